@@ -1,0 +1,67 @@
+package journal
+
+import (
+	"context"
+	"crypto/rand"
+	"encoding/json"
+	"fmt"
+
+	"github.com/floorlog/floorlog/events"
+)
+
+// A Claim says which node owns a shard from Seq onwards. It does not itself stop
+// an earlier owner's appends: each call has its own fence.
+type Claim struct {
+	Seq   Seq
+	Epoch events.Epoch
+	Node  string
+}
+
+type storedClaim struct {
+	Epoch events.Epoch `json:"epoch"`
+	Node  string       `json:"node"`
+	// Nonce keeps two processes of one name from sending the same message, which
+	// would be acknowledged to both.
+	Nonce string `json:"nonce"`
+}
+
+func parseClaim(m message) (Claim, bool) {
+	var stored storedClaim
+	err := json.Unmarshal(m.data, &stored)
+	return Claim{Seq: m.seq, Epoch: stored.Epoch, Node: stored.Node}, err == nil && stored.Epoch > 0
+}
+
+// Owner returns the latest claim, or the zero Claim if there is none. It may be
+// out of date on arrival; only Claim decides who owns a shard.
+func (l *Log) Owner(ctx context.Context) (Claim, error) {
+	last, err := l.stream.get(ctx, query{Last: l.shard.ownerSubject()})
+	if err != nil {
+		return Claim{}, fmt.Errorf("journal: owner of shard %s: %w", l.shard, err)
+	}
+	if last.seq == 0 {
+		return Claim{}, nil
+	}
+	claim, ok := parseClaim(last)
+	if !ok {
+		return Claim{}, &GapError{From: last.seq, To: last.seq}
+	}
+	return claim, nil
+}
+
+// Claim makes node the owner in the epoch after over's, or returns ErrFenced if
+// over is not the latest claim. If ctx ends first, the claim may yet be stored.
+func (l *Log) Claim(ctx context.Context, over Claim, node string) (Claim, error) {
+	if err := validateNode(node); err != nil {
+		return Claim{}, fmt.Errorf("journal: %w", err)
+	}
+	stored := storedClaim{Epoch: over.Epoch + 1, Node: node, Nonce: rand.Text()}
+	data, err := json.Marshal(stored)
+	if err != nil {
+		return Claim{}, err
+	}
+	seq, err := l.stream.append(ctx, l.shard.ownerSubject(), over.Seq, data)
+	if err != nil {
+		return Claim{}, err
+	}
+	return Claim{Seq: seq, Epoch: stored.Epoch, Node: node}, nil
+}

@@ -1,0 +1,80 @@
+package journal
+
+import (
+	"fmt"
+	"sync"
+	"time"
+	_ "unsafe" // for go:linkname
+)
+
+// nats-server has no options for these timers, and with its own values losing a
+// leader costs 4 to 9 s. This is the only file that reaches into the server.
+
+//go:linkname hbInterval github.com/nats-io/nats-server/v2/server.hbInterval
+var hbInterval time.Duration
+
+//go:linkname minElectionTimeout github.com/nats-io/nats-server/v2/server.minElectionTimeout
+var minElectionTimeout time.Duration
+
+//go:linkname maxElectionTimeout github.com/nats-io/nats-server/v2/server.maxElectionTimeout
+var maxElectionTimeout time.Duration
+
+//go:linkname minCampaignTimeout github.com/nats-io/nats-server/v2/server.minCampaignTimeout
+var minCampaignTimeout time.Duration
+
+//go:linkname maxCampaignTimeout github.com/nats-io/nats-server/v2/server.maxCampaignTimeout
+var maxCampaignTimeout time.Duration
+
+//go:linkname lostQuorumInterval github.com/nats-io/nats-server/v2/server.lostQuorumInterval
+var lostQuorumInterval time.Duration
+
+//go:linkname lostQuorumCheck github.com/nats-io/nats-server/v2/server.lostQuorumCheck
+var lostQuorumCheck time.Duration
+
+//go:linkname routeConnectDelay github.com/nats-io/nats-server/v2/server.routeConnectDelay
+var routeConnectDelay time.Duration
+
+//go:linkname routeReconnectDelay github.com/nats-io/nats-server/v2/server.routeReconnectDelay
+var routeReconnectDelay time.Duration
+
+// The least time for which a follower waits on a silent leader.
+const (
+	stockElectionFloor = 4 * time.Second
+	shortElectionFloor = 300 * time.Millisecond
+)
+
+type serverTimer struct {
+	name         string
+	value        *time.Duration
+	stock, short time.Duration
+}
+
+var serverTimers = []serverTimer{
+	{"hbInterval", &hbInterval, time.Second, 50 * time.Millisecond},
+	{"minElectionTimeout", &minElectionTimeout, stockElectionFloor, shortElectionFloor},
+	{"maxElectionTimeout", &maxElectionTimeout, 9 * time.Second, 600 * time.Millisecond},
+	{"minCampaignTimeout", &minCampaignTimeout, 100 * time.Millisecond, 20 * time.Millisecond},
+	{"maxCampaignTimeout", &maxCampaignTimeout, 800 * time.Millisecond, 160 * time.Millisecond},
+	{"lostQuorumInterval", &lostQuorumInterval, 10 * time.Second, time.Second},
+	{"lostQuorumCheck", &lostQuorumCheck, 10 * time.Second, 250 * time.Millisecond},
+	{"routeConnectDelay", &routeConnectDelay, time.Second, 100 * time.Millisecond},
+	{"routeReconnectDelay", &routeReconnectDelay, time.Second, 100 * time.Millisecond},
+}
+
+// shortenElections must first run before any clustered server in the process does.
+var shortenElections = sync.OnceValue(func() error { return shorten(serverTimers) })
+
+// shorten changes all the timers or none. A name that the server no longer has
+// still links, and reads 0, so each must first show its stock value.
+func shorten(timers []serverTimer) error {
+	for _, timer := range timers {
+		if *timer.value != timer.stock {
+			return fmt.Errorf("nats-server's %s is %v, not %v: this build can run only with stock elections",
+				timer.name, *timer.value, timer.stock)
+		}
+	}
+	for _, timer := range timers {
+		*timer.value = timer.short
+	}
+	return nil
+}

@@ -1,0 +1,87 @@
+package journal
+
+import (
+	"crypto/rand"
+	"fmt"
+	"slices"
+	"strconv"
+
+	"github.com/nats-io/nats.go/jetstream"
+)
+
+// layoutVersion covers stream names, subjects, settings, claims and placements.
+// Records carry a version of their own.
+const layoutVersion = 1
+
+// Keys of a stream's metadata.
+const (
+	layoutKey = "floorlog.layout"
+	idKey     = "floorlog.id"
+)
+
+func shardSettings(shard Shard, replicas int) jetstream.StreamConfig {
+	cfg := settings(shard.stream(), shard.allSubjects(), replicas)
+	cfg.AllowDirect = true
+	cfg.RePublish = &jetstream.RePublish{Source: shard.allSubjects(), Destination: shard.liveSubjects()}
+	return cfg
+}
+
+func placementSettings(replicas int) jetstream.StreamConfig {
+	return settings(placementStream, placementRoot+".>", replicas)
+}
+
+func settings(name, subjects string, replicas int) jetstream.StreamConfig {
+	return jetstream.StreamConfig{
+		Name:       name,
+		Subjects:   []string{subjects},
+		Storage:    jetstream.FileStorage,
+		Replicas:   replicas,
+		Retention:  jetstream.LimitsPolicy,
+		Discard:    jetstream.DiscardNew,
+		Duplicates: duplicateWindow,
+		// Removing a subject's last message would open its fence again.
+		DenyDelete: true,
+		DenyPurge:  true,
+		Metadata:   map[string]string{layoutKey: strconv.Itoa(layoutVersion), idKey: rand.Text()},
+	}
+}
+
+// checkSettings refuses a stream that could lose, hide or reorder records. An
+// operator may still add replicas, compression, or a size limit that refuses
+// new records.
+func checkSettings(have, want jetstream.StreamConfig) error {
+	version, err := strconv.Atoi(have.Metadata[layoutKey])
+	if err == nil && version > layoutVersion {
+		return fmt.Errorf("it has layout %d, from a newer floorlog; this one reads up to %d", version, layoutVersion)
+	}
+	if err != nil || version < 1 || have.Metadata[idKey] == "" {
+		return fmt.Errorf("it was not made by floorlog: its metadata lacks %s or %s", layoutKey, idKey)
+	}
+	for _, rule := range []struct {
+		broken bool
+		text   string
+	}{
+		{!slices.Equal(have.Subjects, want.Subjects), "its only subject must be " + want.Subjects[0]},
+		{have.Storage != jetstream.FileStorage, "storage must be file"},
+		{have.PersistMode != jetstream.DefaultPersistMode, "persist_mode must be default"},
+		{have.Replicas < want.Replicas, fmt.Sprintf("num_replicas must be at least %d", want.Replicas)},
+		{have.Retention != jetstream.LimitsPolicy, "retention must be limits"},
+		{have.Discard != jetstream.DiscardNew, "discard must be new"},
+		{have.MaxAge > 0, "max_age must be unlimited"},
+		{have.MaxMsgsPerSubject > 0, "max_msgs_per_subject must be unlimited"},
+		{have.MaxMsgSize > 0 && have.MaxMsgSize < MaxRecord+headerRoom, "max_msg_size must be unlimited"},
+		{!have.DenyDelete || !have.DenyPurge, "deny_delete and deny_purge must be set"},
+		{have.AllowRollup || have.AllowMsgTTL, "allow_rollup_hdrs and allow_msg_ttl must be off"},
+		{have.NoAck, "no_ack must be off"},
+		{have.Sealed, "it must not be sealed"},
+		{have.Mirror != nil || len(have.Sources) > 0, "it must have no mirror or sources"},
+		{have.SubjectTransform != nil, "it must have no subject_transform"},
+		{want.AllowDirect && !have.AllowDirect, "allow_direct must be set"},
+		{want.RePublish != nil && (have.RePublish == nil || *have.RePublish != *want.RePublish), "republish must be as floorlog set it"},
+	} {
+		if rule.broken {
+			return fmt.Errorf("its settings would break the log's guarantees: %s", rule.text)
+		}
+	}
+	return nil
+}

@@ -1,0 +1,66 @@
+package journal
+
+import "time"
+
+// MaxRecord is the longest record in bytes: NATS's default payload limit, less
+// room for headers and for the subject that they repeat.
+const MaxRecord = 1<<20 - headerRoom
+
+const (
+	headerRoom = 8 << 10
+
+	maxShards    = 1024 // one page of JetStream's list of streams
+	maxShardName = 48
+	maxNodeName  = 128
+
+	// maxRequests bounds the appends and reads in flight; more wait their turn.
+	maxRequests = 16 << 10
+	// maxReplies bounds the unread answers to a request. Several servers may
+	// answer it, each more than once if it was resent.
+	maxReplies = 8
+
+	// A read fetches at most this much at a time, plus the record that crosses
+	// the byte limit.
+	batchEntries = 512
+	batchBytes   = 1 << 20
+
+	// A follower holds at most this much of the live feed, and fetches later
+	// what it had to drop.
+	liveEntries = 4096
+	liveBytes   = 8 << 20
+
+	// promptResends is how often a refused append is resent without backing off.
+	promptResends = 8
+
+	// maxLogKinds bounds the memory of recent server messages.
+	maxLogKinds = 256
+
+	// diskHeadroom must be writable before the embedded server starts: enough
+	// for a longest record in both the Raft log and the stream.
+	diskHeadroom = 2 << 20
+)
+
+const (
+	reconnectWait = 20 * time.Millisecond
+
+	// retryPause follows a refusal, which shows that the server is keeping up.
+	retryPause = 20 * time.Millisecond
+	// Silence may mean overload instead, so the wait doubles between these.
+	minPatience = 50 * time.Millisecond
+	maxPatience = time.Second
+	// maxAskPatience is lower, as questions are cheap and find the new leader.
+	maxAskPatience = 200 * time.Millisecond
+
+	// watchInterval is how long a lost last message can go unnoticed.
+	watchInterval = 90 * time.Millisecond
+	// unhealthyAfter is long enough for an election to pass unreported.
+	unhealthyAfter = time.Second
+
+	// duplicateWindow only saves a lookup, as a resend that outlives it is
+	// recognised by reading the record back. Each id in it costs memory.
+	duplicateWindow = 10 * time.Second
+
+	repairInterval    = 250 * time.Millisecond
+	maxRepairInterval = 8 * time.Second
+	logRepeatInterval = 10 * time.Second
+)
