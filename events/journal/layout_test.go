@@ -1,0 +1,80 @@
+package journal
+
+import (
+	"testing"
+	"time"
+
+	"github.com/nats-io/nats.go/jetstream"
+)
+
+// api is an operator's way in.
+func api(t testing.TB, j *Journal) jetstream.JetStream {
+	t.Helper()
+	js, err := jetstream.New(j.Conn())
+	check(t, err)
+	return js
+}
+
+func rawStream(t testing.TB, j *Journal) jetstream.Stream {
+	t.Helper()
+	s, err := api(t, j).Stream(testContext(t), testShard.stream())
+	check(t, err)
+	return s
+}
+
+func reconfigure(t testing.TB, j *Journal, change func(*jetstream.StreamConfig)) {
+	t.Helper()
+	cfg := rawStream(t, j).CachedInfo().Config
+	change(&cfg)
+	_, err := api(t, j).UpdateStream(testContext(t), cfg)
+	check(t, err)
+}
+
+func TestUnsafeStreamsAreRefused(t *testing.T) {
+	t.Parallel()
+	ctx := testContext(t)
+	j := open(t, Config{Dir: t.TempDir()})
+	for cause, change := range map[string]func(*jetstream.StreamConfig){
+		"from a newer floorlog": func(c *jetstream.StreamConfig) { c.Metadata[layoutKey] = "2" },
+		"not made by floorlog":  func(c *jetstream.StreamConfig) { c.Metadata = nil },
+		"storage":               func(c *jetstream.StreamConfig) { c.Storage = jetstream.MemoryStorage },
+		"persist_mode":          func(c *jetstream.StreamConfig) { c.PersistMode = jetstream.AsyncPersistMode },
+		"retention":             func(c *jetstream.StreamConfig) { c.Retention = jetstream.InterestPolicy },
+		"discard":               func(c *jetstream.StreamConfig) { c.Discard = jetstream.DiscardOld },
+		"max_age":               func(c *jetstream.StreamConfig) { c.MaxAge = time.Hour },
+		"max_msgs_per_subject":  func(c *jetstream.StreamConfig) { c.MaxMsgsPerSubject = 10 },
+		"deny_purge":            func(c *jetstream.StreamConfig) { c.DenyPurge = false },
+		"allow_direct":          func(c *jetstream.StreamConfig) { c.AllowDirect = false },
+		"republish":             func(c *jetstream.StreamConfig) { c.RePublish = nil },
+	} {
+		cfg := shardSettings(testShard, 1)
+		change(&cfg)
+		_, err := api(t, j).CreateStream(ctx, cfg)
+		check(t, err)
+		_, err = j.Log(ctx, testShard)
+		refused(t, err, cause)
+		check(t, api(t, j).DeleteStream(ctx, cfg.Name))
+	}
+	refused(t, checkSettings(shardSettings(testShard, 1), shardSettings(testShard, 3)), "num_replicas")
+}
+
+func TestRecordsCannotBeRemoved(t *testing.T) {
+	t.Parallel()
+	j, l := single(t)
+	extend(t, l, "fire", nil, 1)
+	refused(t, rawStream(t, j).DeleteMsg(testContext(t), 1), "not permitted")
+	refused(t, rawStream(t, j).Purge(testContext(t)), "not permitted")
+}
+
+func TestReplacedStreamIsNoticed(t *testing.T) {
+	t.Parallel()
+	ctx := testContext(t)
+	j, l := single(t)
+	check(t, api(t, j).DeleteStream(ctx, testShard.stream()))
+	_, err := api(t, j).CreateStream(ctx, shardSettings(testShard, 1))
+	check(t, err)
+	refused(t, l.Follow(ctx, 0, nil), "replaced")
+	_, err = l.Append(ctx, "fire", 0, nil)
+	refused(t, err, "replaced")
+	eventually(t, "ill health", func() bool { return l.Health() != nil })
+}

@@ -1,0 +1,30 @@
+package journal
+
+import (
+	"sync"
+	"testing"
+)
+
+func TestACallIsPlacedOnce(t *testing.T) {
+	t.Parallel()
+	ctx := testContext(t)
+	j := open(t, Config{Dir: t.TempDir()})
+	if _, placed, err := j.Placement(ctx, "fire.1"); placed || err != nil {
+		t.Fatalf("placed is %v, with error %v", placed, err)
+	}
+	shards := []Shard{"east", "west", "east", "north"}
+	var rivals sync.WaitGroup
+	for i, want := range shards {
+		rivals.Go(func() {
+			var err error
+			if shards[i], err = j.Place(ctx, "fire.1", want); err != nil {
+				t.Error(err)
+			}
+		})
+	}
+	rivals.Wait()
+	won, placed, err := j.Placement(ctx, "fire.1")
+	check(t, err)
+	equal(t, placed, true)
+	equal(t, shards, []Shard{won, won, won, won})
+}
