@@ -1,0 +1,43 @@
+package events
+
+// Decision is one thing that an event required. Exactly one field after Clause is set.
+type Decision struct {
+	Clause Clause `cbor:"1,keyasint" json:"clause"`
+
+	Send  *Send    `cbor:"2,keyasint,omitempty" json:"send,omitempty"`
+	Start *Running `cbor:"3,keyasint,omitempty" json:"start,omitempty"`
+	Stop  *Timer   `cbor:"4,keyasint,omitempty" json:"stop,omitempty"`
+
+	// Floor is the floor as the event left it, and so whose voice is relayed.
+	// It is a step's last decision, and absent if the floor did not change.
+	Floor *Floor `cbor:"5,keyasint,omitempty" json:"floor,omitempty"`
+
+	Notice *Notice `cbor:"6,keyasint,omitempty" json:"notice,omitempty"`
+
+	// Discard says that the state had no procedure for the message.
+	Discard bool `cbor:"7,keyasint,omitempty" json:"discard,omitempty"`
+}
+
+// Send is a floor message and who gets it: those in To, or with Everyone set,
+// all participants but those in Except. Both lists are sorted.
+type Send struct {
+	Packet   Packet          `cbor:"1,keyasint"           json:"packet"`
+	To       []ParticipantID `cbor:"2,keyasint,omitempty" json:"to,omitempty"`
+	Everyone bool            `cbor:"3,keyasint,omitempty" json:"everyone,omitempty"`
+	Except   []ParticipantID `cbor:"4,keyasint,omitempty" json:"except,omitempty"`
+}
+
+// Notice tells the signalling plane something that it may want to act on.
+type Notice struct {
+	Kind  NoticeKind `cbor:"1,keyasint"          json:"kind"`
+	Party Party      `cbor:"2,keyasint,omitzero" json:"party,omitzero"`
+}
+
+// NoticeKind says what a notice is about.
+type NoticeKind string
+
+// The kinds of notice.
+const (
+	Inactive      NoticeKind = "inactivity"     // T4 expired (6.3.4.3.5)
+	RevokeIgnored NoticeKind = "revoke_ignored" // a radio did not answer its Revokes (6.3.5.6.3, 6.3.5.7.3)
+)

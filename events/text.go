@@ -1,0 +1,123 @@
+package events
+
+import (
+	"fmt"
+	"strconv"
+	"strings"
+	"unicode"
+	"unicode/utf8"
+)
+
+// Quote returns a user's text as it may be printed: unchanged if it is one
+// plain word, else in quotes with anything unprintable escaped.
+func Quote[T ~string](text T) string {
+	plain := text != "" && utf8.ValidString(string(text)) && !strings.ContainsFunc(string(text), func(r rune) bool {
+		return !unicode.IsPrint(r) || r == ' ' || r == '"' || r == ','
+	})
+	if plain {
+		return string(text)
+	}
+	return strconv.Quote(string(text))
+}
+
+// String describes the event in one line that is safe to print.
+func (e Event) String() string {
+	if e.Packets > 0 {
+		return fmt.Sprintf("%s (%d voice packets relayed)", e.describe(), e.Packets)
+	}
+	return e.describe()
+}
+
+func (e Event) describe() string {
+	switch {
+	case e.Message != nil:
+		return fmt.Sprintf("%s -> %v", Quote(e.Message.From), e.Message.Packet)
+	case e.Media != nil && e.Media.KeepAlive:
+		return fmt.Sprintf("%s -> keep-alive from %s", Quote(e.Media.From), Quote(e.Media.Source.String()))
+	case e.Media != nil:
+		return Quote(e.Media.From) + " -> voice"
+	case e.Expired != nil:
+		return e.Expired.String() + " expired"
+	case e.Created != nil:
+		return fmt.Sprintf("call created: %s, %s", Quote(e.Created.Call.Mode), Quote(e.Created.Call.Type))
+	case e.Joined != nil:
+		return fmt.Sprintf("%s joined as %s%s", Quote(e.Joined.Participant.ID), Quote(e.Joined.Participant.User),
+			when(e.Joined.Participant.ImplicitRequest, ", with an implicit request"))
+	case e.Updated != nil:
+		p := &e.Updated.Participant
+		return Quote(p.ID) + " updated" + when(p.Upgrade != "", ", "+Quote(p.Upgrade)) +
+			when(e.Updated.ImplicitRequest, ", with an implicit request")
+	case e.Left != nil:
+		return Quote(e.Left.Participant) + when(e.Left.Step == StepOne, " is leaving") + when(e.Left.Step != StepOne, " left")
+	case e.Retyped != nil:
+		return "call is now " + Quote(e.Retyped.Type)
+	case e.Released != nil:
+		return "call " + when(e.Released.Step == StepOne, "is being ") + "released"
+	case e.Resumed != nil:
+		return "call resumed" + when(e.Resumed.Node != "", " on "+Quote(e.Resumed.Node))
+	case e.Initialised != nil:
+		return "all constituent groups answered"
+	case e.Merged != nil:
+		return "call merged into a temporary group"
+	case e.Split != nil:
+		return "call split from its temporary group"
+	}
+	return "unknown event"
+}
+
+// String describes the decision, less its clause, in one line that is safe to print.
+func (d Decision) String() string {
+	switch {
+	case d.Send != nil && d.Send.Everyone:
+		return fmt.Sprintf("all%s <- %v", when(len(d.Send.Except) > 0, " but "+names(d.Send.Except)), d.Send.Packet)
+	case d.Send != nil:
+		return fmt.Sprintf("%s <- %v", names(d.Send.To), d.Send.Packet)
+	case d.Start != nil:
+		return "start " + d.Start.String()
+	case d.Stop != nil:
+		return "stop " + d.Stop.String()
+	case d.Floor != nil:
+		return d.Floor.String()
+	case d.Notice != nil:
+		return "notice " + Quote(d.Notice.Kind) + of(d.Notice.Party)
+	case d.Discard:
+		return "discarded"
+	}
+	return "unknown decision"
+}
+
+func (t Timer) String() string { return Quote(t.Name) + of(t.Party) }
+
+func (f *Floor) String() string {
+	text := "floor " + Quote(f.State)
+	for i, t := range f.Talkers {
+		text += when(i == 0, ":") + when(i > 0, ",") + " " + Quote(t.Party.String()) +
+			when(t.Overriding, " (overriding)") + when(t.Revoked != 0, " (revoked)") + when(t.Heard, " (speaking)")
+	}
+	return text + waiting("queue", f.Queue) + waiting("held", f.Held)
+}
+
+func waiting(label string, requests []Request) string {
+	parties := make([]string, len(requests))
+	for i, r := range requests {
+		parties[i] = r.Party.String()
+	}
+	return when(len(requests) > 0, "; "+label+": "+names(parties))
+}
+
+func names[T ~string](ids []T) string {
+	quoted := make([]string, len(ids))
+	for i, id := range ids {
+		quoted[i] = Quote(id)
+	}
+	return strings.Join(quoted, ", ")
+}
+
+func of(party Party) string { return when(party != Party{}, " of "+Quote(party.String())) }
+
+func when(holds bool, text string) string {
+	if holds {
+		return text
+	}
+	return ""
+}
