@@ -1,0 +1,119 @@
+package call
+
+import (
+	"cmp"
+	"encoding/binary"
+	"net/netip"
+	"slices"
+
+	"github.com/floorlog/floorlog/events"
+	"github.com/floorlog/floorlog/events/mcpt"
+)
+
+// Member is a participant, with what the call has come to know of it. Its
+// state in 6.3.5 is not stored: it follows from the floor and the timers.
+type Member struct {
+	events.Participant
+	Learnt Learnt `cbor:"100,keyasint,omitzero"`
+
+	Leaving bool `cbor:"101,keyasint,omitempty"` // 'Releasing' (6.3.5.9)
+	Muted   bool `cbor:"102,keyasint,omitempty"` // it asked for no voice (6.3.4.3.7)
+
+	// Released says that its last burst ended with its own Release (6.3.5.3.8).
+	Released bool `cbor:"103,keyasint,omitempty"`
+
+	// Unruly says that it ignored every Revoke, and gets no more until it is heard from.
+	Unruly bool `cbor:"104,keyasint,omitempty"`
+
+	// QuietUntil is when voice without permission begins to draw a Revoke.
+	QuietUntil events.Time `cbor:"105,keyasint,omitempty"`
+}
+
+// Learnt is what a participant's packets have shown.
+type Learnt struct {
+	SSRC      *mcpt.SSRC     `cbor:"1,keyasint,omitempty"`
+	FloorAddr netip.AddrPort `cbor:"2,keyasint,omitzero"`
+	MediaAddr netip.AddrPort `cbor:"3,keyasint,omitzero"`
+	Numbering mcpt.Numbering `cbor:"4,keyasint,omitempty"`
+}
+
+// Party returns the member as one that can hold the floor.
+func (m *Member) Party() events.Party { return events.Party{Participant: m.ID} }
+
+// FloorAt returns where the member's floor messages come from and go to.
+func (m *Member) FloorAt() netip.AddrPort { return cmp.Or(m.Learnt.FloorAddr, m.FloorAddr) }
+
+// MediaAt returns where the member's voice comes from and goes to.
+func (m *Member) MediaAt() netip.AddrPort { return cmp.Or(m.Learnt.MediaAddr, m.MediaAddr) }
+
+// FloorOpen reports whether the next floor message with its SSRC fixes its floor address.
+func (m *Member) FloorOpen() bool { return m.NAT && !m.Learnt.FloorAddr.IsValid() }
+
+// MediaOpen reports whether the next RTP packet with its SSRC fixes its media address.
+func (m *Member) MediaOpen() bool { return m.NAT && !m.Learnt.MediaAddr.IsValid() }
+
+// FloorSSRC returns the SSRC that signalling fixed for the member's floor messages, or nil.
+func (m *Member) FloorSSRC() *mcpt.SSRC {
+	if m.Offer != nil && m.Offer.FromRadio != nil {
+		return m.Offer.FromRadio
+	}
+	return m.SSRC
+}
+
+// VoiceSSRC returns the SSRC that signalling gave for a radio's voice, or nil.
+func (m *Member) VoiceSSRC() *mcpt.SSRC {
+	switch {
+	case m.Role != events.Radio:
+		return nil
+	case m.Offer != nil && m.Offer.VoiceSSRC != nil:
+		return m.Offer.VoiceSSRC
+	}
+	return m.SSRC
+}
+
+// OwnSSRC returns what a radio is thought to send voice under unless told otherwise, or nil.
+func (m *Member) OwnSSRC() *mcpt.SSRC {
+	if m.Role != events.Radio {
+		return nil
+	}
+	return cmp.Or(m.VoiceSSRC(), m.Learnt.SSRC)
+}
+
+// SendsAs reports whether ssrc is the member's own or its spare.
+func (m *Member) SendsAs(ssrc mcpt.SSRC) bool {
+	own := m.OwnSSRC()
+	return ssrc == m.SpareSSRC || own != nil && *own == ssrc
+}
+
+// Wire returns a logged message as this member must get it: under the header
+// SSRC that it asked for (4.3.3.1), and in its own field numbering.
+func (m *Member) Wire(packet events.Packet) events.Packet {
+	if m.Learnt.Numbering != mcpt.CurrentNumbering {
+		if message, err := mcpt.Unmarshal(packet); err == nil {
+			message.Numbering = m.Learnt.Numbering
+			if renumbered, err := message.Marshal(); err == nil {
+				packet = renumbered
+			}
+		}
+	}
+	if m.Offer != nil && m.Offer.ToRadio != nil && len(packet) >= 8 {
+		packet = slices.Clone(packet)
+		binary.BigEndian.PutUint32(packet[4:], uint32(*m.Offer.ToRadio))
+	}
+	return packet
+}
+
+// Reference is the member's temporary identifier in Track Info fields (6.5.2.2).
+func (m *Member) Reference() mcpt.Reference { return mcpt.Reference(m.SpareSSRC) }
+
+// ExtendTrack returns the Track Info under which the member's message goes on
+// to the controlling function, given the one it came with, if any (6.5.4.2).
+func (m *Member) ExtendTrack(track *mcpt.TrackInfo) *mcpt.TrackInfo {
+	extended := mcpt.TrackInfo{Queueing: m.Queueing, ParticipantType: cmp.Or(m.Type, "unknown")}
+	// A radio's own Track Info could claim a dispatcher's rights.
+	if track != nil && m.Role != events.Radio {
+		extended = *track
+	}
+	extended.References = append(slices.Clip(extended.References), m.Reference())
+	return &extended
+}

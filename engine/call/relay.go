@@ -1,0 +1,105 @@
+package call
+
+import (
+	"slices"
+
+	"github.com/floorlog/floorlog/events"
+	"github.com/floorlog/floorlog/events/mcpt"
+)
+
+// Relay is whose voice goes where: all that the media distributor needs to
+// know (6.3.4.4.5, 6.3.6.3.5, 6.5.4.12, 6.5.4.13).
+type Relay []Route
+
+// Route is one stream of voice.
+type Route struct {
+	From events.ParticipantID
+
+	// Talker is whose voice it is. It is nil for voice that the controlling
+	// function sends under an SSRC which it has not announced.
+	Talker *events.Talker
+
+	// AnySSRC says that the stream is whatever From sends that no other route claims.
+	AnySSRC bool
+
+	// Watched says that the state machines are waiting for the stream's next packet.
+	Watched bool
+
+	To []*Member
+}
+
+// Find returns the route of a packet from a participant, or nil if it is not to be relayed.
+func (r Relay) Find(from events.ParticipantID, ssrc mcpt.SSRC) *Route {
+	var fallback *Route
+	for i := range r {
+		switch route := &r[i]; {
+		case route.From != from:
+		case route.Talker != nil && Carries(route.Talker, ssrc):
+			return route
+		case route.AnySSRC && fallback == nil:
+			fallback = route
+		}
+	}
+	return fallback
+}
+
+// Carries reports whether ssrc is known to be the talker's.
+func Carries(t *events.Talker, ssrc mcpt.SSRC) bool {
+	return t.AudioSSRC == ssrc || t.OwnSSRC != nil && *t.OwnSSRC == ssrc
+}
+
+// Reaches reports whether a packet on the route goes to m, who is one of To.
+// Nobody gets their own voice back (6.5.4.12).
+func (r *Route) Reaches(m *Member, ssrc mcpt.SSRC) bool { return r.Talker != nil || !m.SendsAs(ssrc) }
+
+// Relay works out the call's routes, in time linear in its members.
+func (s *State) Relay() Relay {
+	if !s.Open() {
+		return nil
+	}
+	var relay Relay
+	controller := s.Controller()
+	for i := range s.Floor.Talkers {
+		t := &s.Floor.Talkers[i]
+		from := s.Roster.Find(t.Party.Participant)
+		if from == nil {
+			continue
+		}
+		route := Route{
+			From: from.ID, Talker: t,
+			AnySSRC: from.Role == events.Radio || from.Role == events.NonControlling && t.OwnSSRC == nil,
+			Watched: s.Role == events.Controlling && !t.Heard,
+			To:      s.listeners(t),
+		}
+		if controller != nil && from != controller {
+			// A local talker's voice goes up, and comes back to be distributed.
+			relay = append(relay, Route{From: controller.ID, Talker: t, To: route.To})
+			route.To = []*Member{controller}
+		}
+		relay = append(relay, route)
+	}
+	if controller != nil {
+		relay = append(relay, Route{From: controller.ID, AnySSRC: true, To: s.listeners(nil)})
+	}
+	return relay
+}
+
+func (s *State) listeners(t *events.Talker) []*Member {
+	return slices.DeleteFunc(slices.Clone(s.Roster), func(m *Member) bool {
+		return m.Leaving || m.Muted || m.Role == events.Controlling || t != nil && !s.Hears(m, t)
+	})
+}
+
+// Hears reports whether m is among the talker's listeners. A non-controlling
+// function hears every talker, its own too, and sorts its radios out itself.
+func (s *State) Hears(m *Member, t *events.Talker) bool {
+	switch {
+	case m.Role != events.Radio:
+		return true
+	case t.Party == m.Party():
+		return false
+	case t.Overriding:
+		return m.Hears != events.HearsOverridden || s.Floor.Talker(m.Party()) != nil // 6.3.6.3.5
+	}
+	return m.Hears != events.HearsOverriding || s.Floor.Overrider() == nil
+}

@@ -1,0 +1,106 @@
+// Package fold is the one way that a call's state changes: live service,
+// restart, standby and replay all run it. It picks the state machine for the
+// call's role, and is as pure as they are.
+package fold
+
+import (
+	"errors"
+
+	"github.com/floorlog/floorlog/engine/call"
+	"github.com/floorlog/floorlog/engine/internal/controlling"
+	"github.com/floorlog/floorlog/engine/internal/noncontrolling"
+	"github.com/floorlog/floorlog/engine/internal/step"
+	"github.com/floorlog/floorlog/events"
+	"github.com/floorlog/floorlog/events/mcpt"
+)
+
+// Rules is the version of the state machines. It rises with every change that
+// makes any event decide differently.
+const Rules events.RulesVersion = 1
+
+// ErrNoEffect refuses an event that would change nothing and is not worth a record.
+var ErrNoEffect = errors.New("the event changes nothing")
+
+// machine is the part of a role that reacts to events.
+type machine interface {
+	Create()
+	Join(*call.Member, []events.Claim)
+	Update(*call.Member, *events.Updated)
+	Rerank()
+	Leave(*call.Member)
+	Receive(*step.Inbound)
+	Voice(*call.Member, mcpt.SSRC)
+	Expire(*events.Running)
+	Resume()
+	Settle()
+}
+
+func machineOf(s *step.Step) machine {
+	if s.Role == events.NonControlling {
+		return noncontrolling.Machine{Step: s}
+	}
+	return controlling.Machine{Step: s}
+}
+
+// Decide folds a new event, or says why the call does not take it. Only what
+// it accepts is logged.
+func Decide(state call.State, event events.Event) (call.State, []events.Decision, error) {
+	if err := check(&state, &event); err != nil {
+		return state, nil, err
+	}
+	next, decisions := apply(state, &event)
+	if len(decisions) == 0 && worthless(&state, &next, &event) {
+		return state, nil, ErrNoEffect
+	}
+	return next, decisions, nil
+}
+
+// worthless picks out the voice and the keep-alive Acks that decided nothing and taught nothing.
+func worthless(before, after *call.State, event *events.Event) bool {
+	switch {
+	case event.Media != nil:
+		return before.Roster.Find(event.Media.From) == after.Roster.Find(event.Media.From)
+	case event.Message != nil:
+		message, _ := mcpt.Unmarshal(event.Message.Packet)
+		return message.Type == mcpt.Ack && !message.Acknowledges.Present &&
+			before.Roster.Find(event.Message.From) == after.Roster.Find(event.Message.From)
+	}
+	return false
+}
+
+// apply folds an event that has passed check.
+func apply(state call.State, e *events.Event) (call.State, []events.Decision) {
+	s := step.Begin(state, e.At)
+	switch {
+	case e.Message != nil:
+		receive(s, e.Message)
+	case e.Media != nil:
+		hear(s, e.Media)
+	case e.Expired != nil:
+		s.Forget(e.Expired.Timer)
+		machineOf(s).Expire(e.Expired)
+	case e.Created != nil:
+		create(s, e.Created)
+	case e.Joined != nil:
+		join(s, e.Joined)
+	case e.Updated != nil:
+		update(s, e.Updated)
+	case e.Left != nil:
+		leave(s, e.Left)
+	case e.Retyped != nil:
+		retype(s, e.Retyped.Type)
+	case e.Released != nil:
+		release(s, e.Released.Step)
+	case e.Resumed != nil && s.Open():
+		machineOf(s).Resume()
+	case e.Initialised != nil:
+		controlling.Machine{Step: s}.Initialise()
+	case e.Merged != nil:
+		controlling.Machine{Step: s}.Merge()
+	case e.Split != nil:
+		noncontrolling.Machine{Step: s}.Split()
+		controlling.Machine{Step: s}.TakeControl()
+	}
+	machineOf(s).Settle()
+	return s.Finish()
+}

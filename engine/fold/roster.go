@@ -1,0 +1,103 @@
+package fold
+
+import (
+	"github.com/floorlog/floorlog/engine/call"
+	"github.com/floorlog/floorlog/engine/internal/step"
+	"github.com/floorlog/floorlog/events"
+	"github.com/floorlog/floorlog/events/mcpt"
+)
+
+// This file keeps the call's settings and roster, which are the same in either
+// role, and hands each event on to the role's machine.
+
+func create(s *step.Step, created *events.Created) {
+	s.Created, s.Started = *created, s.Now
+	s.Role, s.Type, s.Floor.State = created.Call.Role, created.Call.Type, events.FloorIdle
+	machineOf(s).Create()
+}
+
+func join(s *step.Step, joined *events.Joined) {
+	member := &call.Member{Participant: joined.Participant}
+	s.Roster = s.Roster.With(member)
+	machineOf(s).Join(member, joined.Claims)
+}
+
+func update(s *step.Step, updated *events.Updated) {
+	id := updated.Participant.ID
+	s.Edit(id, func(m *call.Member) {
+		m.Participant = updated.Participant
+		if updated.Moved {
+			m.Learnt = call.Learnt{Numbering: m.Learnt.Numbering}
+		}
+	})
+	machineOf(s).Update(s.Roster.Find(id), updated)
+}
+
+// leave takes a member through the steps of 6.3.3 or 6.5.3.
+func leave(s *step.Step, left *events.Left) {
+	if id := left.Participant; s.Open() && !s.Roster.Find(id).Leaving {
+		s.Edit(id, func(m *call.Member) { m.Leaving = true })
+		machineOf(s).Leave(s.Roster.Find(id))
+	}
+	if left.Step == events.StepTwo {
+		s.Roster = s.Roster.Without(left.Participant) // 6.3.5.9.2, 6.5.5.6.2
+	}
+}
+
+// retype changes the call's type. No participant stays more urgent than a call that is downgraded.
+func retype(s *step.Step, to events.CallType) {
+	s.Type = to
+	for _, m := range s.Roster {
+		if m.Upgrade != "" && to != events.Emergency && m.Upgrade != to {
+			s.Edit(m.ID, func(m *call.Member) { m.Upgrade = "" })
+		}
+	}
+	machineOf(s).Rerank()
+}
+
+// release takes the call through the steps of 6.3.3 or 6.5.3, for dual floor too (6.3.6.4.2, 6.3.6.5.2).
+func release(s *step.Step, which events.ReleaseStep) {
+	one, two := events.Clause("6.3.4.6.2"), events.Clause("6.3.4.7.2")
+	if s.Role == events.NonControlling {
+		one, two = "6.5.4.14", "6.5.4.15"
+	}
+	s.StopAll(one)
+	s.Under(one)
+	s.Floor = events.Floor{State: events.CallReleasing}
+	if which == events.StepTwo {
+		s.Under(two)
+		s.Floor.State, s.Roster = events.CallReleased, nil
+	}
+}
+
+// receive learns what a floor message shows of its sender, and then handles it.
+func receive(s *step.Step, e *events.Message) {
+	message, _ := mcpt.Unmarshal(e.Packet) // check has read it
+	s.Edit(e.From, func(m *call.Member) {
+		if m.FloorOpen() {
+			m.Learnt.FloorAddr = e.Source
+		}
+		if m.FloorSSRC() == nil && (m.Learnt.SSRC == nil || *m.Learnt.SSRC != message.SSRC) {
+			m.Learnt.SSRC = new(message.SSRC)
+		}
+		if message.Numbering != mcpt.CurrentNumbering {
+			m.Learnt.Numbering = message.Numbering
+		}
+		if message.Type == mcpt.Request || message.Type == mcpt.Release {
+			m.Unruly = false
+		}
+	})
+	machineOf(s).Receive(s.Read(s.Roster.Find(e.From), message))
+}
+
+// hear learns the address of voice from behind NAT, and then handles the voice.
+func hear(s *step.Step, e *events.Media) {
+	s.Edit(e.From, func(m *call.Member) {
+		if m.MediaOpen() {
+			m.Learnt.MediaAddr = e.Source
+		}
+	})
+	if !e.KeepAlive {
+		machineOf(s).Voice(s.Roster.Find(e.From), e.SSRC)
+	}
+}

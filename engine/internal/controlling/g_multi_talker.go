@@ -1,0 +1,43 @@
+package controlling
+
+import (
+	"slices"
+
+	"github.com/floorlog/floorlog/engine/internal/step"
+	"github.com/floorlog/floorlog/events"
+	"github.com/floorlog/floorlog/events/mcpt"
+)
+
+// hasPlaceBeside reports whether a request may join the present talkers
+// (6.3.4.4.7a step 1b). A place is not given away past a pre-emptive request
+// that is waiting for the whole floor.
+func (m Machine) hasPlaceBeside(r *events.Request) bool {
+	config, queue := m.Config(), m.Floor.Queue
+	return config.Mode == events.MultiTalker && len(m.Floor.Talkers) < int(config.MaxTalkers) && m.mayTalkBeside(r) &&
+		(len(queue) == 0 || queue[0].Party == r.Party || queue[0].Rank.Level == events.Ordinary || queue[0].Rank.Level < r.Rank.Level)
+}
+
+// mayTalkBeside reports whether the user is one of the allowed multi-talkers (6.3.5.4.4).
+func (m Machine) mayTalkBeside(r *events.Request) bool {
+	allowed := m.Config().AllowedTalkers
+	return len(allowed) == 0 || slices.Contains(allowed, m.userOf(r))
+}
+
+// userOf returns who made a request, private or not, as far as this server knows.
+func (m Machine) userOf(r *events.Request) mcpt.URI {
+	if member := m.Roster.Find(r.Party.Participant); member.Role == events.Radio {
+		return member.User
+	}
+	return r.User
+}
+
+// releaseMultiTalker says that one of the talkers has ended (6.3.4.4.3 step 5
+// and its relatives in .4.6, .4.11 and .5.4 to .5.6).
+func (m Machine) releaseMultiTalker(clause events.Clause, ended *events.Talker, tell step.Audience) {
+	message := m.Message(mcpt.ReleaseMultiTalker, 0)
+	if message.User, _ = m.Identity(&ended.Request); message.User == "" {
+		message.User = step.Anonymous
+	}
+	message.AudioSSRC = mcpt.Some(ended.AudioSSRC)
+	m.Send(clause, tell, message)
+}

@@ -1,0 +1,81 @@
+package controlling
+
+import (
+	"slices"
+
+	"github.com/floorlog/floorlog/engine/call"
+	"github.com/floorlog/floorlog/events"
+	"github.com/floorlog/floorlog/events/mcpt"
+)
+
+// Merge gives up control of the floor (6.3.4.6.3, 6.3.5.8.3, 6.5.2.3.2).
+// Permitted talkers carry on, and the queue becomes the passive queue.
+func (m Machine) Merge() {
+	m.StopAll("6.5.2.3.2")
+	for _, t := range slices.Clone(m.Floor.Talkers) {
+		if t.Revoked != 0 {
+			m.RemoveTalker("6.3.5.8.3", t.Party)
+			m.AnnounceTo("6.3.5.8.3", &t.Request)
+		}
+	}
+	for _, r := range slices.Clone(m.Floor.Held) {
+		m.Enqueue(r)
+	}
+	m.Under("6.5.2.3.2")
+	m.Role, m.Floor.State = events.NonControlling, events.FloorIdle
+}
+
+// TakeControl starts the general machine after a split, with whichever local
+// talkers the call's own mode has room for, and the passive queue (6.3.2.3).
+func (m Machine) TakeControl() {
+	m.Role = events.Controlling
+	talkers, passive := m.Floor.Talkers, m.Floor.Queue
+	m.Floor.Talkers, m.Floor.Queue = nil, nil
+	for _, t := range talkers {
+		t.Overriding = t.Overriding && m.hasPlaceToOverride()
+		if t.Revoked != 0 || !t.Overriding && !m.hasPlace(&t.Request) {
+			m.Answer("6.3.2.3", &t.Request, m.Refusal(mcpt.Revoke, mcpt.RevokePreempted, 0))
+			m.RemoveTalker("6.3.2.3", t.Party)
+			continue
+		}
+		t.Heard = false
+		m.Floor.Talkers = append(m.Floor.Talkers, t)
+		m.Start("6.3.2.3", endOfMediaOf(&t), t.Party)
+	}
+	for _, r := range passive {
+		switch {
+		case m.Floor.Talker(r.Party) != nil:
+		case m.receiveOnly(m.Roster.Find(r.Party.Participant)):
+			m.deny("6.3.2.3", &r, mcpt.DenyReceiveOnly)
+		case m.alone():
+			m.deny("6.3.2.3", &r, mcpt.DenyOnlyOneParticipant)
+		case len(m.Floor.Queue) >= int(m.Config().QueueLimit):
+			m.deny("6.3.2.3", &r, mcpt.DenyQueueFull)
+		default:
+			r.Queueing = r.Queueing && m.Config().Mode != events.CutIn
+			m.Enqueue(r)
+		}
+	}
+	m.Under("6.3.2.3")
+	if !m.idle() {
+		m.Announce("6.3.2.3", m.bystander, nil)
+	}
+	m.enterIdle()
+}
+
+// bystander is the audience that neither talks nor hosts a talker.
+func (m Machine) bystander(member *call.Member) bool {
+	return m.listening(member) &&
+		!slices.ContainsFunc(m.Floor.Talkers, func(t events.Talker) bool { return t.Party.Participant == member.ID })
+}
+
+// correctFunction answers voice that a non-controlling function relays from a
+// radio with no permission. The function has missed an Idle or a Taken, so it
+// gets one, at the pace of T8; revoking the radio is its own job (6.3.5.4.6).
+func (m Machine) correctFunction(function *call.Member) {
+	if m.Now < function.QuietUntil {
+		return
+	}
+	m.Edit(function.ID, func(f *call.Member) { f.QuietUntil = m.Now.Add(m.Config().Timers.T8) })
+	m.AnnounceTo("6.3.5.4.6", &events.Request{Party: function.Party()})
+}

@@ -1,0 +1,18 @@
+package controlling
+
+import (
+	"github.com/floorlog/floorlog/engine/internal/step"
+	"github.com/floorlog/floorlog/events/mcpt"
+)
+
+// receiveFromUnpermitted is 'U: not permitted but sends media', which takes
+// only a Release (6.3.5.7.4). Entering the state and T8 are in package step,
+// since the non-controlling function does the same.
+func (m Machine) receiveFromUnpermitted(in *step.Inbound) {
+	if in.Type != mcpt.Release {
+		m.Discard("6.3.5.1")
+		return
+	}
+	m.StopUnpermitted("6.3.5.7.4", in.From)
+	m.releaseWithoutFloor("6.3.5.7.4", in)
+}

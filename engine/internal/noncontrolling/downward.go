@@ -1,0 +1,144 @@
+package noncontrolling
+
+import (
+	"slices"
+
+	"github.com/floorlog/floorlog/engine/call"
+	"github.com/floorlog/floorlog/engine/internal/step"
+	"github.com/floorlog/floorlog/events"
+	"github.com/floorlog/floorlog/events/mcpt"
+)
+
+// receiveFromController is the floor control server interface's side of 6.5.4.
+// A message with Track Info is for one radio, and one without is for all.
+func (m Machine) receiveFromController(in *step.Inbound) {
+	if in.Type == mcpt.Idle || in.Type == mcpt.Taken {
+		if !m.fresh(in) {
+			m.Discard("8.2.3.10")
+			return
+		}
+	}
+	switch in.Type {
+	case mcpt.Idle, mcpt.Taken, mcpt.Granted:
+		m.Upstream.Indicator = in.Indicator.Value &^ (mcpt.DualFloor | mcpt.NormalCall)
+	}
+	if in.Track != nil {
+		m.receiveForOne(in)
+		return
+	}
+	switch in.Type {
+	case mcpt.Idle:
+		m.Acknowledge("6.5.4.8", in)
+		m.floorIdle(in)
+	case mcpt.Taken:
+		m.Acknowledge("6.5.4.9", in)
+		m.floorTaken(in)
+	case mcpt.ReleaseMultiTalker:
+		m.talkerReleased(in)
+		m.Send("6.5.4.17", step.Everyone, forAll(in))
+	default:
+		m.Discard("6.5.5.1")
+	}
+}
+
+// fresh reports whether an announcement is the latest. The radios cannot tell,
+// since they get it under our own sequence number. A message for one radio
+// does not outdate an earlier one for all.
+func (m Machine) fresh(in *step.Inbound) bool {
+	if !in.Sequence.Present {
+		return true
+	}
+	if last := m.Upstream.Sequence; last != nil && !in.Sequence.Value.After(*last) {
+		return false
+	}
+	if in.Track == nil {
+		m.Upstream.Sequence = new(in.Sequence.Value)
+	}
+	return true
+}
+
+// forAll returns a message as it goes on to the group, which acknowledges nothing.
+func forAll(in *step.Inbound) mcpt.Message {
+	message := in.Message
+	message.AckRequired = false
+	return message
+}
+
+// receiveForOne passes a message to the radio that its Track Info names.
+func (m Machine) receiveForOne(in *step.Inbound) {
+	r, found := m.addressee(in.Track)
+	if !found {
+		m.declineForLeaver(in)
+		return
+	}
+	switch in.Type {
+	case mcpt.Granted:
+		m.floorGranted(in, r)
+	case mcpt.Deny:
+		m.Dequeue(r.Party)
+		m.Answer("6.5.4.7", &r, in.Message)
+	case mcpt.Idle:
+		m.losePermission("6.5.5.4.5", r.Party, in.Has(mcpt.DualFloor))
+		m.Answer("6.5.4.8", &r, in.Message)
+	case mcpt.Taken:
+		m.losePermission("6.5.5.4.6", r.Party, in.Has(mcpt.DualFloor|mcpt.MultiTalker))
+		m.Answer("6.5.4.9", &r, in.Message)
+	case mcpt.Revoke:
+		if t := m.Floor.Talker(r.Party); t != nil {
+			t.Revoked = in.Cause.Value
+		}
+		m.Answer("6.5.4.10", &r, in.Message)
+	case mcpt.PositionInfo:
+		if in.QueueInfo.Value.Position == mcpt.NotQueued {
+			m.Dequeue(r.Party)
+		}
+		m.Answer("6.5.4.11", &r, in.Message)
+	case mcpt.QueuedRequests:
+		if mcpt.Is(in.Purpose, mcpt.PurposeNotification) {
+			m.Dequeue(r.Party)
+		}
+		m.Answer("8.2.15", &r, in.Message)
+	case mcpt.ReleaseMultiTalker:
+		m.talkerReleased(in)
+		m.Answer("6.5.4.17", &r, in.Message)
+	case mcpt.Ack:
+		m.Answer("6.5.5.5.2", &r, in.Message)
+	default:
+		m.Discard("6.5.5.1")
+	}
+}
+
+// addressee finds the party that a track's last reference names, and the track that is left for it.
+func (m Machine) addressee(track *mcpt.TrackInfo) (r events.Request, found bool) {
+	last := len(track.References) - 1
+	i := slices.IndexFunc(m.Roster, func(member *call.Member) bool {
+		return last >= 0 && member.Reference() == track.References[last] && !member.Leaving && member.Role != events.Controlling
+	})
+	if i < 0 {
+		return r, false
+	}
+	r.Party = m.Roster[i].Party()
+	if last > 0 && m.Roster[i].Role == events.NonControlling {
+		rest := *track
+		rest.References = rest.References[:last:last]
+		r.Track, r.Party.Path = &rest, events.PathOf(&rest)
+	}
+	return r, true
+}
+
+// declineForLeaver gives back a grant to a radio that has left, so that the floor need not wait for T1.
+func (m Machine) declineForLeaver(in *step.Inbound) {
+	if in.Type != mcpt.Granted {
+		m.Discard("6.5.5.1")
+		return
+	}
+	m.SendTo("6.5.5.5.3", in.From.ID, mcpt.Message{Type: mcpt.Release, Track: in.Track})
+}
+
+// losePermission demotes a talker that is told the floor is idle or another's,
+// unless the message is about a second talker (6.5.5.4.5, 6.5.5.4.6).
+func (m Machine) losePermission(clause events.Clause, party events.Party, aboutAnother bool) {
+	if m.Floor.Talker(party) != nil && !aboutAnother {
+		m.RemoveTalker(clause, party)
+	}
+}

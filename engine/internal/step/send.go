@@ -1,0 +1,91 @@
+package step
+
+import (
+	"github.com/floorlog/floorlog/engine/call"
+	"github.com/floorlog/floorlog/events"
+	"github.com/floorlog/floorlog/events/mcpt"
+)
+
+// Audience picks the members that a message is for.
+type Audience func(*call.Member) bool
+
+// Everyone is the whole call.
+func Everyone(*call.Member) bool { return true }
+
+// Only is one member.
+func Only(id events.ParticipantID) Audience {
+	return func(m *call.Member) bool { return m.ID == id }
+}
+
+// AllBut is the whole call except the radio that is this party.
+func AllBut(party events.Party) Audience {
+	return func(m *call.Member) bool { return m.Party() != party }
+}
+
+// NotHosting is everyone but the talker's participant. A non-controlling
+// function makes the Taken for its own talker from the Granted (6.5.4.6).
+func NotHosting(t *events.Talker) Audience {
+	return func(m *call.Member) bool { return m.ID != t.Party.Participant }
+}
+
+// And is those who are in both audiences.
+func (a Audience) And(b Audience) Audience {
+	return func(m *call.Member) bool { return a(m) && b(m) }
+}
+
+// Send sends one message to an audience. It never reaches those who are
+// leaving, nor the controlling function.
+func (s *Step) Send(clause events.Clause, to Audience, message mcpt.Message) {
+	reached := func(m *call.Member) bool { return !m.Leaving && m.Role != events.Controlling && to(m) }
+	n := 0
+	for _, m := range s.Roster {
+		if reached(m) {
+			n++
+		}
+	}
+	if n == 0 {
+		return
+	}
+	// Store whichever list is the shorter.
+	send := events.Send{Everyone: n > 2 && n > len(s.Roster)/2}
+	for _, m := range s.Roster {
+		switch in := reached(m); {
+		case in && !send.Everyone:
+			send.To = append(send.To, m.ID)
+		case !in && send.Everyone:
+			send.Except = append(send.Except, m.ID)
+		}
+	}
+	s.emit(clause, &send, &message)
+}
+
+// SendTo sends a message to one member.
+func (s *Step) SendTo(clause events.Clause, id events.ParticipantID, message mcpt.Message) {
+	if m := s.Roster.Find(id); m != nil && !m.Leaving {
+		s.emit(clause, &events.Send{To: []events.ParticipantID{id}}, &message)
+	}
+}
+
+// Answer sends a message to the maker of a request, along the track that it came by.
+func (s *Step) Answer(clause events.Clause, r *events.Request, message mcpt.Message) {
+	message.Track = r.Track
+	s.SendTo(clause, r.Party.Participant, message)
+}
+
+// emit stamps a message with the server's SSRC and, for Taken and Idle, the
+// next sequence number.
+func (s *Step) emit(clause events.Clause, send *events.Send, message *mcpt.Message) {
+	message.SSRC, message.Numbering = s.Created.SSRC, mcpt.CurrentNumbering
+	if message.Type == mcpt.Taken || message.Type == mcpt.Idle {
+		s.Sequence++
+		message.Sequence = mcpt.Some(s.Sequence)
+	}
+	packet, err := message.Marshal()
+	if err != nil {
+		// Only a message passed on from elsewhere can hold what does not encode.
+		s.Discard("8.1.3")
+		return
+	}
+	send.Packet = packet
+	s.decide(events.Decision{Clause: clause, Send: send})
+}
