@@ -1,0 +1,101 @@
+package sdp
+
+import (
+	"errors"
+	"fmt"
+	"strconv"
+	"strings"
+
+	"github.com/floorlog/floorlog/events/mcpt"
+)
+
+// The parameters of "a=fmtp:MCPTT" (12.1.2.3).
+const (
+	paramQueueing        = "mc_queueing"
+	paramPriority        = "mc_priority"
+	paramGranted         = "mc_granted"
+	paramImplicitRequest = "mc_implicit_request"
+	paramAudioSSRC       = "mc_ssrc"
+	paramNoFloorControl  = "mc_no_floor_ctrl"
+	paramFloorSSRC       = "mc_floor_ssrc"
+)
+
+// readParameters takes in the MCPTT line's fmtp attributes. The grammar of
+// 12.1.2.3 separates parameters with ":", its example with ";", and some
+// implementations with a space.
+func (o *Offer) readParameters() error {
+	separator := func(r rune) bool { return strings.ContainsRune(";: \t", r) }
+	for _, attribute := range o.floor.Attributes {
+		words := strings.FieldsFunc(strings.ToLower(attribute.Value), separator)
+		if attribute.Key != "fmtp" || len(words) == 0 || !strings.EqualFold(words[0], floorFormat) {
+			continue
+		}
+		for _, parameter := range words[1:] {
+			name, value, _ := strings.Cut(parameter, "=")
+			if err := o.readParameter(name, value); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+// readParameter takes in one parameter, or ignores one that it does not know.
+func (o *Offer) readParameter(name, value string) (err error) {
+	switch name {
+	case paramQueueing:
+		o.Queueing, err = flag(name, value)
+	case paramGranted:
+		o.Granted, err = flag(name, value)
+	case paramImplicitRequest:
+		o.ImplicitRequest, err = flag(name, value)
+	case paramPriority:
+		// 12.1.2.2 starts the range at 1, but 0 is a priority (8.2.3.2) and is met in practice.
+		o.Priority.Present = true
+		o.Priority.Value, err = number[mcpt.Priority](name, value, 8)
+	case paramFloorSSRC:
+		o.FloorSSRC.Present = true
+		o.FloorSSRC.Value, err = number[mcpt.SSRC](name, value, 32)
+	case paramNoFloorControl:
+		err = errors.New(name + " asks for a pre-established session, which is not implemented")
+	}
+	return err
+}
+
+// flag reads a parameter that should have no value. If it has one, "=0" must
+// not be taken for yes.
+func flag(name, value string) (bool, error) {
+	if value == "" {
+		return true, nil
+	}
+	set, err := strconv.ParseBool(value)
+	if err != nil {
+		return false, fmt.Errorf("%s takes no value, but has %q", name, value)
+	}
+	return set, nil
+}
+
+// answerParameters lists the terms that the offer leaves room for (14.3.1).
+func (o *Offer) answerParameters(t Terms) []string {
+	var list []string
+	if o.Queueing && t.Queueing {
+		list = append(list, paramQueueing)
+	}
+	if o.Priority.Present && t.Priority.Present {
+		list = append(list, fmt.Sprintf("%s=%d", paramPriority, min(o.Priority.Value, t.Priority.Value))) // 14.3.3
+	}
+	if o.Granted && t.Granted {
+		list = append(list, paramGranted)
+	}
+	if o.ImplicitRequest && t.ImplicitRequest {
+		list = append(list, paramImplicitRequest)
+		// The one parameter that need not have been offered (14.3.6).
+		if t.AudioSSRC.Present {
+			list = append(list, fmt.Sprintf("%s=%d", paramAudioSSRC, t.AudioSSRC.Value))
+		}
+	}
+	if o.FloorSSRC.Present && t.FloorSSRC.Present {
+		list = append(list, fmt.Sprintf("%s=%d", paramFloorSSRC, t.FloorSSRC.Value))
+	}
+	return list
+}
