@@ -71,9 +71,9 @@ func (o *Offer) Answer(t Terms) (string, error) {
 func (o *Offer) answerAudio(t Terms) *pion.MediaDescription {
 	line := onPort(o.audio.MediaName, t.Media.Port())
 	for _, attribute := range o.audio.Attributes {
-		switch format, _ := firstWord(attribute.Value); attribute.Key {
+		switch attribute.Key {
 		case "rtpmap", "fmtp":
-			if slices.Contains(line.MediaName.Formats, format) {
+			if slices.Contains(line.MediaName.Formats, firstWord(attribute.Value)) {
 				line.Attributes = append(line.Attributes, attribute)
 			}
 		case "ptime", "maxptime":

@@ -76,12 +76,10 @@ func parseMediaName(text string) (pion.MediaName, error) {
 
 func isControl(r rune) bool { return r < ' ' && r != '\t' || r == 0x7f }
 
-// firstWord splits an attribute's value, such as "97 AMR-WB/16000", after its
-// first word.
-func firstWord(value string) (word, rest string) {
-	value = strings.TrimLeft(value, " \t")
-	if i := strings.IndexAny(value, " \t"); i >= 0 {
-		return value[:i], value[i+1:]
+// firstWord returns what an attribute is about, such as the 97 of "97 AMR-WB/16000".
+func firstWord(value string) string {
+	for word := range strings.FieldsSeq(value) {
+		return word
 	}
-	return value, ""
+	return ""
 }

@@ -119,8 +119,7 @@ func protocol(name pion.MediaName) string { return strings.Join(name.Protos, "/"
 func (o *Offer) readVoiceSSRC() error {
 	for _, attribute := range o.audio.Attributes {
 		if attribute.Key == "ssrc" {
-			id, _ := firstWord(attribute.Value)
-			ssrc, err := number[mcpt.SSRC]("a=ssrc", id, 32)
+			ssrc, err := number[mcpt.SSRC]("a=ssrc", firstWord(attribute.Value), 32)
 			o.VoiceSSRC = mcpt.Some(ssrc)
 			return err
 		}
