@@ -64,7 +64,7 @@ func (j *Journal) ask(ctx context.Context, subject string, request any, accept f
 		for waiting, refused := true, false; waiting; {
 			select {
 			case reply := <-x.replies:
-				err := judge(reply, accept)
+				err := j.judge(reply, accept)
 				if !isPassing(err) {
 					return err
 				}
@@ -95,7 +95,7 @@ func isPassing(err error) bool {
 	return ok
 }
 
-func judge(reply *nats.Msg, accept func([]byte) error) error {
+func (j *Journal) judge(reply *nats.Msg, accept func([]byte) error) error {
 	if status(reply) != "" {
 		return passing{errNoResponders}
 	}
@@ -112,6 +112,10 @@ func judge(reply *nats.Msg, accept func([]byte) error) error {
 	switch refusal.ErrorCode {
 	case codeNoPeers, codeNoMetaLeader, codeClusterNotLeader, codeStreamOffline:
 		return passing{refusal}
+	case jetstream.JSErrCodeJetStreamNotEnabled, jetstream.JSErrCodeJetStreamNotEnabledForAccount:
+		if j.embedded != nil { // after a fault, until the restart
+			return passing{refusal}
+		}
 	}
 	if refusal.Code == 429 { // the server is shedding load
 		return passing{refusal}

@@ -46,13 +46,14 @@ type attempt struct {
 	data    []byte
 
 	sends    int
-	sent     time.Time
-	term     term // when it was last sent
-	refused  bool // since it was last sent
+	begun    time.Time // before it was first sent
+	sent     time.Time // after it was last sent
+	term     term      // when it was last sent
+	refused  bool      // since it was last sent
 	patience time.Duration
 }
 
-// messageID is the same for a resend and for nothing else: de-duplication runs
+// messageID is the same for a resend and for nothing else: a cluster de-duplicates
 // before the fence and across subjects, so any other match would pass for success.
 func messageID(subject string, after Seq, data []byte) string {
 	head := make([]byte, 0, 128)
@@ -72,7 +73,7 @@ func (s *stream) append(ctx context.Context, subject string, after Seq, data []b
 		return 0, err
 	}
 	defer x.close()
-	a := &attempt{subject: subject, after: after, data: data, patience: minPatience, header: nats.Header{
+	a := &attempt{subject: subject, after: after, data: data, begun: time.Now(), patience: minPatience, header: nats.Header{
 		jetstream.MsgIDHeader:               {messageID(subject, after, data)},
 		jetstream.ExpectedLastSubjSeqHeader: {strconv.FormatUint(uint64(after), 10)},
 	}}
@@ -130,8 +131,9 @@ func (s *stream) deliver(ctx context.Context, x exchange, a *attempt) (Seq, erro
 
 func (s *stream) send(x exchange, a *attempt) {
 	a.sends++
+	err := x.send(a.subject, a.header, a.data)
 	a.sent, a.refused = time.Now(), false
-	if err := x.send(a.subject, a.header, a.data); err != nil {
+	if err != nil {
 		s.refuse(a, err)
 	}
 }
@@ -156,12 +158,10 @@ func (s *stream) due(a *attempt) bool {
 		a.term, a.patience = s.term, minPatience
 		return true
 	}
-	waited := time.Since(a.sent)
 	if a.refused && a.sends <= promptResends {
 		return true
 	}
-	lost := a.refused || s.progress.overtaken.After(a.sent) || s.progress.stalledFor() >= a.patience
-	if !lost || waited < a.patience {
+	if time.Since(a.sent) < a.patience || !a.refused && !s.progress.lost(a) {
 		return false
 	}
 	a.patience = min(2*a.patience, maxPatience)

@@ -168,6 +168,16 @@ func TestWhenToResend(t *testing.T) {
 	}
 }
 
+func TestBacklogIsNotResentWhileTheStreamGrows(t *testing.T) {
+	t.Parallel()
+	// Times ahead of now keep the test's own speed out of the outcome.
+	soon := time.Now().Add(time.Hour)
+	p := progress{waiting: backlog, stalled: soon, grew: soon}
+	equal(t, p.lost(&attempt{sent: soon}), false)
+	p.grew = time.Time{}
+	equal(t, p.lost(&attempt{sent: soon}), true)
+}
+
 // appendAtOnce starts n calls together, as a takeover does.
 func appendAtOnce(t testing.TB, l *Log, prefix string, n int) {
 	ctx := testContext(t)

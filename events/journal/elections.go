@@ -31,6 +31,9 @@ var lostQuorumInterval time.Duration
 //go:linkname lostQuorumCheck github.com/nats-io/nats-server/v2/server.lostQuorumCheck
 var lostQuorumCheck time.Duration
 
+//go:linkname streamCatchupStartInterval github.com/nats-io/nats-server/v2/server.streamCatchupStartInterval
+var streamCatchupStartInterval time.Duration
+
 //go:linkname routeConnectDelay github.com/nats-io/nats-server/v2/server.routeConnectDelay
 var routeConnectDelay time.Duration
 
@@ -57,6 +60,9 @@ var serverTimers = []serverTimer{
 	{"maxCampaignTimeout", &maxCampaignTimeout, 800 * time.Millisecond, 160 * time.Millisecond},
 	{"lostQuorumInterval", &lostQuorumInterval, 10 * time.Second, time.Second},
 	{"lostQuorumCheck", &lostQuorumCheck, 10 * time.Second, 250 * time.Millisecond},
+	// A returning replica often asks a new leader for records before that one
+	// listens. If the two are the whole majority, the log stops until it asks again.
+	{"streamCatchupStartInterval", &streamCatchupStartInterval, 5 * time.Second, 500 * time.Millisecond},
 	{"routeConnectDelay", &routeConnectDelay, time.Second, 100 * time.Millisecond},
 	{"routeReconnectDelay", &routeReconnectDelay, time.Second, 100 * time.Millisecond},
 }

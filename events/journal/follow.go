@@ -23,7 +23,7 @@ func (l *Log) Follow(ctx context.Context, after Seq, each func(Entry) error) err
 		after: after,
 		each:  each,
 		live:  make(chan message, liveEntries),
-		scan:  scan{stream: l.stream, subjects: l.shard.allSubjects(), follows: followsInStream},
+		scan:  scan{stream: l.stream, subjects: everySubject, follows: followsInStream},
 	}
 	feed, err := l.stream.journal.conn.Subscribe(l.shard.liveSubjects(), f.receive)
 	if err != nil {
@@ -32,6 +32,10 @@ func (l *Log) Follow(ctx context.Context, after Seq, each func(Entry) error) err
 	defer feed.Unsubscribe() //nolint:errcheck // it fails only on a closed connection
 	return f.run(ctx)
 }
+
+// everySubject must be the bare wildcard: given any other, the server walks all
+// the stream's subjects for each batch.
+const everySubject = ">"
 
 type follower struct {
 	log   *Log

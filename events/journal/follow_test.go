@@ -109,18 +109,18 @@ func TestDamageIsReportedAsAGap(t *testing.T) {
 	l := openLog(t, j)
 
 	var story []string
-	tell := func(e Entry, err error) *GapError {
+	tell := func(e Entry, err error) (resume Seq) {
 		gap, _ := errors.AsType[*GapError](err)
 		if gap == nil {
 			check(t, err)
 			story = append(story, fmt.Sprint(e.Seq))
-		} else {
-			story = append(story, fmt.Sprintf("gap %d-%d", gap.From, gap.To))
+			return e.Seq
 		}
-		return gap
+		story = append(story, fmt.Sprintf("gap %d-%d", gap.From, gap.To))
+		return gap.To
 	}
 	for after := Seq(0); after < 8; {
-		after = tell(Entry{}, l.Follow(ctx, after, func(e Entry) error { tell(e, nil); return nil })).To
+		after = tell(Entry{}, l.Follow(ctx, after, func(e Entry) error { tell(e, nil); return nil }))
 	}
 	equal(t, story, []string{"1", "2", "gap 3-4", "5", "6", "gap 7-7", "gap 8-8"})
 

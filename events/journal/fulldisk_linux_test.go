@@ -66,8 +66,8 @@ func startScribe(t *testing.T, l *Log) *scribe {
 	return s
 }
 
-// more waits for n further acknowledgements.
-func (s *scribe) more(t *testing.T, n int) { s.acked.await(t, len(s.acked.await(t, 0))+n) }
+// more waits for several further acknowledgements.
+func (s *scribe) more(t *testing.T) { s.acked.await(t, len(s.acked.await(t, 0))+10) }
 
 func (s *scribe) finish() []Entry {
 	close(s.stop)
@@ -82,7 +82,7 @@ func TestFullDiskLosesNothingAndHeals(t *testing.T) {
 	l := openLog(t, j)
 	live, writer := follow(t, l, 0), startScribe(t, l)
 	for range 2 {
-		writer.more(t, 10)
+		writer.more(t)
 		free := fill(t, cfg.Dir)
 		eventually(t, "ill health", func() bool { return l.Health() != nil })
 		refused(t, l.Health(), "no space left")
@@ -97,7 +97,7 @@ func TestFullDiskLosesNothingAndHeals(t *testing.T) {
 		free()
 		eventually(t, "health", func() bool { return l.Health() == nil })
 	}
-	writer.more(t, 10)
+	writer.more(t)
 	acked := writer.finish()
 	equal(t, live.await(t, len(acked)), acked)
 	check(t, j.Close())
@@ -119,17 +119,22 @@ func TestClusterOutlivesItsLeadersFullDisk(t *testing.T) {
 	full := c.leader(0)
 	a, b := (full+1)%3, (full+2)%3
 	live, writer := follow(t, c.logs[full], 0), startScribe(t, c.logs[full])
-	writer.more(t, 10)
+	writer.more(t)
 
 	faulty := c.journals[full].embedded
 	free := fill(t, c.configs[full].Dir)
 	eventually(t, "the fault", func() bool { return faulty.fault() != nil })
-	writer.more(t, 10)
+	// A full disk may stop only the stream; this is the worse of its outcomes.
+	check(t, faulty.current.Load().ShutdownJetStream())
+	writer.more(t)
+	_, err := c.logs[full].Owner(testContext(t))
+	check(t, err)
+	eventually(t, "health, by the other nodes' disks", func() bool { return c.logs[full].Health() == nil })
 	free()
 	eventually(t, "the repair", func() bool { return faulty.fault() == nil && c.logs[full].Health() == nil })
 
 	c.stop(a)
-	writer.more(t, 10)
+	writer.more(t)
 	acked := writer.finish()
 	equal(t, live.await(t, len(acked)), acked)
 	equal(t, readAll(t, c.logs[b], "fire", 0), acked)

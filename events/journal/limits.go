@@ -32,6 +32,9 @@ const (
 	// promptResends is how often a refused append is resent without backing off.
 	promptResends = 8
 
+	// backlog is how many appends in flight make needless resends costly.
+	backlog = 32
+
 	// maxLogKinds bounds the memory of recent server messages.
 	maxLogKinds = 256
 
@@ -50,6 +53,12 @@ const (
 	maxPatience = time.Second
 	// maxAskPatience is lower, as questions are cheap and find the new leader.
 	maxAskPatience = 200 * time.Millisecond
+
+	// growthWindow is how recently a stream must have grown to count as working.
+	growthWindow = 100 * time.Millisecond
+	// maxBacklogWait is how long a stream's growth excuses its silence, since the
+	// growth may be another node's.
+	maxBacklogWait = 2 * time.Second
 
 	// watchInterval is how long a lost last message can go unnoticed.
 	watchInterval = 90 * time.Millisecond

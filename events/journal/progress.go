@@ -9,9 +9,31 @@ type progress struct {
 	stalled time.Time // since when appends have been tried with none settled
 	left    time.Time // when an append last ended, settled or not
 	refusal error     // the latest since one was settled
-	// overtaken is when the latest append to be settled at its first try was
-	// sent. The server keeps order, so an unanswered one from before is lost.
+	// overtaken is when the latest append to be settled at its first try began.
+	// The server keeps order, so an unanswered one sent before then is lost.
 	overtaken time.Time
+
+	last Seq       // the stream's, when the watcher last looked
+	grew time.Time // when it saw that change
+}
+
+func (p *progress) observe(last Seq) {
+	if last != p.last {
+		p.last, p.grew = last, time.Now()
+	}
+}
+
+// lost reports whether an unanswered append is unlikely to be just queued.
+func (p *progress) lost(a *attempt) bool {
+	if p.overtaken.After(a.sent) {
+		return true
+	}
+	// A single replica holds back every acknowledgement until it has stored its
+	// whole backlog, so that only the stream's growth shows it to be working.
+	if p.waiting >= backlog && time.Since(p.grew) < growthWindow {
+		return p.stalledFor() >= maxBacklogWait
+	}
+	return p.stalledFor() >= a.patience
 }
 
 func (p *progress) begin() {
@@ -28,8 +50,8 @@ func (p *progress) settle(a *attempt) {
 	if p.waiting > 0 {
 		p.stalled = p.left
 	}
-	if a.sends == 1 && a.sent.After(p.overtaken) {
-		p.overtaken = a.sent
+	if a.sends == 1 && a.begun.After(p.overtaken) {
+		p.overtaken = a.begun
 	}
 }
 

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"slices"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -13,6 +14,14 @@ import (
 // faultMarks are how nats-server says that it will store nothing more until it
 // is restarted. It has no other prompt way of saying so.
 var faultMarks = []string{"ritical write error", "will be DISABLED", "disabling JetStream"}
+
+// routine begins the warnings that a healthy embedded server gives.
+var routine = []string{
+	"Plaintext passwords detected",       // of users who exist only in this process
+	"failed to be ready for connections", // on the client port that it must not have
+	"Metalayer blocking snapshot",        // at every shutdown
+	"Waiting for routing to be established",
+}
 
 // A serverLog passes one server's messages to slog, and notes its first fault.
 type serverLog struct {
@@ -47,6 +56,9 @@ func (l *serverLog) report(emit func(string, ...any), format string, v []any) {
 		if strings.Contains(text, mark) {
 			l.fail(text)
 		}
+	}
+	if slices.ContainsFunc(routine, func(start string) bool { return strings.HasPrefix(text, start) }) {
+		emit = l.logger.Debug
 	}
 	if !l.repeats(text) {
 		emit(text)

@@ -46,6 +46,7 @@ func (s *stream) probe(ctx context.Context) {
 	s.mu.Lock()
 	if s.trouble = err; err == nil {
 		s.term = termOf(info)
+		s.progress.observe(Seq(info.State.LastSeq))
 		s.trouble = checkSettings(info.Config, s.want)
 	}
 	s.mu.Unlock()
@@ -59,12 +60,18 @@ func (s *stream) health() error {
 	if j.life.Err() != nil {
 		return errClosed
 	}
-	if j.embedded != nil {
-		if err := j.embedded.fault(); err != nil {
-			return fmt.Errorf("journal: cannot write: %w", err)
+	trouble := s.symptom()
+	if e := j.embedded; e != nil {
+		// In a cluster the other nodes' disks may be enough.
+		if fault := e.fault(); fault != nil && (trouble != nil || e.cluster == nil) {
+			return fmt.Errorf("journal: cannot write: %w", fault)
 		}
 	}
-	if !j.connected.Load() {
+	return trouble
+}
+
+func (s *stream) symptom() error {
+	if !s.journal.connected.Load() {
 		return fmt.Errorf("journal: %w", errDisconnected)
 	}
 	s.mu.Lock()
@@ -73,7 +80,7 @@ func (s *stream) health() error {
 		return fmt.Errorf("journal: stream %s: %w", s.name, s.trouble)
 	}
 	if stalled := s.progress.stalledFor(); stalled > unhealthyAfter {
-		return fmt.Errorf("journal: stream %s has stored nothing for %v: %w", s.name, stalled.Round(time.Second), s.progress.cause())
+		return fmt.Errorf("journal: stream %s has acknowledged nothing for %v: %w", s.name, stalled.Round(time.Second), s.progress.cause())
 	}
 	return nil
 }
