@@ -27,6 +27,10 @@ type Member struct {
 
 	// QuietUntil is when voice without permission begins to draw a Revoke.
 	QuietUntil events.Time `cbor:"105,keyasint,omitempty"`
+
+	// Assigned is the last Audio SSRC that a controlling function elsewhere made
+	// up for it. Its voice comes back under that, even after the burst has ended.
+	Assigned *mcpt.SSRC `cbor:"106,keyasint,omitempty"`
 }
 
 // Learnt is what a participant's packets have shown.
@@ -79,10 +83,10 @@ func (m *Member) OwnSSRC() *mcpt.SSRC {
 	return cmp.Or(m.VoiceSSRC(), m.Learnt.SSRC)
 }
 
-// SendsAs reports whether ssrc is the member's own or its spare.
+// SendsAs reports whether ssrc is the member's own, its spare or one assigned to it.
 func (m *Member) SendsAs(ssrc mcpt.SSRC) bool {
 	own := m.OwnSSRC()
-	return ssrc == m.SpareSSRC || own != nil && *own == ssrc
+	return ssrc == m.SpareSSRC || own != nil && *own == ssrc || m.Assigned != nil && *m.Assigned == ssrc
 }
 
 // Wire returns a logged message as this member must get it: under the header

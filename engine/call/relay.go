@@ -86,8 +86,16 @@ func (s *State) Relay() Relay {
 
 func (s *State) listeners(t *events.Talker) []*Member {
 	return slices.DeleteFunc(slices.Clone(s.Roster), func(m *Member) bool {
-		return m.Leaving || m.Muted || m.Role == events.Controlling || t != nil && !s.Hears(m, t)
+		return m.Leaving || m.Muted || m.Role == events.Controlling || t != nil && (!s.Hears(m, t) || s.echoes(t, m))
 	})
+}
+
+// echoes reports whether a talker announced by the controlling function is in
+// fact m, whose Release has not got there yet. Only a name shows it to be
+// another radio with the same SSRC.
+func (s *State) echoes(t *events.Talker, m *Member) bool {
+	return s.Role == events.NonControlling && m.SendsAs(t.AudioSSRC) &&
+		s.Roster.Find(t.Party.Participant).Role == events.Controlling && (t.User == "" || t.User == m.User)
 }
 
 // Hears reports whether m is among the talker's listeners. A non-controlling

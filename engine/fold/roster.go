@@ -27,7 +27,7 @@ func update(s *step.Step, updated *events.Updated) {
 	s.Edit(id, func(m *call.Member) {
 		m.Participant = updated.Participant
 		if updated.Moved {
-			m.Learnt = call.Learnt{Numbering: m.Learnt.Numbering}
+			m.Learnt = call.Learnt{SSRC: m.Learnt.SSRC, Numbering: m.Learnt.Numbering}
 		}
 	})
 	machineOf(s).Update(s.Roster.Find(id), updated)

@@ -47,7 +47,7 @@ func (m Machine) cancelQueued(in *step.Inbound) mcpt.CancelResult {
 		}
 		removed = append(removed, user)
 		m.Dequeue(r.Party)
-		m.Answer("6.3.4.4.13", &r, m.aboutCancel(in, mcpt.PurposeNotification))
+		m.TellCancelled("6.3.4.4.13", &r, m.aboutCancel(in, mcpt.PurposeNotification))
 	}
 	m.serveQueue()
 	switch {

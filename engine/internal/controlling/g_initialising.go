@@ -32,7 +32,14 @@ func (m Machine) Initialise() {
 	held := m.Floor.Held
 	m.Floor.Held = nil
 	m.settleClaims(held)
+	told := m.Floor.Clone()
 	m.enterIdle()
+	// Serving the queue may have moved an implicit request that was just told its place.
+	for _, r := range held {
+		if place := m.Floor.Place(r.Party); place >= 0 && place != told.Place(r.Party) {
+			m.sendPosition("6.3.4.8.4", &r)
+		}
+	}
 }
 
 // settleClaims grants the highest general request and the highest dual one,

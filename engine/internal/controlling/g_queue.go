@@ -30,10 +30,11 @@ func (m Machine) serveQueue() {
 	}
 }
 
-// queueOrDeny deals with a request that cannot have the floor yet (6.3.5.4.4 steps 6 to 9).
+// queueOrDeny deals with a request that cannot have the floor yet (6.3.5.4.4
+// steps 6 to 9). Audio cut-in has no queue.
 func (m Machine) queueOrDeny(clause events.Clause, r events.Request) {
 	switch {
-	case !r.Queueing:
+	case !r.Queueing || m.Config().Mode == events.CutIn:
 		m.deny(clause, &r, mcpt.DenyFloorTaken)
 	case m.Floor.Place(r.Party) < 0 && len(m.Floor.Queue) >= int(m.Config().QueueLimit):
 		m.deny(clause, &r, mcpt.DenyQueueFull)

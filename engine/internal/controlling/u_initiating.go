@@ -47,7 +47,6 @@ func (m Machine) receiveWhileInitiating(in *step.Inbound) {
 // repeat of a held request leaves that one standing.
 func (m Machine) requestWhileInitiating(in *step.Inbound) {
 	r := in.Sender
-	r.Queueing = r.Queueing && m.Config().Mode != events.CutIn
 	for i := range m.Floor.Held {
 		if m.Floor.Held[i].Party == r.Party {
 			m.Discard("6.3.5.10.5")

@@ -35,17 +35,21 @@ func (m Machine) Rerank() {
 	for i := range m.Floor.Held {
 		m.Floor.Held[i].Rank = lowered(&m.Floor.Held[i])
 	}
+	var moved []events.Request
 	for _, r := range slices.Clone(m.Floor.Queue) {
 		if rank := lowered(&r); rank != r.Rank {
 			r.Rank = rank
 			m.Enqueue(r)
-			if r.Queueing {
-				m.sendPosition("4.1.1.4", &r)
-			}
+			moved = append(moved, r)
 		}
 	}
 	if !m.idle() {
 		m.serveQueue()
+	}
+	for _, r := range moved {
+		if r.Queueing && m.Floor.Place(r.Party) >= 0 {
+			m.sendPosition("4.1.1.4", &r)
+		}
 	}
 }
 

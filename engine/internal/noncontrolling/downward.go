@@ -96,6 +96,8 @@ func (m Machine) receiveForOne(in *step.Inbound) {
 	case mcpt.QueuedRequests:
 		if mcpt.Is(in.Purpose, mcpt.PurposeNotification) {
 			m.Dequeue(r.Party)
+			m.TellCancelled("8.2.15", &r, in.Message)
+			return
 		}
 		m.Answer("8.2.15", &r, in.Message)
 	case mcpt.ReleaseMultiTalker:

@@ -22,11 +22,14 @@ func (m Machine) floorGranted(in *step.Inbound, r events.Request) {
 
 	r.Queueing, r.Overriding, r.Rank.Priority = false, in.Has(mcpt.DualFloor), in.Priority.Value
 	if member.Role == events.Radio {
-		r.OwnSSRC = member.OwnSSRC()
+		r.OwnSSRC = new(m.AudioSSRC(member)) // not its own, if that is another radio's too
 	}
 	t := events.Talker{Request: r, AudioSSRC: in.AudioSSRC.Value, Since: m.Now}
 	if !in.AudioSSRC.Present {
 		t.AudioSSRC = m.AudioSSRC(member)
+	}
+	if member.Role == events.Radio && !member.SendsAs(t.AudioSSRC) {
+		m.Edit(member.ID, func(member *call.Member) { member.Assigned = new(t.AudioSSRC) })
 	}
 	if known := m.Floor.Talker(r.Party); known != nil && known.AudioSSRC == t.AudioSSRC && known.Overriding == t.Overriding {
 		return
@@ -151,6 +154,9 @@ func (m Machine) talkerReleased(in *step.Inbound) {
 
 // talkerUnder returns the talker with that Audio SSRC: one already known, or a new one elsewhere.
 func (m Machine) talkerUnder(ssrc mcpt.SSRC, user, alias mcpt.URI) events.Talker {
+	if user == step.Anonymous {
+		user = ""
+	}
 	for _, t := range m.Floor.Talkers {
 		if t.AudioSSRC == ssrc && (m.local(&t) || t.User == user) {
 			return t

@@ -16,7 +16,9 @@ func (m Machine) receiveFromRadio(in *step.Inbound) {
 	case mcpt.PositionRequest:
 		m.forward("6.5.4.4", in)
 	case mcpt.Ack:
-		m.forward("6.5.4.5", in)
+		if in.Acknowledges.Present { // one that names no message only keeps the last hop alive
+			m.forward("6.5.4.5", in)
+		}
 	case mcpt.MediaFlowControl:
 		m.ControlFlow(in) // one stream comes from the controlling function, so it is divided here
 		m.forward("8.2.16", in)

@@ -72,6 +72,15 @@ func (s *Step) Answer(clause events.Clause, r *events.Request, message mcpt.Mess
 	s.SendTo(clause, r.Party.Participant, message)
 }
 
+// TellCancelled sends the notification that a request was cancelled. A radio of
+// early Release 13 has no such message, so it is denied instead.
+func (s *Step) TellCancelled(clause events.Clause, r *events.Request, notification mcpt.Message) {
+	if s.Roster.Find(r.Party.Participant).Learnt.Numbering == mcpt.Release13Numbering {
+		notification = s.Refusal(mcpt.Deny, mcpt.DenyOther, 0)
+	}
+	s.Answer(clause, r, notification)
+}
+
 // emit stamps a message with the server's SSRC and, for Taken and Idle, the
 // next sequence number.
 func (s *Step) emit(clause events.Clause, send *events.Send, message *mcpt.Message) {
