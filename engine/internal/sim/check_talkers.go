@@ -1,0 +1,193 @@
+package sim
+
+import (
+	"fmt"
+	"slices"
+
+	"github.com/floorlog/floorlog/events"
+)
+
+// checkTalkers demands that a call never has more talkers than it allows. A
+// radio talks from its Granted until its own Release, its leaving, a silence
+// of T1 or the end of a revoke: what others are told does not end it.
+func checkTalkers(h *history) *finding {
+	ledgers := map[events.CallID]*ledger{}
+	return h.walk(func(e *entry, v *view) error {
+		l := ledgers[e.call]
+		if l == nil {
+			l = &ledger{history: h, view: v, all: ledgers, muted: map[events.ParticipantID]bool{}}
+			ledgers[e.call] = l
+		}
+		l.now = e.at
+		switch {
+		case e.step != nil:
+			return l.step(e.step)
+		case e.relayed != nil:
+			return l.judgeRelay(e.relayed)
+		}
+		return nil
+	})
+}
+
+// ledger is who may talk in one call.
+type ledger struct {
+	*history
+	*view
+	all map[events.CallID]*ledger
+
+	now, changed events.Time
+	grants       []grant
+	muted        map[events.ParticipantID]bool
+}
+
+type grant struct {
+	radio, via events.ParticipantID
+	ssrc       uint32
+	overriding bool
+	heard      events.Time // or granted, if that was later
+	revoked    events.Time
+}
+
+func (l *ledger) grantOf(radio events.ParticipantID) *grant {
+	if i := slices.IndexFunc(l.grants, func(g grant) bool { return g.radio == radio }); i >= 0 {
+		return &l.grants[i]
+	}
+	return nil
+}
+
+func (l *ledger) end(ended func(grant) bool) {
+	before := len(l.grants)
+	l.grants = slices.DeleteFunc(l.grants, ended)
+	if len(l.grants) == before {
+		return
+	}
+	l.changed = l.now
+	if len(l.grants) == 1 && l.controller() == nil {
+		l.grants[0].overriding = false // 6.3.6.3.9
+	}
+}
+
+func (l *ledger) endOf(radio events.ParticipantID) {
+	l.end(func(g grant) bool { return g.radio == radio })
+}
+
+func (l *ledger) step(s *logged) error {
+	if err := l.cause(s); err != nil {
+		return err
+	}
+	cause, _, _ := l.received(s)
+	for _, d := range s.sent {
+		r, _ := read(d.packet)
+		radio := l.radioOf(d.peer, &r)
+		switch g := l.grantOf(radio); {
+		case r.kind == granted && !l.controls && cause.kind != granted:
+			return fmt.Errorf("a non-controlling function granted %s the floor by itself", radio)
+		case r.kind == granted && g != nil:
+			g.ssrc = r.ssrc
+			if !l.controls {
+				g.overriding = r.indicator&bitDual != 0
+			}
+		case r.kind == granted:
+			l.grants = append(l.grants, grant{radio: radio, via: d.peer, ssrc: r.ssrc, overriding: r.indicator&bitDual != 0, heard: l.now})
+			l.changed = l.now
+			if err := l.withinLimit(); err != nil {
+				return err
+			}
+		case r.kind == revoke && g != nil && l.controls:
+			l.revoke(g)
+		}
+	}
+	return l.withinLimit()
+}
+
+// revoke starts the grace, of which cut-in and an overrider get none (6.3.4.5.1, 6.3.6.3.4).
+func (l *ledger) revoke(g *grant) {
+	switch {
+	case l.config.Timers.T3 == 0 || l.config.Mode == events.CutIn || g.overriding:
+		l.endOf(g.radio)
+	case g.revoked == 0:
+		g.revoked = l.now
+	}
+}
+
+// cause ends the grants that a step's event ends.
+func (l *ledger) cause(s *logged) error {
+	switch e := &s.Event; {
+	case e.Message != nil:
+		r, radio, _ := l.received(s)
+		if r.kind == release {
+			l.endOf(radio)
+		}
+		if r.kind == flowControl && radio == e.Message.From {
+			l.muted[radio] = !r.resume
+		}
+	case e.Expired != nil:
+		return l.expire(e.Expired)
+	case e.Left != nil, e.Released != nil:
+		l.end(func(g grant) bool { return l.member(g.via) == nil })
+		l.changed = l.now
+	case e.Joined != nil:
+		l.changed = l.now
+	case e.Merged != nil:
+		l.end(func(g grant) bool { return g.revoked != 0 })
+	case e.Split != nil:
+		l.takeControl(s)
+	}
+	return nil
+}
+
+func (l *ledger) expire(run *events.Running) error {
+	g := l.grantOf(l.radioOfParty(run.Party))
+	if g == nil || !run.Name.FollowsVoice() && run.Name != events.StopTalkingGrace {
+		return nil
+	}
+	since := g.heard
+	if run.Name == events.StopTalkingGrace {
+		since = g.revoked
+	}
+	if since == 0 || l.now.Sub(since) < l.config.Timers.Of(run.Name) {
+		return fmt.Errorf("%s lost the floor to %s too soon", g.radio, run.Name)
+	}
+	l.endOf(g.radio)
+	return nil
+}
+
+// takeControl keeps the talkers that outlive a split. The wire does not name them, so their timers must.
+func (l *ledger) takeControl(s *logged) {
+	l.end(func(g grant) bool {
+		return !slices.ContainsFunc(s.Decisions, func(d events.Decision) bool {
+			return d.Start != nil && d.Start.Name.FollowsVoice() && d.Start.Party.Participant == g.radio
+		})
+	})
+	for _, d := range s.Decisions {
+		if d.Start != nil && d.Start.Name.FollowsVoice() {
+			if g := l.grantOf(d.Start.Party.Participant); g != nil {
+				g.overriding = d.Start.Name == events.EndOfMediaDual
+			}
+		}
+	}
+}
+
+func (l *ledger) withinLimit() error {
+	if !l.controls {
+		return nil
+	}
+	plain, overriding, mayPlain, mayOverride := 0, 0, 1, 0
+	for _, g := range l.grants {
+		if g.overriding {
+			overriding++
+		} else {
+			plain++
+		}
+	}
+	switch l.config.Mode {
+	case events.MultiTalker:
+		mayPlain = int(l.config.MaxTalkers)
+	case events.Dual:
+		mayOverride = plain
+	}
+	if plain > mayPlain || overriding > mayOverride {
+		return fmt.Errorf("%d talkers and %d overriders are more than this %s call allows", plain, overriding, l.config.Mode)
+	}
+	return nil
+}

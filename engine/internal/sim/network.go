@@ -1,0 +1,100 @@
+package sim
+
+import (
+	"net/netip"
+
+	"github.com/floorlog/floorlog/events"
+	"github.com/floorlog/floorlog/events/mcpt"
+)
+
+// latency is the least time that a datagram takes.
+const latency = 5 * millisecond
+
+// faults are what one kind of path does to datagrams. The zero value keeps all of them, in order.
+type faults struct {
+	lose, duplicate, straggle int // per cent
+	jitter                    int // milliseconds
+}
+
+// maxStraggle is the longest, in milliseconds, that a datagram is held up beyond its jitter.
+const maxStraggle = 900
+
+func drawFaults(d dice) faults {
+	if d.percent(25) {
+		return faults{}
+	}
+	return faults{
+		lose: pick(d, 0, 5, 15, 40), duplicate: pick(d, 0, 5, 20),
+		straggle: pick(d, 0, 3, 15), jitter: pick(d, 0, 20, 150),
+	}
+}
+
+// datagram is a floor message, or voice if it has no packet.
+type datagram struct {
+	from   netip.AddrPort
+	packet events.Packet
+	voice  voice
+}
+
+// voice is an RTP packet. The machines see only its SSRC; the rest is for the checkers.
+type voice struct {
+	ssrc      mcpt.SSRC
+	keepAlive bool
+	speaker   events.ParticipantID
+}
+
+// network carries datagrams to whoever has the address when they arrive.
+type network struct {
+	clock *clock
+	dice  dice
+	hosts map[netip.Addr]func(datagram)
+	used  uint16
+}
+
+// The ports of every host.
+const (
+	floorPort = 5000
+	mediaPort = 5002
+)
+
+// address returns one that no host has had.
+func (n *network) address() netip.Addr {
+	n.used++
+	return netip.AddrFrom4([4]byte{10, 0, byte(n.used >> 8), byte(n.used)})
+}
+
+func (n *network) attach(receive func(datagram)) netip.Addr {
+	address := n.address()
+	n.hosts[address] = receive
+	return address
+}
+
+func (n *network) detach(address netip.Addr) { delete(n.hosts, address) }
+
+// inUse keeps a straggler from fixing the address of a radio that has since
+// moved behind another NAT. Only signalling could repair that.
+func (n *network) inUse(source netip.AddrPort) bool { return n.hosts[source.Addr()] != nil }
+
+func (n *network) send(path *faults, to netip.AddrPort, d datagram) {
+	for copies := 1; copies > 0; copies-- {
+		if n.dice.percent(path.duplicate) {
+			copies++
+		}
+		if n.dice.percent(path.lose) {
+			continue
+		}
+		delay := latency + n.dice.millis(0, path.jitter)
+		if n.dice.percent(path.straggle) {
+			delay += n.dice.millis(0, maxStraggle)
+		}
+		host := to.Addr()
+		n.clock.after(delay, func() {
+			if receive := n.hosts[host]; receive != nil {
+				receive(d)
+			}
+		})
+	}
+}
+
+func floorAt(host netip.Addr) netip.AddrPort { return netip.AddrPortFrom(host, floorPort) }
+func mediaAt(host netip.Addr) netip.AddrPort { return netip.AddrPortFrom(host, mediaPort) }

@@ -1,0 +1,190 @@
+package sim
+
+import (
+	"net/netip"
+	"slices"
+	"time"
+
+	"github.com/floorlog/floorlog/engine/participant"
+	"github.com/floorlog/floorlog/events"
+	"github.com/floorlog/floorlog/events/mcpt"
+)
+
+// radio is a floor participant on the network, with what the client library does for it.
+type radio struct {
+	*world
+	user
+	server   *server
+	settings events.Participant
+	machine  *participant.Machine
+	state    participant.State
+
+	host netip.Addr
+	ssrc mcpt.SSRC
+	age  age
+
+	gone      bool // signalling has begun to take it out of the call
+	off       bool
+	lastHeard events.ParticipantID
+}
+
+// age is which release of the standard a radio was built to.
+type age uint8
+
+const (
+	current   age = iota
+	ownSSRC       // before Release 18: it sends voice under its own SSRC, whatever is granted
+	release13     // it also numbers its fields from 102
+)
+
+func (w *world) newRadio(s *server, settings events.Participant) *radio {
+	d := w.dice
+	r := &radio{world: w, server: s, settings: settings, ssrc: mcpt.SSRC(d.Uint32())}
+	peers := w.present(func(other *radio) bool { return other.server == s && other.age == current && !other.settings.NAT })
+	switch {
+	case len(peers) > 0 && d.percent(5):
+		r.ssrc = pick(d, peers...).ssrc // two radios programmed alike
+	case s.config.Mode == events.Single && !w.main.config.Temporary && d.percent(10):
+		r.age = release13
+	case d.percent(10):
+		r.age = ownSSRC
+	}
+	unique := !slices.ContainsFunc(w.radios, func(other *radio) bool { return other.ssrc == r.ssrc })
+	if d.percent(50) {
+		r.settings.SSRC, r.settings.NAT = &r.ssrc, unique && d.percent(15)
+	}
+	if d.percent(10) {
+		r.settings.Offer = &events.Offer{ToRadio: new(mcpt.SSRC(d.Uint32()))}
+	}
+	r.takeAddress()
+	r.machine = participant.New(r.drawConfig())
+	// The SIP answer may come after the first floor messages.
+	w.clock.after(pick(d, 0, 0, d.millis(0, 200)), r.establish)
+	return r
+}
+
+func (r *radio) drawConfig() participant.Config {
+	d := r.dice
+	length := func(least, most int) time.Duration { return time.Duration(d.millis(least, most)) }
+	config := participant.Config{
+		User: r.settings.User, SSRC: r.ssrc, Locations: drawLocations(d), AckRelease: d.percent(30),
+		Timers: participant.Timers{
+			T100: length(150, 600), T101: length(150, 600), T103: length(400, 1500), T104: length(150, 600),
+			T132: length(200, 800), T134: length(200, 800), Recheck: length(1500, 4000),
+		},
+	}
+	if d.percent(20) {
+		config.Alias = ownAlias(r.settings.ID)
+	}
+	return config
+}
+
+func (r *radio) establish() {
+	config := &r.server.config
+	call := participant.Call{
+		ImplicitRequest: r.settings.ImplicitRequest, CutIn: config.Mode == events.CutIn,
+		PreemptPriority: mcpt.Some[mcpt.Priority](preemptPriority),
+	}
+	switch {
+	case config.RemoteInitiated:
+		call.Ambient = participant.RemoteAmbient
+	case config.Type == events.Ambient:
+		call.Ambient = participant.LocalAmbient
+	case config.Type == events.Broadcast && r.dice.percent(50):
+		call.Type = mcpt.BroadcastCall
+	}
+	r.step(participant.Input{Kind: participant.Establish, Call: call})
+	r.keepAlive()
+	r.wakeUser()
+}
+
+// takeAddress gives the radio a new address. Behind NAT, signalling gets another.
+func (r *radio) takeAddress() {
+	r.network.detach(r.host)
+	r.host = r.network.attach(r.receive)
+	declared := r.host
+	if r.settings.NAT {
+		declared = r.network.address()
+	}
+	r.settings.FloorAddr, r.settings.MediaAddr = floorAt(declared), mediaAt(declared)
+}
+
+// keepAlive shows the server where a radio behind NAT is.
+func (r *radio) keepAlive() {
+	if r.settings.NAT {
+		packet, err := (&mcpt.Message{Type: mcpt.Ack, SSRC: r.ssrc}).Marshal()
+		must(err)
+		r.transmit(datagram{from: floorAt(r.host), packet: packet})
+		r.transmit(datagram{from: mediaAt(r.host), voice: voice{ssrc: r.ssrc, keepAlive: true}})
+	}
+}
+
+func (r *radio) switchOff() {
+	r.step(participant.Input{Kind: participant.ReleaseStep1})
+	r.step(participant.Input{Kind: participant.ReleaseStep2})
+	r.off = true
+}
+
+func (r *radio) transmit(d datagram) {
+	if !r.off && !r.outOfCoverage() {
+		r.network.send(&r.air, floorAt(r.server.host), d)
+	}
+}
+
+func (r *radio) receive(d datagram) {
+	switch {
+	case r.outOfCoverage():
+	case d.packet == nil:
+		r.lastHeard = d.voice.speaker
+		r.step(participant.Input{Kind: participant.Media, Source: d.voice.ssrc})
+	default:
+		// One that does not decode is for checkFormat to report.
+		if message, err := mcpt.Unmarshal(d.packet); err == nil && !r.ignores(&message) {
+			r.step(participant.Input{Kind: participant.Receive, Message: message})
+		}
+	}
+}
+
+func (r *radio) step(in participant.Input) {
+	outputs := r.machine.Step(r.clock.now.UTC(), in)
+	for i := range outputs {
+		switch out := &outputs[i]; out.Kind {
+		case participant.Send:
+			r.send(*out.Message)
+		case participant.StartTimer:
+			r.arm(out.Timer)
+		case participant.Forward:
+			r.sendVoice(out.SSRC)
+		case participant.Enter:
+			r.state = out.State
+			r.record(r.server.config.ID, entry{entered: &entered{r.settings.ID, out.State}})
+			r.entered()
+		}
+	}
+}
+
+func (r *radio) arm(run participant.Running) {
+	r.clock.at(events.At(run.Deadline), func() { r.step(participant.Input{Kind: participant.Expire, Timer: run}) })
+}
+
+func (r *radio) send(message mcpt.Message) {
+	if r.age == release13 {
+		if message.Type > mcpt.Ack {
+			return // it has no such message
+		}
+		message.Numbering = mcpt.Release13Numbering
+	}
+	packet, err := message.Marshal()
+	must(err)
+	if !r.gone && r.server.arbiter() != nil {
+		r.record(r.server.config.ID, entry{spoken: &delivery{r.settings.ID, packet}})
+	}
+	r.transmit(datagram{from: floorAt(r.host), packet: packet})
+}
+
+func (r *radio) sendVoice(ssrc mcpt.SSRC) {
+	if r.age != current {
+		ssrc = r.ssrc
+	}
+	r.transmit(datagram{from: mediaAt(r.host), voice: voice{ssrc: ssrc, speaker: r.settings.ID}})
+}

@@ -1,0 +1,66 @@
+package sim
+
+import (
+	"flag"
+	"fmt"
+	"runtime/debug"
+	"testing"
+)
+
+var (
+	firstSeed = flag.Uint64("seed", 1, "the first seed to simulate")
+	seeds     = flag.Int("seeds", 4000, "how many seeds to simulate")
+	lines     = flag.Int("lines", 40, "how many lines of a failed run to print")
+	failures  = flag.Int("failures", 3, "how many failed runs to print before stopping")
+)
+
+const (
+	shortSeeds = 300
+
+	// Every situation must come up once in this many runs, given enough runs to tell.
+	rarest      = 500
+	enoughSeeds = 4 * rarest
+)
+
+func report(f *Failure) string {
+	return fmt.Sprintf("%v\nrerun: go test ./engine/internal/sim -run TestSeeds -seed %d -seeds 1 -lines 1000\n%s",
+		f, f.Seed, f.Transcript(*lines))
+}
+
+func TestSeeds(t *testing.T) {
+	// Runs leave only garbage, so the default would collect every few of them.
+	defer debug.SetGCPercent(debug.SetGCPercent(1000))
+	count := *seeds
+	if testing.Short() {
+		count = min(count, shortSeeds)
+	}
+	var tally Tally
+	failed := 0
+	for i := range Seed(count) {
+		if failure := Run(Seed(*firstSeed)+i, &tally); failure != nil {
+			t.Error(report(failure))
+			if failed++; failed == *failures {
+				t.FailNow()
+			}
+		}
+	}
+	t.Log(&tally)
+	if rare := tally.Rare(count / rarest); count >= enoughSeeds && rare != nil {
+		t.Errorf("fewer than one run in %d reaches: %q", rarest, rare)
+	}
+}
+
+func play(seed Seed) *history {
+	w := newWorld(seed)
+	w.play()
+	return w.history
+}
+
+func TestSeedRepeatsItsRun(t *testing.T) {
+	for seed := range Seed(50) {
+		first, again := play(seed), play(seed)
+		if whole := 1 << 30; first.transcript(len(first.entries)-1, whole) != again.transcript(len(again.entries)-1, whole) {
+			t.Errorf("seed %d gave two different runs", seed)
+		}
+	}
+}

@@ -1,0 +1,153 @@
+package sim
+
+import (
+	"errors"
+	"slices"
+
+	"github.com/floorlog/floorlog/engine/fold"
+	"github.com/floorlog/floorlog/events"
+)
+
+// storm is the part of a run in which everything may go wrong.
+func (w *world) storm() {
+	d := w.dice
+	for i := range 2 + d.IntN(4) + len(w.servers)/2 {
+		w.during(d.millis(0, 300), func() { w.join(w.servers[(i+1)%len(w.servers)]) })
+	}
+	for _, group := range w.servers[1:] {
+		w.during(d.millis(0, 1500), func() { w.regroup(group) })
+	}
+	length := d.millis(2000, 5000)
+	upsets := w.drawUpsets()
+	for range d.IntN(9) {
+		w.during(d.millis(300, int(length/millisecond)), func() {
+			s := pick(d, w.servers...)
+			s.whenUp(func() { pick(d, upsets...)(s) })
+		})
+	}
+	w.clock.pass(length)
+}
+
+// during does something later, if the storm has not passed by then.
+func (w *world) during(delay events.Duration, do func()) {
+	w.clock.after(delay, func() {
+		if w.stormy {
+			do()
+		}
+	})
+}
+
+// drawUpsets leaves some kinds out of each run, so that the others come thick and fast.
+func (w *world) drawUpsets() []func(*server) {
+	upsets := []func(*server){(*server).takeSnapshot}
+	for _, upset := range []func(*server){
+		w.join, w.onRadio(w.leave), w.onRadio(w.move), w.onRadio(w.upgrade), w.onRadio(w.upgrade), w.retype,
+		(*server).fail, (*server).fail,
+	} {
+		if w.dice.percent(60) {
+			upsets = append(upsets, upset)
+		}
+	}
+	if groups := w.servers[1:]; len(groups) > 0 {
+		regroup := func(*server) { w.regroup(pick(w.dice, groups...)) }
+		upsets = append(upsets, regroup, regroup)
+	}
+	return upsets
+}
+
+// fail crashes the server, now or at its next step, some time after a snapshot.
+func (s *server) fail() {
+	if s.dice.percent(70) {
+		s.takeSnapshot()
+	}
+	s.during(s.dice.millis(0, 500), func() {
+		if s.doomed = !s.down && s.dice.percent(50); !s.down && !s.doomed {
+			s.crash()
+		}
+	})
+}
+
+// signal gives the server an instruction that it has no reason to refuse.
+func (s *server) signal(event events.Event) {
+	if err := s.post(event); !errors.Is(err, fold.ErrNoEffect) {
+		must(err)
+	}
+}
+
+// present returns the radios that are in a call, of those that match.
+func (w *world) present(matches func(*radio) bool) []*radio {
+	return slices.DeleteFunc(slices.Clone(w.radios), func(r *radio) bool { return r.gone || !matches(r) })
+}
+
+func (w *world) onRadio(do func(*radio)) func(*server) {
+	return func(s *server) {
+		if radios := w.present(func(r *radio) bool { return r.server == s }); len(radios) > 0 {
+			do(pick(w.dice, radios...))
+		}
+	}
+}
+
+func (w *world) join(s *server) {
+	s.whenUp(func() {
+		if len(w.radios) == len(names) {
+			return
+		}
+		r := w.newRadio(s, w.drawParticipant())
+		w.radios, w.history.radios = append(w.radios, r), append(w.history.radios, r.settings)
+		s.signal(events.Event{Joined: &events.Joined{Participant: r.settings}})
+	})
+}
+
+// leave takes a radio out in one step or two. It may go on sending in between.
+func (w *world) leave(r *radio) {
+	left := func(step events.ReleaseStep) {
+		r.server.signal(events.Event{Left: &events.Left{Participant: r.settings.ID, Step: step}})
+	}
+	r.gone = true
+	if w.dice.percent(60) {
+		left(events.StepOne)
+	}
+	finish := func() {
+		r.switchOff()
+		left(events.StepTwo)
+	}
+	if m := r.server.state.Roster.Find(r.settings.ID); !m.Leaving {
+		finish()
+		return
+	}
+	w.clock.after(w.dice.millis(0, 500), func() { r.server.whenUp(finish) })
+}
+
+func (w *world) move(r *radio) {
+	r.takeAddress()
+	r.server.signal(events.Event{Updated: &events.Updated{Participant: r.settings, Moved: true}})
+}
+
+// upgrade declares an emergency or a peril for one user, or takes it back.
+func (w *world) upgrade(r *radio) {
+	if r.server.config.Type == events.Ambient {
+		return
+	}
+	r.settings.Upgrade = pick(w.dice, "", events.Emergency, events.Emergency, events.ImminentPeril)
+	implicit := r.settings.Upgrade != "" && w.dice.percent(60)
+	r.upgraded()
+	r.server.signal(events.Event{Updated: &events.Updated{Participant: r.settings, ImplicitRequest: implicit}})
+}
+
+func (w *world) retype(s *server) {
+	base := s.config.Type
+	switch {
+	case base == events.Ambient:
+		return
+	case base.Urgent():
+		base = events.Normal
+	}
+	to := pick(w.dice, base, base, events.Emergency, events.ImminentPeril)
+	for _, r := range w.radios {
+		// The radio is not told, and so may go on claiming what it no longer has.
+		if r.server == s && to != events.Emergency && r.settings.Upgrade != to {
+			r.settings.Upgrade = ""
+		}
+	}
+	s.signal(events.Event{Retyped: &events.Retyped{Type: to}})
+}
