@@ -39,9 +39,10 @@ func settings(name, subjects string, replicas int) jetstream.StreamConfig {
 		Retention:  jetstream.LimitsPolicy,
 		Discard:    jetstream.DiscardNew,
 		Duplicates: duplicateWindow,
-		// Removing a subject's last message would open its fence again.
+		// Removing a subject's last message would open its fence again. Purging
+		// stays possible: denying it cannot be undone, and a purge that keeps the
+		// last message is the only way to ever free the space of an ended call.
 		DenyDelete: true,
-		DenyPurge:  true,
 		Metadata:   map[string]string{layoutKey: strconv.Itoa(layoutVersion), idKey: rand.Text()},
 	}
 }
@@ -70,7 +71,7 @@ func checkSettings(have, want jetstream.StreamConfig) error {
 		{have.MaxAge > 0, "max_age must be unlimited"},
 		{have.MaxMsgsPerSubject > 0, "max_msgs_per_subject must be unlimited"},
 		{have.MaxMsgSize > 0 && have.MaxMsgSize < MaxRecord+headerRoom, "max_msg_size must be unlimited"},
-		{!have.DenyDelete || !have.DenyPurge, "deny_delete and deny_purge must be set"},
+		{!have.DenyDelete, "deny_delete must be set"},
 		{have.AllowRollup || have.AllowMsgTTL, "allow_rollup_hdrs and allow_msg_ttl must be off"},
 		{have.NoAck, "no_ack must be off"},
 		{have.Sealed, "it must not be sealed"},

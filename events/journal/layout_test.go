@@ -43,7 +43,7 @@ func TestUnsafeStreamsAreRefused(t *testing.T) {
 		"discard":               func(c *jetstream.StreamConfig) { c.Discard = jetstream.DiscardOld },
 		"max_age":               func(c *jetstream.StreamConfig) { c.MaxAge = time.Hour },
 		"max_msgs_per_subject":  func(c *jetstream.StreamConfig) { c.MaxMsgsPerSubject = 10 },
-		"deny_purge":            func(c *jetstream.StreamConfig) { c.DenyPurge = false },
+		"deny_delete":           func(c *jetstream.StreamConfig) { c.DenyDelete = false },
 		"allow_direct":          func(c *jetstream.StreamConfig) { c.AllowDirect = false },
 		"republish":             func(c *jetstream.StreamConfig) { c.RePublish = nil },
 	} {
@@ -58,12 +58,11 @@ func TestUnsafeStreamsAreRefused(t *testing.T) {
 	refused(t, checkSettings(shardSettings(testShard, 1), shardSettings(testShard, 3)), "num_replicas")
 }
 
-func TestRecordsCannotBeRemoved(t *testing.T) {
+func TestARecordCannotBeDeleted(t *testing.T) {
 	t.Parallel()
 	j, l := single(t)
 	extend(t, l, "fire", nil, 1)
 	refused(t, rawStream(t, j).DeleteMsg(testContext(t), 1), "not permitted")
-	refused(t, rawStream(t, j).Purge(testContext(t)), "not permitted")
 }
 
 func TestReplacedStreamIsNoticed(t *testing.T) {

@@ -3,6 +3,7 @@ package mcpt
 import (
 	"bytes"
 	"encoding/binary"
+	"unicode/utf8"
 )
 
 // The functions here each read one kind of field value (8.2.3). They copy what
@@ -45,6 +46,14 @@ func readCause(value []byte) (cause Optional[Cause], phrase string) {
 	return Some(Cause(binary.BigEndian.Uint16(value))), string(value[2:])
 }
 
+// readURI reads an identity, which must be text (8.2.3.8).
+func readURI(value []byte) URI {
+	if !utf8.Valid(value) {
+		return ""
+	}
+	return URI(value)
+}
+
 // readQueueInfo reads a Queue Info (8.2.3.5).
 func readQueueInfo(value []byte) Optional[QueueInfo] {
 	if len(value) != 2 {
@@ -62,7 +71,7 @@ func readTrack(value []byte) *TrackInfo {
 		return nil
 	}
 	typeLength, body := int(value[1]), value[2:]
-	if padded(typeLength) >= len(body) || len(body)%wordSize != 0 {
+	if padded(typeLength) >= len(body) || len(body)%wordSize != 0 || !utf8.Valid(body[:typeLength]) {
 		return nil
 	}
 	return &TrackInfo{
@@ -109,7 +118,7 @@ func readURIs(value []byte, width lengthWidth) []URI {
 	uris, rest := make([]URI, value[0]), value[1:]
 	for i := range uris {
 		uri, after, ok := width.cut(rest)
-		if !ok {
+		if !ok || !utf8.Valid(uri) {
 			return nil
 		}
 		uris[i], rest = URI(uri), after

@@ -31,7 +31,7 @@ func list[T any](t *rapid.T, item *rapid.Generator[T], limit int) []T {
 }
 
 func textOf[T ~string](limit int) *rapid.Generator[T] {
-	return rapid.Map(rapid.SliceOfN(rapid.Byte(), 0, limit), func(b []byte) T { return T(b) })
+	return rapid.Map(rapid.StringN(0, -1, limit), func(s string) T { return T(s) })
 }
 
 var (

@@ -86,17 +86,17 @@ func (d *decoder) field(id fieldID, value []byte) bool {
 		m.Cause, m.Phrase = readCause(value)
 		return m.Cause.Present
 	case fieldGrantedParty:
-		m.GrantedParty = URI(value)
-		return len(value) > 0
+		m.GrantedParty = readURI(value)
+		return m.GrantedParty != ""
 	case fieldUser:
-		m.User = URI(value)
-		return len(value) > 0
+		m.User = readURI(value)
+		return m.User != ""
 	case fieldQueuedUser:
-		m.QueuedUser = URI(value)
-		return len(value) > 0
+		m.QueuedUser = readURI(value)
+		return m.QueuedUser != ""
 	case fieldAlias:
-		m.Alias = URI(value)
-		return len(value) > 0
+		m.Alias = readURI(value)
+		return m.Alias != ""
 	case fieldQueueInfo:
 		m.QueueInfo = readQueueInfo(value)
 		return m.QueueInfo.Present
@@ -187,7 +187,7 @@ func (d *decoder) queueEntry(id fieldID, value []byte) bool {
 	case fieldSSRC:
 		entry.SSRC = readSSRC(value).Value
 	case fieldQueuedUser:
-		entry.User = URI(value)
+		entry.User = readURI(value)
 	case fieldQueueInfo:
 		entry.Info = readQueueInfo(value).Value
 	}
