@@ -1,0 +1,182 @@
+// Package engine gives each call of a shard one writer. A writer folds the
+// call's events, appends them with their decisions behind the call's fence,
+// and only then lets the decisions out. A Follower folds the log into
+// snapshots, from which an Engine starts. The package opens no socket.
+package engine
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/floorlog/floorlog/engine/call"
+	"github.com/floorlog/floorlog/engine/fold"
+	"github.com/floorlog/floorlog/engine/snapshot"
+	"github.com/floorlog/floorlog/events"
+	"github.com/floorlog/floorlog/events/journal"
+)
+
+// Limits on an engine.
+const (
+	maxCalls = 100_000 // live in one shard
+	maxInbox = 8192    // events waiting for one call, besides expiries: room for every radio of the largest call
+	maxSteps = 64      // events in one record
+)
+
+// Why an engine does not take an event.
+var (
+	ErrStopped  = errors.New("this node does not own the call's shard")
+	ErrDeposed  = errors.New("another node has taken the shard over")
+	ErrBusy     = errors.New("too many events are waiting for this call")
+	ErrTooMany  = fmt.Errorf("a shard holds %d live calls at most", maxCalls)
+	ErrTooLarge = errors.New("the decisions do not fit in a record")
+)
+
+// Outlet takes what the writers let out. One call's methods are never called concurrently.
+type Outlet interface {
+	// Release acts on a record that the journal has acknowledged.
+	Release(*Commit)
+	// Refuse hears of a posted event that was not logged.
+	Refuse(*events.Event, error)
+}
+
+// Commit is a stored record.
+type Commit struct {
+	Call     events.CallID
+	State    call.State // as the record left it
+	Steps    []events.Step
+	Rosters  []call.Roster // as each step left it
+	Appended time.Duration // how long the journal took
+}
+
+// Config is what an Engine works with.
+type Config struct {
+	Log    *journal.Log
+	Claim  journal.Claim // by which this node owns the shard
+	Outlet Outlet
+}
+
+// Engine is the writers of one shard, for as long as this node owns it.
+type Engine struct {
+	config Config
+	ctx    context.Context // ends when the engine must write no more
+	halt   context.CancelCauseFunc
+	busy   sync.WaitGroup
+
+	mu       sync.Mutex // guards what follows, and every writer's inbox and snapshot
+	writers  map[events.CallID]*writer
+	stopping bool
+}
+
+// New returns an engine with no calls.
+func New(config Config) *Engine {
+	ctx, halt := context.WithCancelCause(context.Background())
+	return &Engine{config: config, ctx: ctx, halt: halt, writers: map[events.CallID]*writer{}}
+}
+
+// Resume takes up calls that an earlier owner wrote, unless it has them
+// already, those with a talker first. Each is fenced with a record of this
+// epoch, which also repeats its floor to its radios. Resume does not wait for that.
+func (e *Engine) Resume(calls map[events.CallID]snapshot.Call) {
+	ids := slices.SortedFunc(maps.Keys(calls), func(a, b events.CallID) int {
+		return cmp.Compare(len(calls[b].State.Floor.Talkers), len(calls[a].State.Floor.Talkers))
+	})
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	for _, id := range ids {
+		if c := calls[id]; !e.stopping && e.writers[id] == nil && c.Live() {
+			e.writers[id] = &writer{engine: e, id: id, committed: c}
+			e.writers[id].wake()
+		}
+	}
+}
+
+// Post gives a call an event from the gateway, and does not wait.
+func (e *Engine) Post(id events.CallID, event events.Event) error {
+	return e.enqueue(id, input{event: event}, false)
+}
+
+// Builder makes an event from the call as it stands when its turn comes, or
+// says why not; fold.ErrNoEffect means that there is nothing to do. It may be
+// called more than once. The engine sets the event's time.
+type Builder func(*call.State) (events.Event, error)
+
+// Do gives a live call an event, waits until its record is stored and its
+// decisions are out, and returns the call as it then stands. If ctx ends first,
+// the event may still take effect.
+func (e *Engine) Do(ctx context.Context, id events.CallID, build Builder) (snapshot.Call, error) {
+	return e.await(ctx, id, build, false)
+}
+
+// Create is Do for a call that may not exist, or may have ended. The fence
+// decides: if the log has the call, build is called again with its state.
+func (e *Engine) Create(ctx context.Context, id events.CallID, build Builder) (snapshot.Call, error) {
+	return e.await(ctx, id, build, true)
+}
+
+func (e *Engine) await(ctx context.Context, id events.CallID, build Builder, create bool) (snapshot.Call, error) {
+	answered := make(chan answer, 1)
+	in := input{event: events.Event{At: events.At(time.Now())}, build: build, ctx: ctx, answered: answered}
+	if err := e.enqueue(id, in, create); err != nil {
+		return snapshot.Call{}, err
+	}
+	select {
+	case a := <-answered:
+		return a.call, a.err
+	case <-ctx.Done():
+		return snapshot.Call{}, context.Cause(ctx)
+	}
+}
+
+func (e *Engine) enqueue(id events.CallID, in input, create bool) error {
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	w := e.writers[id]
+	switch {
+	case e.stopping || e.ctx.Err() != nil:
+		return ErrStopped
+	case w == nil && !create:
+		return fold.ErrNoCall
+	case w == nil && len(e.writers) >= maxCalls:
+		return ErrTooMany
+	case w == nil:
+		w = &writer{engine: e, id: id}
+		e.writers[id] = w
+	case len(w.inbox) >= maxInbox && in.event.Expired == nil:
+		return ErrBusy // an expiry comes only once, and the running timers bound them
+	}
+	w.inbox = append(w.inbox, in)
+	w.wake()
+	return nil
+}
+
+// Call returns a live call as of its latest stored record, if this engine has fenced it.
+func (e *Engine) Call(id events.CallID) (snapshot.Call, bool) {
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	if w := e.writers[id]; w != nil && w.committed.Head.Epoch == e.config.Claim.Epoch {
+		return w.committed, true
+	}
+	return snapshot.Call{}, false
+}
+
+// Done is closed once the engine writes no more.
+func (e *Engine) Done() <-chan struct{} { return e.ctx.Done() }
+
+// Err says why Done was closed: ErrStopped, ErrDeposed or a fault.
+func (e *Engine) Err() error { return context.Cause(e.ctx) }
+
+// Stop takes no more events, and lets those already taken finish until ctx ends.
+func (e *Engine) Stop(ctx context.Context) {
+	e.mu.Lock()
+	e.stopping = true
+	e.mu.Unlock()
+	defer context.AfterFunc(ctx, func() { e.halt(ErrStopped) })()
+	e.busy.Wait()
+	e.halt(ErrStopped)
+}

@@ -1,0 +1,273 @@
+package engine
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"maps"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/floorlog/floorlog/engine/call"
+	"github.com/floorlog/floorlog/engine/fold"
+	"github.com/floorlog/floorlog/engine/snapshot"
+	"github.com/floorlog/floorlog/events"
+	"github.com/floorlog/floorlog/events/journal"
+)
+
+// A follower saves its snapshots this often, or sooner once this many calls have changed.
+const (
+	saveEvery = time.Second
+	saveAfter = 4096
+)
+
+// FollowerConfig is what a Follower works with.
+type FollowerConfig struct {
+	Log    *journal.Log
+	Store  *snapshot.Shard
+	Logger *slog.Logger
+
+	// Project returns the read-model rows for a record, given the call as the record left it.
+	Project func(*events.Record, *call.State) []snapshot.Row
+
+	// Advanced, if set, hears of each call that a record has changed. It must not block.
+	Advanced func(events.CallID, snapshot.Call)
+}
+
+// Follower folds a shard's whole log, in order, into memory and Pebble. It is
+// the only writer of snapshots, on the owner as on a standby, so a restart and
+// a takeover are the same thing: catch up, then start an Engine on Live.
+type Follower struct {
+	FollowerConfig
+
+	mu       sync.Mutex
+	position snapshot.Position
+	saved    journal.Seq
+	live     map[events.CallID]snapshot.Call
+	unsaved  map[events.CallID]snapshot.Call // ended calls leave memory from here
+	rows     []snapshot.Row
+	moved    chan struct{} // closed when the position moves; nil if nobody waits
+	watches  map[events.CallID]*watch
+
+	// progress can be read while a save holds the lock, so that a slow disk delays no heartbeat.
+	progress atomic.Pointer[Progress]
+}
+
+// Progress is how far a follower has come.
+type Progress struct {
+	Seq   journal.Seq   // the last entry followed
+	Claim journal.Claim // the latest claim of ownership among them
+	Live  int           // calls that need a writer
+}
+
+// NewFollower loads the snapshots, or discards them if they are of another log.
+func NewFollower(ctx context.Context, config FollowerConfig) (*Follower, error) {
+	position, err := config.Store.Position()
+	if err != nil {
+		return nil, err
+	}
+	if position.Log != config.Log.ID() {
+		if position.Log != "" {
+			config.Logger.Warn("the snapshots are of another journal; rebuilding them")
+		}
+		position = snapshot.Position{Log: config.Log.ID()}
+		if err := config.Store.Reset(); err != nil {
+			return nil, err
+		}
+	}
+	last, err := config.Log.Last(ctx)
+	if err != nil {
+		return nil, err
+	}
+	if last < position.Seq {
+		return nil, fmt.Errorf("%w: the journal ends at entry %d, but the snapshots saw entry %d; "+
+			"restore the journal, or delete the snapshots to accept the loss", events.ErrDamaged, last, position.Seq)
+	}
+	live, err := config.Store.Live()
+	if err != nil {
+		return nil, err
+	}
+	f := &Follower{
+		FollowerConfig: config, position: position, saved: position.Seq, live: live,
+		unsaved: map[events.CallID]snapshot.Call{}, watches: map[events.CallID]*watch{},
+	}
+	f.moveTo(position.Seq)
+	return f, nil
+}
+
+// Run follows the log until ctx ends, which is no error.
+func (f *Follower) Run(ctx context.Context) error {
+	group, running := errgroup.WithContext(ctx)
+	group.Go(func() error { return f.follow(running) })
+	group.Go(func() error {
+		ticker := time.NewTicker(saveEvery)
+		defer ticker.Stop()
+		for {
+			select {
+			case <-running.Done():
+				return nil
+			case <-ticker.C:
+				if err := f.Save(); err != nil {
+					return err
+				}
+			}
+		}
+	})
+	if err := group.Wait(); ctx.Err() == nil {
+		return err
+	}
+	return f.Save()
+}
+
+func (f *Follower) follow(ctx context.Context) error {
+	for {
+		err := f.Log.Follow(ctx, f.Progress().Seq, f.take)
+		gap, lost := errors.AsType[*journal.GapError](err)
+		if !lost {
+			return err
+		}
+		// Calls that lost records show it by their hash chains. The others carry on.
+		f.Logger.Error("the journal has lost entries", "from", gap.From, "to", gap.To)
+		f.mu.Lock()
+		f.moveTo(gap.To)
+		f.mu.Unlock()
+	}
+}
+
+func (f *Follower) take(entry journal.Entry) error {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	if claim := entry.Claim; claim != nil {
+		f.position.ClaimSeq, f.position.Epoch, f.position.Owner = claim.Seq, claim.Epoch, claim.Node
+	} else if err := f.fold(entry); err != nil {
+		return err
+	}
+	f.moveTo(entry.Seq)
+	if len(f.unsaved) >= saveAfter {
+		return f.save()
+	}
+	return nil
+}
+
+func (f *Follower) fold(entry journal.Entry) error {
+	c, _, err := f.find(entry.Call)
+	if err != nil || c.Damage != "" {
+		return err
+	}
+	c, record, agreed, err := advance(c, entry)
+	switch {
+	case errors.Is(err, events.ErrNewerFormat):
+		return fmt.Errorf("call %s: %w", events.Quote(entry.Call), err)
+	case err != nil:
+		c.Damage = err.Error()
+		f.Logger.Error("a call is damaged and will not be served", "call", entry.Call, "error", err)
+	case !agreed && record.Rules == fold.Rules:
+		f.Logger.Error("a record is not what the rules decide; going by the log", "call", entry.Call, "record", record.Index)
+	}
+	if err == nil {
+		f.rows = append(f.rows, f.Project(&record, &c.State)...)
+	}
+	f.unsaved[entry.Call] = c
+	if c.Live() {
+		f.live[entry.Call] = c
+	} else {
+		delete(f.live, entry.Call)
+	}
+	if w := f.watches[entry.Call]; w != nil {
+		w.wake()
+	}
+	if f.Advanced != nil {
+		f.Advanced(entry.Call, c)
+	}
+	return nil
+}
+
+func (f *Follower) moveTo(seq journal.Seq) {
+	p := &f.position
+	p.Seq = seq
+	f.progress.Store(&Progress{Seq: seq, Claim: journal.Claim{Seq: p.ClaimSeq, Epoch: p.Epoch, Node: p.Owner}, Live: len(f.live)})
+	if f.moved != nil {
+		close(f.moved)
+		f.moved = nil
+	}
+}
+
+// Save commits to Pebble all that has been followed, so that read models show it.
+func (f *Follower) Save() error {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	return f.save()
+}
+
+func (f *Follower) save() error {
+	if f.saved == f.position.Seq {
+		return nil
+	}
+	if err := f.Store.Commit(f.position, f.unsaved, f.rows); err != nil {
+		return fmt.Errorf("saving snapshots: %w", err)
+	}
+	clear(f.unsaved)
+	f.saved, f.rows = f.position.Seq, nil
+	return nil
+}
+
+// Sync waits until the follower reflects every record acknowledged before it was called.
+func (f *Follower) Sync(ctx context.Context) error {
+	last, err := f.Log.Last(ctx)
+	if err != nil {
+		return err
+	}
+	return f.Reach(ctx, last)
+}
+
+// Reach waits until the follower has come as far as seq.
+func (f *Follower) Reach(ctx context.Context, seq journal.Seq) error {
+	for {
+		f.mu.Lock()
+		if f.position.Seq >= seq {
+			f.mu.Unlock()
+			return nil
+		}
+		if f.moved == nil {
+			f.moved = make(chan struct{})
+		}
+		moved := f.moved
+		f.mu.Unlock()
+		select {
+		case <-moved:
+		case <-ctx.Done():
+			return context.Cause(ctx)
+		}
+	}
+}
+
+// Progress returns how far the follower has come. It never blocks.
+func (f *Follower) Progress() Progress { return *f.progress.Load() }
+
+// Call returns a call, live or ended, as far as it has been followed.
+func (f *Follower) Call(id events.CallID) (snapshot.Call, bool, error) {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	return f.find(id)
+}
+
+func (f *Follower) find(id events.CallID) (snapshot.Call, bool, error) {
+	if c, found := f.live[id]; found {
+		return c, true, nil
+	}
+	if c, found := f.unsaved[id]; found {
+		return c, true, nil
+	}
+	return f.Store.Ended(id)
+}
+
+// Live returns every call that needs a writer.
+func (f *Follower) Live() map[events.CallID]snapshot.Call {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	return maps.Clone(f.live)
+}

@@ -1,0 +1,235 @@
+package engine
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/floorlog/floorlog/engine/call"
+	"github.com/floorlog/floorlog/engine/fold"
+	"github.com/floorlog/floorlog/engine/snapshot"
+	"github.com/floorlog/floorlog/events"
+	"github.com/floorlog/floorlog/events/journal"
+)
+
+// writer is the one goroutine that may change a call. It runs only while the
+// call has events, so an idle call costs no stack.
+type writer struct {
+	engine    *Engine
+	id        events.CallID
+	committed snapshot.Call // changed by the running goroutine alone, under the engine's lock
+	inbox     []input
+	running   bool
+}
+
+// input is an event, or with build set, a caller's request for one.
+type input struct {
+	event    events.Event
+	build    Builder
+	ctx      context.Context
+	answered chan<- answer
+}
+
+type answer struct {
+	call snapshot.Call
+	err  error
+}
+
+// draft is the next record, folded but not yet stored.
+type draft struct {
+	Commit
+	refusals []error // for each input
+}
+
+// wake starts the goroutine unless it is running. The engine's lock is held.
+func (w *writer) wake() {
+	if !w.running {
+		w.running = true
+		w.engine.busy.Go(w.run)
+	}
+}
+
+func (w *writer) run() {
+	for {
+		w.write(w.take())
+		if w.rest() {
+			return
+		}
+	}
+}
+
+// take returns the events that arrived during the last append, to share the next.
+func (w *writer) take() []input {
+	w.engine.mu.Lock()
+	defer w.engine.mu.Unlock()
+	n := min(len(w.inbox), maxSteps)
+	inputs := slices.Clone(w.inbox[:n])
+	if w.inbox = slices.Delete(w.inbox, 0, n); len(w.inbox) == 0 {
+		w.inbox = nil
+	}
+	return inputs
+}
+
+// rest ends the goroutine if nothing waits. A call that is not live then leaves memory.
+func (w *writer) rest() bool {
+	w.engine.mu.Lock()
+	defer w.engine.mu.Unlock()
+	if len(w.inbox) > 0 {
+		return false
+	}
+	w.running = false
+	if !w.committed.Live() {
+		delete(w.engine.writers, w.id)
+	}
+	return true
+}
+
+// write folds inputs into a record, stores it, and then releases and answers.
+func (w *writer) write(inputs []input) {
+	d := w.fold(inputs)
+	switch err := w.store(d); {
+	case errors.Is(err, journal.ErrFenced):
+		if err := w.catchUp(); err != nil {
+			w.fail(inputs, err)
+			return
+		}
+		w.write(inputs)
+	case errors.Is(err, ErrTooLarge) && len(inputs) > 1:
+		w.write(inputs[:len(inputs)/2])
+		w.write(inputs[len(inputs)/2:])
+	case err != nil:
+		w.fail(inputs, err)
+	default:
+		for i := range inputs {
+			w.answer(&inputs[i], d.refusals[i])
+		}
+	}
+}
+
+func (w *writer) fold(inputs []input) *draft {
+	d := &draft{Commit: Commit{Call: w.id, State: w.committed.State}, refusals: make([]error, len(inputs))}
+	if claim := w.engine.config.Claim; w.committed.Live() && w.committed.Head.Epoch < claim.Epoch {
+		// A live call always takes this event.
+		_ = d.add(events.Event{At: events.At(time.Now()), Resumed: &events.Resumed{Node: claim.Node}})
+	}
+	for i := range inputs {
+		event, err := inputs[i].eventFor(&d.State)
+		switch {
+		case w.committed.Damage != "":
+			err = fmt.Errorf("%w: call %s is not served", events.ErrDamaged, events.Quote(w.id))
+		case err == nil:
+			err = d.add(event)
+		}
+		d.refusals[i] = err
+	}
+	return d
+}
+
+func (in *input) eventFor(state *call.State) (events.Event, error) {
+	if in.build == nil {
+		return in.event, nil
+	}
+	if in.ctx.Err() != nil {
+		return events.Event{}, context.Cause(in.ctx) // its caller has been told that it failed
+	}
+	event, err := in.build(state)
+	event.At = in.event.At
+	return event, err
+}
+
+func (d *draft) add(event events.Event) error {
+	state, decisions, err := fold.Decide(d.State, event)
+	if err == nil {
+		d.State = state
+		d.Steps = append(d.Steps, events.Step{Event: event, Decisions: decisions})
+		d.Rosters = append(d.Rosters, state.Roster)
+	}
+	return err
+}
+
+// store appends a draft and, once that is acknowledged, commits and releases it.
+func (w *writer) store(d *draft) error {
+	e := w.engine
+	if e.ctx.Err() != nil || len(d.Steps) == 0 {
+		return e.Err()
+	}
+	data, head, err := w.committed.Head.Seal(fold.Rules, e.config.Claim.Epoch, d.Steps)
+	if err != nil {
+		return err
+	}
+	if len(data) > journal.MaxRecord {
+		return ErrTooLarge
+	}
+	began := time.Now()
+	seq, err := e.config.Log.Append(e.ctx, w.id, w.committed.Seq, data)
+	if errors.Is(err, journal.ErrFenced) {
+		return err
+	}
+	if err != nil {
+		// The record may be stored or not, so nothing more can be decided here.
+		e.halt(err)
+		return e.Err()
+	}
+	d.Appended = time.Since(began)
+	w.commit(snapshot.Call{State: d.State, Head: head, Seq: seq})
+	e.config.Outlet.Release(&d.Commit)
+	return nil
+}
+
+func (w *writer) commit(c snapshot.Call) {
+	w.engine.mu.Lock()
+	defer w.engine.mu.Unlock()
+	w.committed = c
+}
+
+// catchUp reads the records that moved the fence. An earlier owner's last
+// append may land late, and is taken in; a later owner's ends this engine.
+func (w *writer) catchUp() error {
+	e, c := w.engine, w.committed
+	for entry, err := range e.config.Log.Read(e.ctx, w.id, c.Seq) {
+		if err == nil {
+			c, _, _, err = advance(c, entry)
+		}
+		if _, lost := errors.AsType[*journal.GapError](err); lost || errors.Is(err, events.ErrDamaged) {
+			c.Damage = err.Error()
+			break
+		}
+		if err == nil && c.Head.Epoch > e.config.Claim.Epoch {
+			err = ErrDeposed
+		}
+		if err != nil {
+			e.halt(err)
+			return e.Err()
+		}
+	}
+	if c.Seq == w.committed.Seq && c.Damage == "" {
+		c.Damage = "its latest records are missing from the journal"
+	}
+	w.commit(c)
+	if !c.Live() {
+		e.config.Outlet.Release(&Commit{Call: w.id}) // a call that does not exist has no ports or timers
+	}
+	return nil
+}
+
+func (w *writer) fail(inputs []input, err error) {
+	if errors.Is(err, ErrDeposed) {
+		err = fmt.Errorf("%w: %w", ErrStopped, err)
+	}
+	for i := range inputs {
+		w.answer(&inputs[i], err)
+	}
+}
+
+func (w *writer) answer(in *input, err error) {
+	switch {
+	case in.answered != nil && errors.Is(err, fold.ErrNoEffect):
+		in.answered <- answer{call: w.committed}
+	case in.answered != nil:
+		in.answered <- answer{call: w.committed, err: err}
+	case err != nil:
+		w.engine.config.Outlet.Refuse(&in.event, err)
+	}
+}

@@ -1,0 +1,90 @@
+// Package replay runs a call's history again: it checks the hash chain, folds
+// the logged events, and compares what they decide with what was logged. It
+// reads whatever records it is given, and touches no journal or socket.
+package replay
+
+import (
+	"errors"
+	"fmt"
+	"iter"
+
+	"github.com/floorlog/floorlog/engine/call"
+	"github.com/floorlog/floorlog/engine/fold"
+	"github.com/floorlog/floorlog/events"
+)
+
+// Result is the verdict on one call.
+type Result struct {
+	// Identical says that the chain is whole and every event decided as was logged.
+	Identical bool         `json:"identical"`
+	Records   events.Index `json:"records"`
+	Events    uint64       `json:"events"`
+	Hash      events.Hash  `json:"hash"` // of the last good record
+
+	Divergence *Divergence `json:"divergence,omitempty"`
+
+	// Damage says where the chain breaks. Nothing after that was read.
+	Damage string `json:"damage,omitempty"`
+}
+
+// Divergence is the first event that decided otherwise than was logged.
+type Divergence struct {
+	Record   events.Index      `json:"record"`
+	Event    events.Event      `json:"event"`
+	Logged   []events.Decision `json:"logged"`
+	Replayed []events.Decision `json:"replayed"`
+
+	// If the two versions differ, the rules have changed since the call, and the log is not at fault.
+	LoggedRules   events.RulesVersion `json:"logged_rules"`
+	ReplayedRules events.RulesVersion `json:"replayed_rules"`
+}
+
+// Verify replays a call from its stored records. If known is not zero, it is a
+// head that the chain once had, so a chain that lacks it was cut short or
+// altered at its end. An error means that no verdict was reached.
+func Verify(records iter.Seq2[[]byte, error], known events.Head) (Result, error) {
+	var (
+		result Result
+		state  call.State
+		head   events.Head
+	)
+	for data, err := range records {
+		var record events.Record
+		if err == nil {
+			record, head, err = head.Open(data)
+		}
+		if err == nil && head.Index == known.Index && head.Hash != known.Hash {
+			err = fmt.Errorf("%w: record %d is not the one that was written", events.ErrDamaged, head.Index)
+		}
+		if errors.Is(err, events.ErrDamaged) {
+			result.Damage = err.Error()
+			return result, nil
+		}
+		if err != nil {
+			return result, err
+		}
+		state = result.compare(state, &record)
+		result.Records, result.Hash = head.Index, head.Hash
+	}
+	if head.Index < max(known.Index, 1) {
+		result.Damage = fmt.Sprintf("%v: it ends after record %d of %d", events.ErrDamaged, head.Index, max(known.Index, 1))
+	}
+	result.Identical = result.Divergence == nil && result.Damage == ""
+	return result, nil
+}
+
+func (r *Result) compare(state call.State, record *events.Record) call.State {
+	for i := range record.Steps {
+		logged := &record.Steps[i]
+		next, decided, agreed := fold.Follow(state, logged)
+		if !agreed && r.Divergence == nil {
+			r.Divergence = &Divergence{
+				Record: record.Index, Event: logged.Event, Logged: logged.Decisions, Replayed: decided,
+				LoggedRules: record.Rules, ReplayedRules: fold.Rules,
+			}
+		}
+		state = next
+		r.Events++
+	}
+	return state
+}
