@@ -1,0 +1,175 @@
+// Package api is the JSON of floorlog's HTTP control API, and a client for it.
+// The body that creates a call is an events.Call.
+package api
+
+import (
+	"net/netip"
+
+	"github.com/floorlog/floorlog/events"
+	"github.com/floorlog/floorlog/events/mcpt"
+)
+
+// Call is a call's settings and how it stands. Type and Role are the present ones.
+type Call struct {
+	events.Call
+	events.Head
+
+	State   events.State `json:"state"`
+	Talkers []string     `json:"talkers"` // participant ids; a radio behind another server has its path added
+	Queue   []string     `json:"queue"`
+
+	// Participants is left out of a list of calls.
+	Participants []events.ParticipantID `json:"participants,omitempty"`
+
+	// Claims are the talkers that a merged call must bring to its temporary group.
+	Claims []events.Claim `json:"claims,omitempty"`
+
+	SSRC      mcpt.SSRC      `json:"ssrc"` // on the server's floor messages
+	FloorAddr netip.AddrPort `json:"floor_addr"`
+	MediaAddr netip.AddrPort `json:"media_addr"`
+	Shard     string         `json:"shard"`
+	Started   events.Time    `json:"started"`
+	Ended     events.Time    `json:"ended,omitzero"`
+
+	// Damage says why the call's log cannot be followed past Head.
+	Damage string `json:"damage,omitempty"`
+}
+
+// CallList is a page of calls, newest first.
+type CallList struct {
+	Calls []Call `json:"calls"`
+	Next  string `json:"next,omitempty"` // the cursor of the next page, if there is one
+}
+
+// CallChange upgrades or downgrades a call.
+type CallChange struct {
+	Type events.CallType `json:"type"`
+}
+
+// Join adds a participant. The fields mean what they do in events.Participant.
+type Join struct {
+	ID   events.ParticipantID `json:"id"`
+	User mcpt.URI             `json:"user"`
+	Role events.Role          `json:"role,omitempty"`
+
+	// SDP is the radio's offer, in place of the addresses, Queueing and ImplicitRequest.
+	SDP       string         `json:"sdp,omitempty"`
+	FloorAddr netip.AddrPort `json:"floor_addr,omitzero"`
+	MediaAddr netip.AddrPort `json:"media_addr,omitzero"`
+
+	SSRC            *mcpt.SSRC      `json:"ssrc,omitempty"`
+	Queueing        bool            `json:"queueing,omitempty"`
+	MaxPriority     *mcpt.Priority  `json:"max_priority,omitempty"`
+	ImplicitRequest bool            `json:"implicit_request,omitempty"`
+	Initiator       bool            `json:"initiator,omitempty"`
+	ReceiveOnly     bool            `json:"receive_only,omitempty"`
+	Privacy         bool            `json:"privacy,omitempty"`
+	Alias           mcpt.URI        `json:"alias,omitempty"`
+	Type            string          `json:"type,omitempty"`
+	Hears           events.Hears    `json:"hears,omitempty"`
+	NAT             bool            `json:"nat,omitempty"`
+	Upgrade         events.CallType `json:"upgrade,omitempty"`
+	Claims          []events.Claim  `json:"claims,omitempty"`
+}
+
+// ParticipantChange changes the settings that it gives, and leaves the rest.
+type ParticipantChange struct {
+	SDP         string         `json:"sdp,omitempty"`
+	FloorAddr   netip.AddrPort `json:"floor_addr,omitzero"`
+	MediaAddr   netip.AddrPort `json:"media_addr,omitzero"`
+	SSRC        *mcpt.SSRC     `json:"ssrc,omitempty"`
+	Queueing    *bool          `json:"queueing,omitempty"`
+	MaxPriority *mcpt.Priority `json:"max_priority,omitempty"`
+	Alias       *mcpt.URI      `json:"alias,omitempty"`
+	Hears       events.Hears   `json:"hears,omitempty"`
+
+	// Upgrade is events.Emergency or events.ImminentPeril, or events.Normal to downgrade.
+	Upgrade events.CallType `json:"upgrade,omitempty"`
+
+	// ImplicitRequest asks for the floor along with the upgrade.
+	ImplicitRequest bool `json:"implicit_request,omitempty"`
+}
+
+// Admission answers a join or a change: what the radio must be told.
+type Admission struct {
+	ID        events.ParticipantID `json:"id"`
+	FloorAddr netip.AddrPort       `json:"floor_addr"` // where it must send
+	MediaAddr netip.AddrPort       `json:"media_addr"`
+	SDP       string               `json:"sdp,omitempty"` // the answer, if there was an offer
+}
+
+// Participant is a participant's settings and how it stands. The addresses are
+// those in use, which for a radio behind NAT are learnt.
+type Participant struct {
+	events.Participant
+	Leaving bool `json:"leaving"`
+	Muted   bool `json:"muted"`
+}
+
+// Record is a line of a call's stored records. The stream ends with a line
+// that has no data: it holds End, or else the Error that cut it short.
+type Record struct {
+	Data  []byte `json:"data,omitempty"`
+	End   bool   `json:"end,omitempty"`
+	Error *Error `json:"error,omitempty"`
+}
+
+// Cluster is the shards and nodes, as the node that answered sees them.
+type Cluster struct {
+	Node   string  `json:"node"`
+	Shards []Shard `json:"shards"`
+	Nodes  []Node  `json:"nodes"`
+}
+
+// Shard is a service address and who serves it.
+type Shard struct {
+	Name      string         `json:"name"`
+	FloorAddr netip.AddrPort `json:"floor_addr"`
+	MediaAddr netip.AddrPort `json:"media_addr"`
+	Owner     string         `json:"owner"` // empty while nobody serves it
+	Epoch     events.Epoch   `json:"epoch"`
+	Leader    string         `json:"leader,omitempty"` // the NATS server that leads its stream
+	Calls     int            `json:"calls"`
+	Standbys  []Standby      `json:"standbys"`
+}
+
+// Standby is a node that could take a shard over.
+type Standby struct {
+	Node string `json:"node"`
+	Lag  uint64 `json:"lag"` // journal entries behind the node that is furthest on
+}
+
+// Node is a member of the cluster.
+type Node struct {
+	Name    string `json:"name"`
+	Alive   bool   `json:"alive"`
+	Drained bool   `json:"drained"`
+}
+
+// Error is the "error" of a 4xx or 5xx answer.
+type Error struct {
+	Status  int    `json:"-"`
+	Code    Code   `json:"code"`
+	Message string `json:"message"`
+}
+
+func (e *Error) Error() string { return e.Message }
+
+// Code is the kind of an error, for programs.
+type Code string
+
+// The codes, each with the status that it comes under.
+const (
+	Invalid          Code = "invalid"            // 400
+	Unauthorised     Code = "unauthorised"       // 401
+	Forbidden        Code = "forbidden"          // 403
+	NotFound         Code = "not_found"          // 404
+	MethodNotAllowed Code = "method_not_allowed" // 405
+	Conflict         Code = "conflict"           // 409
+	Ambiguous        Code = "ambiguous"          // 409
+	Full             Code = "full"               // 409
+	TooLarge         Code = "too_large"          // 413
+	NotJSON          Code = "not_json"           // 415
+	Damaged          Code = "damaged"            // 500
+	Unavailable      Code = "unavailable"        // 503
+)

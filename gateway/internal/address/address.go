@@ -1,0 +1,93 @@
+// Package address brings a shard's service address to this host and takes it
+// away again: as a floating IP on an interface, or through an operator's hook.
+package address
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net/netip"
+	"os"
+	"os/exec"
+	"slices"
+	"strings"
+	"time"
+)
+
+const (
+	hookTimeout   = 30 * time.Second
+	maxHookOutput = 512 // bytes of it kept for an error
+)
+
+// Mover moves one shard's address. With neither Interface nor Hook it does
+// nothing, and binding the sockets is all it takes.
+type Mover struct {
+	Shard        string
+	Floor, Media netip.AddrPort
+	Interface    string
+	Hook         string
+	Logger       *slog.Logger
+
+	float *floating
+}
+
+// Reset checks the settings, and gives up whatever an earlier process left on this host.
+func (m *Mover) Reset() (err error) {
+	if m.Hook != "" {
+		if _, err := exec.LookPath(m.Hook); err != nil {
+			return fmt.Errorf("the address hook: %w", err)
+		}
+	}
+	if m.Interface != "" {
+		ips := slices.Compact([]netip.Addr{m.Floor.Addr(), m.Media.Addr()})
+		if m.float, err = newFloating(m.Interface, ips, m.Logger); err != nil {
+			return fmt.Errorf("the floating IP on %s: %w", m.Interface, err)
+		}
+	}
+	return m.Release()
+}
+
+// Acquire brings the address here. A floating IP then stays for as long as leased holds.
+func (m *Mover) Acquire(ctx context.Context, leased func() bool) error {
+	if m.float != nil {
+		if err := m.float.acquire(leased); err != nil {
+			return fmt.Errorf("adding the floating IP to %s: %w", m.Interface, err)
+		}
+	}
+	return m.run(ctx, "acquire")
+}
+
+// Release gives the address up. It may be called when the address is not held.
+func (m *Mover) Release() error {
+	var err error
+	if m.float != nil {
+		err = m.float.release()
+	}
+	return errors.Join(err, m.run(context.Background(), "release"))
+}
+
+func (m *Mover) run(ctx context.Context, action string) error {
+	if m.Hook == "" {
+		return nil
+	}
+	ctx, cancel := context.WithTimeout(ctx, hookTimeout)
+	defer cancel()
+	hook := exec.CommandContext(ctx, m.Hook, action, m.Shard, m.Floor.Addr().String(), m.Media.Addr().String())
+	// The node's own variables hold its token and the cluster's secret.
+	hook.Env = slices.DeleteFunc(os.Environ(), func(v string) bool { return strings.HasPrefix(v, "FLOORLOG_") })
+	var output head
+	hook.Stdout, hook.Stderr, hook.WaitDelay = &output, &output, time.Second
+	if err := hook.Run(); err != nil {
+		return fmt.Errorf("the address hook failed to %s: %w: %q", action, err, []byte(output))
+	}
+	return nil
+}
+
+// head keeps the beginning of what is written to it.
+type head []byte
+
+func (h *head) Write(data []byte) (int, error) {
+	*h = append(*h, data[:min(len(data), maxHookOutput-len(*h))]...)
+	return len(data), nil
+}

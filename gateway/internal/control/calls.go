@@ -1,0 +1,204 @@
+package control
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"math/rand/v2"
+	"net/http"
+	"reflect"
+	"strconv"
+
+	"github.com/floorlog/floorlog/engine/call"
+	"github.com/floorlog/floorlog/engine/fold"
+	"github.com/floorlog/floorlog/engine/snapshot"
+	"github.com/floorlog/floorlog/events"
+	"github.com/floorlog/floorlog/events/mcpt"
+	"github.com/floorlog/floorlog/gateway/api"
+	"github.com/floorlog/floorlog/gateway/internal/shard"
+	"github.com/floorlog/floorlog/gateway/internal/strictjson"
+	"github.com/floorlog/floorlog/projections"
+)
+
+// How many calls a page lists.
+const (
+	defaultPage = 100
+	maxPage     = 1000
+)
+
+func readCall(body string) (events.Call, error) {
+	config := events.NewCall("")
+	if err := strictjson.Decode([]byte(body), &config); err != nil {
+		return config, err
+	}
+	return config, config.Validate()
+}
+
+func (s *Server) createCall(ctx context.Context, o owned, req *request) (reply, error) {
+	config, err := readCall(req.Body)
+	if err != nil {
+		return reply{}, err
+	}
+	created := &events.Created{
+		Call: config, SSRC: mcpt.SSRC(rand.Uint32()),
+		FloorAddr: s.advertised(o.Gateway.FloorAddr()), MediaAddr: s.advertised(o.Gateway.MediaAddr()),
+	}
+	c, err := o.Engine.Create(ctx, config.ID, func(state *call.State) (events.Event, error) {
+		switch {
+		case !state.Exists():
+			return events.Event{Created: created}, nil
+		case state.Ended():
+			return events.Event{}, fmt.Errorf("%w: a call with this id has ended, and an id is never used twice", fold.ErrConflict)
+		case !reflect.DeepEqual(state.Config(), &config):
+			return events.Event{}, fmt.Errorf("%w: a call with this id has other settings", fold.ErrConflict)
+		}
+		return events.Event{}, fold.ErrNoEffect
+	})
+	if err != nil {
+		return reply{}, err
+	}
+	return answer(createdIf(c.State.Created.SSRC == created.SSRC), describe(o.Shard, &c))
+}
+
+func createdIf(fresh bool) int {
+	if fresh {
+		return http.StatusCreated
+	}
+	return http.StatusOK
+}
+
+func (s *Server) changeCall(ctx context.Context, o owned, req *request) (reply, error) {
+	var change api.CallChange
+	if err := strictjson.Decode([]byte(req.Body), &change); err != nil {
+		return reply{}, err
+	}
+	return instruct(events.Event{Retyped: &events.Retyped{Type: change.Type}})(s, ctx, o, req)
+}
+
+// instruct makes the handler of a route that gives a call one event and answers with the call.
+func instruct(event events.Event) func(*Server, context.Context, owned, *request) (reply, error) {
+	return func(_ *Server, ctx context.Context, o owned, req *request) (reply, error) {
+		c, err := o.apply(ctx, req.Call, event)
+		if err != nil {
+			return reply{}, err
+		}
+		return answer(http.StatusOK, describe(o.Shard, &c))
+	}
+}
+
+func (s *Server) releaseCall(ctx context.Context, o owned, req *request) (reply, error) {
+	step, err := req.step()
+	if err == nil {
+		_, err = o.apply(ctx, req.Call, events.Event{Released: &events.Released{Step: step}})
+	}
+	if errors.Is(err, errEnded) {
+		err = nil
+	}
+	return reply{Status: http.StatusNoContent}, err
+}
+
+func (req *request) step() (events.ReleaseStep, error) {
+	switch req.Query.Get("step") {
+	case "1":
+		return events.StepOne, nil
+	case "2", "":
+		return events.StepTwo, nil
+	}
+	return 0, invalid("step", "must be 1 or 2")
+}
+
+// find returns a call as of every record acknowledged so far, on any node.
+func (s *Server) find(ctx context.Context, id events.CallID) (*shard.Shard, snapshot.Call, error) {
+	ctx, cancel := context.WithTimeout(ctx, requestTimeout)
+	defer cancel()
+	sh, err := s.locate(ctx, id)
+	if err != nil {
+		return nil, snapshot.Call{}, err
+	}
+	c, found, err := sh.Call(ctx, id)
+	if err == nil && !found {
+		err = fold.ErrNoCall
+	}
+	return sh, c, err
+}
+
+func (s *Server) getCall(ctx context.Context, req *request) (reply, error) {
+	sh, c, err := s.find(ctx, req.Call)
+	if err != nil {
+		return reply{}, err
+	}
+	view := describe(sh, &c)
+	view.ID = req.Call // a call whose first record is damaged has nothing else
+	for _, m := range c.State.Roster {
+		view.Participants = append(view.Participants, m.ID)
+	}
+	return answer(http.StatusOK, view)
+}
+
+func (s *Server) listCalls(ctx context.Context, req *request) (reply, error) {
+	limit := defaultPage
+	if text := req.Query.Get("limit"); text != "" {
+		if limit, _ = strconv.Atoi(text); limit < 1 || limit > maxPage {
+			return reply{}, invalid("limit", fmt.Sprintf("must be a number from 1 to %d", maxPage))
+		}
+	}
+	shards, stores, err := s.readModels(ctx)
+	if err != nil {
+		return reply{}, err
+	}
+	page, next, err := projections.Calls(stores, projections.Cursor(req.Query.Get("cursor")), limit)
+	if errors.Is(err, projections.ErrCursor) {
+		err = &events.InvalidError{Key: "cursor", Problem: err}
+	}
+	if err != nil {
+		return reply{}, err
+	}
+	list := api.CallList{Calls: []api.Call{}, Next: string(next)}
+	for _, listed := range page {
+		c, _, err := shards[listed.Shard].Follower.Call(listed.ID)
+		if err != nil {
+			return reply{}, err
+		}
+		list.Calls = append(list.Calls, describe(shards[listed.Shard], &c))
+	}
+	return answer(http.StatusOK, list)
+}
+
+// readModels returns every shard and its store, brought up to date.
+func (s *Server) readModels(ctx context.Context) (shards []*shard.Shard, stores []*snapshot.Shard, err error) {
+	ctx, cancel := context.WithTimeout(ctx, requestTimeout)
+	defer cancel()
+	if shards, err = s.Node.Shards(); err != nil {
+		return nil, nil, err
+	}
+	for _, sh := range shards {
+		if err := sh.Follower.Sync(ctx); err != nil {
+			return nil, nil, err
+		}
+		if err := sh.Follower.Save(); err != nil {
+			return nil, nil, err
+		}
+		stores = append(stores, sh.Follower.Store)
+	}
+	return shards, stores, nil
+}
+
+func describe(sh *shard.Shard, c *snapshot.Call) api.Call {
+	state := &c.State
+	view := api.Call{
+		Call: *state.Config(), Head: c.Head, State: state.Floor.State, Talkers: []string{}, Queue: []string{},
+		Claims: state.Claims(), SSRC: state.Created.SSRC, FloorAddr: state.Created.FloorAddr, MediaAddr: state.Created.MediaAddr,
+		Shard: string(sh.Name), Started: state.Started, Damage: c.Damage,
+	}
+	view.Type, view.Role = state.EffectiveType(), state.Role
+	if state.Ended() {
+		view.Ended = state.Now
+	}
+	for i := range state.Floor.Talkers {
+		view.Talkers = append(view.Talkers, state.Floor.Talkers[i].Party.String())
+	}
+	for i := range state.Floor.Queue {
+		view.Queue = append(view.Queue, state.Floor.Queue[i].Party.String())
+	}
+	return view
+}

@@ -1,0 +1,34 @@
+package control
+
+import (
+	"context"
+	"net/http"
+)
+
+// readiness is the body of a 200 from /readyz.
+type readiness struct {
+	Ready bool `json:"ready"`
+}
+
+func (s *Server) ready(context.Context, *request) (reply, error) {
+	if err := s.Node.Ready(); err != nil {
+		return reply{}, unavailable(err)
+	}
+	return answer(http.StatusOK, readiness{Ready: true})
+}
+
+func (s *Server) metrics(w http.ResponseWriter, r *http.Request, _ *request) error {
+	s.Metrics.ServeHTTP(w, r)
+	return nil
+}
+
+func (s *Server) cluster(ctx context.Context, _ *request) (reply, error) {
+	return answer(http.StatusOK, s.Node.Status(ctx))
+}
+
+// drain makes the handler that drains a node, or undoes that.
+func drain(drained bool) func(*Server, context.Context, *request) (reply, error) {
+	return func(s *Server, ctx context.Context, req *request) (reply, error) {
+		return reply{Status: http.StatusNoContent}, s.Node.Drain(ctx, req.node, drained)
+	}
+}

@@ -1,0 +1,215 @@
+// Package control is the HTTP API. It turns requests into events for a shard's
+// engine, on this node or the owner's, and reads answers from the log. It
+// decides nothing about the floor.
+package control
+
+import (
+	"context"
+	"encoding/json"
+	"net/http"
+	"net/netip"
+	"net/url"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/floorlog/floorlog/events"
+	"github.com/floorlog/floorlog/gateway/api"
+	"github.com/floorlog/floorlog/gateway/internal/shard"
+)
+
+// Limits on requests.
+const (
+	maxBody    = 1 << 20
+	maxStreams = 20_000 // of events and of records, together
+
+	// requestTimeout covers a takeover, so that a caller sees only a slow answer.
+	requestTimeout = 5 * time.Second
+	writeTimeout   = 30 * time.Second // for each write to a stream's reader
+)
+
+// Node is the node on its own, or as a member of a cluster.
+type Node interface {
+	Ready() error
+	Shards() ([]*shard.Shard, error)
+	Locate(context.Context, events.CallID) (*shard.Shard, error)
+	Place(context.Context, events.CallID) (*shard.Shard, error)
+	Ask(context.Context, *shard.Shard, []byte) ([]byte, error)
+	Status(context.Context) api.Cluster
+	Drain(ctx context.Context, node string, drained bool) error
+}
+
+// Server answers the API. Its fields are set before the first request.
+type Server struct {
+	Node    Node
+	Metrics http.Handler
+	Token   string // empty only on loopback
+
+	// Advertise are the addresses that radios are given in place of the bound ones, one per family.
+	Advertise []netip.Addr
+
+	streams chan struct{}
+}
+
+// New returns a server for the caller to fill in.
+func New() *Server { return &Server{streams: make(chan struct{}, maxStreams)} }
+
+// request is what a route needs of an HTTP request. One that changes a call
+// travels in this form to the node that owns the call.
+type request struct {
+	Route       string               `json:"route"`
+	Call        events.CallID        `json:"call"`
+	Participant events.ParticipantID `json:"participant,omitempty"`
+	Query       url.Values           `json:"query,omitempty"`
+	Body        string               `json:"body,omitempty"`
+
+	// Repeated says that an earlier attempt may have been carried out.
+	Repeated bool `json:"repeated,omitempty"`
+
+	node string
+}
+
+// reply is a status and a JSON body, if any.
+type reply struct {
+	Status int             `json:"status"`
+	Body   json.RawMessage `json:"body,omitempty"`
+}
+
+// route is a method and a path. Exactly one of its handlers is set.
+type route struct {
+	pattern string
+	query   []string // the parameters that it takes
+
+	read   func(*Server, context.Context, *request) (reply, error)
+	change func(*Server, context.Context, owned, *request) (reply, error) // runs on the call's owner
+	stream func(*Server, http.ResponseWriter, *http.Request, *request) error
+}
+
+const (
+	readyRoute  = "GET /readyz"
+	createRoute = "POST /v1/calls"
+)
+
+var routes = []route{
+	{pattern: readyRoute, read: (*Server).ready},
+	{pattern: "GET /metrics", stream: (*Server).metrics},
+	{pattern: "GET /v1/calls", query: []string{"limit", "cursor"}, read: (*Server).listCalls},
+	{pattern: createRoute, change: (*Server).createCall},
+	{pattern: "GET /v1/calls/{call}", read: (*Server).getCall},
+	{pattern: "PATCH /v1/calls/{call}", change: (*Server).changeCall},
+	{pattern: "DELETE /v1/calls/{call}", query: []string{"step"}, change: (*Server).releaseCall},
+	{pattern: "POST /v1/calls/{call}/initialise", change: instruct(events.Event{Initialised: &events.Initialised{}})},
+	{pattern: "POST /v1/calls/{call}/merge", change: instruct(events.Event{Merged: &events.Merged{}})},
+	{pattern: "POST /v1/calls/{call}/split", change: instruct(events.Event{Split: &events.Split{}})},
+	{pattern: "GET /v1/calls/{call}/events", query: []string{"after", "only", "follow"}, stream: (*Server).streamEvents},
+	{pattern: "GET /v1/calls/{call}/records", stream: (*Server).streamRecords},
+	{pattern: "POST /v1/calls/{call}/participants", change: (*Server).join},
+	{pattern: "GET /v1/calls/{call}/participants/{id}", read: (*Server).getParticipant},
+	{pattern: "PATCH /v1/calls/{call}/participants/{id}", change: (*Server).changeParticipant},
+	{pattern: "DELETE /v1/calls/{call}/participants/{id}", query: []string{"step"}, change: (*Server).leave},
+	{pattern: "GET /v1/cluster", read: (*Server).cluster},
+	{pattern: "POST /v1/cluster/nodes/{node}/drain", read: drain(true)},
+	{pattern: "DELETE /v1/cluster/nodes/{node}/drain", read: drain(false)},
+}
+
+// match finds a request's route. http.ServeMux would not do: it cannot pass
+// on the ids "/", "." and "..", and its refusals are not JSON.
+func match(w http.ResponseWriter, r *http.Request) (*route, *request, error) {
+	segments := strings.Split(r.URL.EscapedPath(), "/")
+	var allowed []string
+	for i := range routes {
+		method, path, _ := strings.Cut(routes[i].pattern, " ")
+		req := &request{Route: routes[i].pattern}
+		if !slices.EqualFunc(strings.Split(path, "/"), segments, req.fill) {
+			continue
+		}
+		if method == r.Method || method == http.MethodGet && r.Method == http.MethodHead {
+			return &routes[i], req, req.readQuery(r, routes[i].query)
+		}
+		allowed = append(allowed, method)
+	}
+	if allowed == nil {
+		return nil, nil, refusal(http.StatusNotFound, api.NotFound, "no such route")
+	}
+	w.Header().Set("Allow", strings.Join(allowed, ", "))
+	return nil, nil, refusal(http.StatusMethodNotAllowed, api.MethodNotAllowed, "this route takes "+strings.Join(allowed, ", "))
+}
+
+// fill reports whether a segment of a path fits that of a pattern, and keeps it if it is an id.
+func (req *request) fill(want, segment string) bool {
+	text, err := url.PathUnescape(segment)
+	switch want {
+	case "{call}":
+		req.Call = events.CallID(text)
+	case "{id}":
+		req.Participant = events.ParticipantID(text)
+	case "{node}":
+		req.node = text
+	default:
+		return want == segment
+	}
+	return err == nil && text != ""
+}
+
+func (req *request) readQuery(r *http.Request, known []string) (err error) {
+	if req.Query, err = url.ParseQuery(r.URL.RawQuery); err != nil {
+		return invalid("query", "is malformed")
+	}
+	for name := range req.Query {
+		if !slices.Contains(known, name) {
+			return invalid(events.Quote(name), "is not a parameter of this route")
+		}
+	}
+	return nil
+}
+
+func (s *Server) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+	w.Header().Set("X-Content-Type-Options", "nosniff")
+	answer, err := s.serve(w, r)
+	if err != nil {
+		answer = replyTo(err)
+	}
+	if answer.Status == 0 {
+		return // a stream has written its own
+	}
+	if answer.Status == http.StatusServiceUnavailable {
+		w.Header().Set("Retry-After", "1")
+	}
+	if answer.Body != nil {
+		w.Header().Set("Content-Type", "application/json")
+		answer.Body = append(answer.Body, '\n')
+	}
+	_ = http.NewResponseController(w).SetWriteDeadline(time.Now().Add(writeTimeout)) // real connections all have one
+	w.WriteHeader(answer.Status)
+	_, _ = w.Write(answer.Body) // a caller that has gone needs no answer
+}
+
+func (s *Server) serve(w http.ResponseWriter, r *http.Request) (reply, error) {
+	if err := s.admit(w, r); err != nil {
+		return reply{}, err
+	}
+	found, req, err := match(w, r)
+	switch {
+	case err != nil:
+		return reply{}, err
+	case found.stream != nil:
+		return reply{}, found.stream(s, w, r, req)
+	case found.read != nil:
+		return found.read(s, r.Context(), req)
+	}
+	if req.Body, err = s.readBody(w, r); err != nil {
+		return reply{}, err
+	}
+	ctx, cancel := context.WithTimeout(r.Context(), requestTimeout)
+	defer cancel()
+	return s.change(ctx, found, req)
+}
+
+type answerBody interface {
+	api.Call | api.CallList | api.Admission | api.Participant | api.Cluster | readiness | failure
+}
+
+func answer[T answerBody](status int, body T) (reply, error) {
+	data, err := json.Marshal(body)
+	return reply{Status: status, Body: data}, err
+}

@@ -1,0 +1,58 @@
+// Package metrics holds a node's Prometheus instruments.
+package metrics
+
+import (
+	"net/http"
+
+	"github.com/prometheus/client_golang/prometheus"
+	"github.com/prometheus/client_golang/prometheus/collectors"
+	"github.com/prometheus/client_golang/prometheus/promauto"
+	"github.com/prometheus/client_golang/prometheus/promhttp"
+)
+
+// Metrics are one node's instruments. Every label value comes from a fixed set, never from a user.
+type Metrics struct {
+	registry *prometheus.Registry
+
+	Dropped    *prometheus.CounterVec // by socket and reason
+	Sent       *prometheus.CounterVec // by type of message
+	Relayed    prometheus.Counter
+	SendErrors prometheus.Counter
+	Calls      prometheus.Gauge
+	Takeovers  prometheus.Counter
+	Access     prometheus.Histogram
+	Append     prometheus.Histogram
+}
+
+// New returns instruments in a registry of their own.
+func New() *Metrics {
+	registry := prometheus.NewRegistry()
+	named := prometheus.WrapRegistererWithPrefix("floorlog_", registry)
+	named.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
+	with := promauto.With(named)
+	latencies := []float64{.00025, .0005, .001, .0025, .005, .01, .03, .1, .3, 1, 3}
+	return &Metrics{
+		registry: registry,
+		Dropped: with.NewCounterVec(prometheus.CounterOpts{
+			Name: "dropped_total", Help: "Datagrams and floor messages that changed nothing.",
+		}, []string{"socket", "reason"}),
+		Sent: with.NewCounterVec(prometheus.CounterOpts{
+			Name: "messages_sent_total", Help: "Floor messages sent, one for each recipient.",
+		}, []string{"type"}),
+		Relayed:    with.NewCounter(prometheus.CounterOpts{Name: "voice_relayed_total", Help: "RTP packets sent to listeners."}),
+		SendErrors: with.NewCounter(prometheus.CounterOpts{Name: "send_errors_total", Help: "Datagrams that the system would not send."}),
+		Calls:      with.NewGauge(prometheus.GaugeOpts{Name: "calls", Help: "Live calls that this node serves."}),
+		Takeovers:  with.NewCounter(prometheus.CounterOpts{Name: "takeovers_total", Help: "Shards that this node took from a silent owner."}),
+		Access: with.NewHistogram(prometheus.HistogramOpts{
+			Name: "access_seconds", Help: "From the arrival of a Request to the sending of its answer.", Buckets: latencies,
+		}),
+		Append: with.NewHistogram(prometheus.HistogramOpts{
+			Name: "append_seconds", Help: "How long the journal took to acknowledge a record.", Buckets: latencies,
+		}),
+	}
+}
+
+// Handler serves the instruments as Prometheus text.
+func (m *Metrics) Handler() http.Handler {
+	return promhttp.HandlerFor(m.registry, promhttp.HandlerOpts{})
+}

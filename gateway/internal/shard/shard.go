@@ -1,0 +1,127 @@
+// Package shard joins up one shard on one node: its log and follower always,
+// and its engine and sockets while the node owns it. Who owns it is decided elsewhere.
+package shard
+
+import (
+	"context"
+	"log/slog"
+	"net/netip"
+	"sync/atomic"
+	"time"
+
+	"github.com/floorlog/floorlog/engine"
+	"github.com/floorlog/floorlog/engine/snapshot"
+	"github.com/floorlog/floorlog/events"
+	"github.com/floorlog/floorlog/events/journal"
+	"github.com/floorlog/floorlog/gateway/internal/metrics"
+	"github.com/floorlog/floorlog/gateway/internal/udp"
+	"github.com/floorlog/floorlog/projections"
+)
+
+// Parts are what all the shards of a node share.
+type Parts struct {
+	Journal *journal.Journal
+	Store   *snapshot.Store
+	Metrics *metrics.Metrics
+	Logger  *slog.Logger
+}
+
+// Address is a shard's service address: what radios send to.
+type Address struct {
+	Floor netip.AddrPort `json:"floor"`
+	Media netip.AddrPort `json:"media"`
+}
+
+// Shard is a log, and what this node has made of it.
+type Shard struct {
+	Name     journal.Shard
+	Log      *journal.Log
+	Follower *engine.Follower
+
+	parts   Parts
+	service atomic.Pointer[Service]
+}
+
+// Open opens a shard's log and snapshots. The caller runs its Follower.
+func Open(ctx context.Context, parts Parts, name journal.Shard) (*Shard, error) {
+	log, err := parts.Journal.Log(ctx, name)
+	if err != nil {
+		return nil, err
+	}
+	s := &Shard{Name: name, Log: log, parts: parts}
+	s.Follower, err = engine.NewFollower(ctx, engine.FollowerConfig{
+		Log: log, Store: parts.Store.Shard(name), Logger: parts.Logger.With("shard", name),
+		Project: projections.Project, Advanced: s.advanced,
+	})
+	return s, err
+}
+
+// advanced takes up a call whose first record an earlier owner stored too late for Serve to see.
+func (s *Shard) advanced(id events.CallID, c snapshot.Call) {
+	if service := s.service.Load(); service != nil && c.Head.Epoch < service.epoch {
+		service.Engine.Resume(map[events.CallID]snapshot.Call{id: c})
+	}
+}
+
+// Service returns the shard's engine and gateway while this node may speak for it, or nil.
+func (s *Shard) Service() *Service {
+	if service := s.service.Load(); service != nil && service.leased() {
+		return service
+	}
+	return nil
+}
+
+// Call returns a call as of every record acknowledged so far.
+func (s *Shard) Call(ctx context.Context, id events.CallID) (snapshot.Call, bool, error) {
+	if service := s.Service(); service != nil {
+		if c, live := service.Engine.Call(id); live {
+			return c, true, nil
+		}
+	}
+	if err := s.Follower.Sync(ctx); err != nil {
+		return snapshot.Call{}, false, err
+	}
+	return s.Follower.Call(id)
+}
+
+// Service is a shard being served by this node.
+type Service struct {
+	Engine  *engine.Engine
+	Gateway *udp.Gateway
+
+	shard  *Shard
+	epoch  events.Epoch
+	leased func() bool
+}
+
+// Serve binds the service address and resumes every live call. The follower
+// must have reached the claim. Nothing is sent while leased returns false.
+func (s *Shard) Serve(claim journal.Claim, at Address, leased func() bool) (*Service, error) {
+	gateway, err := udp.Listen(udp.Config{Floor: at.Floor, Media: at.Media, Metrics: s.parts.Metrics, Leased: leased})
+	if err != nil {
+		return nil, err
+	}
+	service := &Service{
+		Engine:  engine.New(engine.Config{Log: s.Log, Claim: claim, Outlet: gateway}),
+		Gateway: gateway, shard: s, epoch: claim.Epoch, leased: leased,
+	}
+	live := s.Follower.Live()
+	gateway.Attach(service.Engine, live)
+	service.Engine.Resume(live)
+	gateway.Serve()
+	s.service.Store(service)
+	service.Engine.Resume(s.Follower.Live()) // any that came before advanced could see the service
+	s.parts.Logger.Info("serving", "shard", s.Name, "epoch", claim.Epoch, "calls", len(live),
+		"floor", gateway.FloorAddr(), "media", gateway.MediaAddr())
+	return service, nil
+}
+
+// Stop gives the events already taken a little time to be stored and answered, and frees the sockets.
+func (s *Service) Stop(grace time.Duration) {
+	s.shard.service.CompareAndSwap(s, nil)
+	ctx, cancel := context.WithTimeout(context.Background(), grace)
+	defer cancel()
+	defer context.AfterFunc(ctx, s.Gateway.Close)() // frees a writer that is waiting for a lease
+	s.Engine.Stop(ctx)
+	s.Gateway.Close()
+}

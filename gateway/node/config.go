@@ -1,0 +1,178 @@
+package node
+
+import (
+	"crypto/sha256"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net/netip"
+	"regexp"
+	"slices"
+	"time"
+
+	"github.com/floorlog/floorlog/events/journal"
+	"github.com/floorlog/floorlog/gateway/internal/cluster"
+	"github.com/floorlog/floorlog/gateway/internal/shard"
+	"github.com/floorlog/floorlog/gateway/internal/udp"
+)
+
+// DefaultTakeoverDelay is how long an owner may be silent before a standby takes its shard.
+const DefaultTakeoverDelay = 300 * time.Millisecond
+
+const (
+	minTakeoverDelay = 100 * time.Millisecond
+	maxTakeoverDelay = time.Minute
+	minSecret        = 16 // characters
+)
+
+// Config is a node's settings. Errors about them use the names of the flags of "floorlog serve".
+type Config struct {
+	Data string // the folder for the journal and the snapshots
+
+	HTTP  string // host:port of the control API
+	Token string // required unless HTTP is on loopback
+
+	// Floor and Media are the service address. On a node with no cluster, port 0 takes any free port.
+	Floor, Media netip.AddrPort
+
+	// Advertise are the addresses that radios are told in place of those bound, one per family.
+	Advertise []netip.Addr
+
+	NATS    *journal.External // an operator's NATS, in place of the embedded one
+	Cluster *Cluster          // nil for a node on its own
+	Logger  *slog.Logger      // nil discards
+}
+
+// Cluster is a node's place in a cluster.
+type Cluster struct {
+	Node string
+
+	// For the embedded NATS; see journal.Cluster.
+	Listen         string
+	Peers          []string
+	Secret         string
+	TLS            journal.TLS
+	StockElections bool
+
+	// Size is how many nodes share an operator's NATS; 0 means 3. With the embedded one, Peers says.
+	Size int
+
+	// Shards are the service addresses that this node may own, in place of Floor and Media.
+	Shards []Shard
+
+	// Interface, if set, is where the owner adds the service address as a floating IP.
+	Interface string
+
+	// Hook, if set, is a program that moves the service address.
+	Hook string
+
+	TakeoverDelay time.Duration // 0 means DefaultTakeoverDelay
+}
+
+// Shard is a named service address.
+type Shard struct {
+	Name         journal.Shard
+	Floor, Media netip.AddrPort
+}
+
+var nodeName = regexp.MustCompile(`^[A-Za-z0-9_-]{1,64}$`)
+
+func (c *Config) validate() error {
+	switch {
+	case c.Data == "":
+		return errors.New("--data must name a folder")
+	case len(c.Advertise) > 2 || len(c.Advertise) == 2 && c.Advertise[0].Is4() == c.Advertise[1].Is4():
+		return errors.New("--advertise takes one address for IPv4 and one for IPv6 at most")
+	case slices.ContainsFunc(c.Advertise, func(ip netip.Addr) bool { return !ip.IsValid() || ip.IsUnspecified() || ip.IsMulticast() }):
+		return errors.New("--advertise must be an address that radios can send to")
+	case c.Cluster == nil:
+		return validAddress(c.Floor, c.Media)
+	}
+	return c.validateCluster()
+}
+
+func validAddress(floor, media netip.AddrPort) error {
+	switch {
+	case !floor.IsValid() || !media.IsValid() || floor.Addr().IsMulticast() || media.Addr().IsMulticast():
+		return errors.New("--floor and --media must each be a unicast address and a port")
+	case floor == media && floor.Port() != 0:
+		return errors.New("--floor and --media must differ")
+	}
+	return nil
+}
+
+func (c *Config) validateCluster() error {
+	k := c.Cluster
+	switch embedded := c.NATS == nil; {
+	case !nodeName.MatchString(k.Node):
+		return errors.New("--node must name this node, in up to 64 letters, digits, - and _")
+	case embedded && (k.Listen == "" || c.size() < 3):
+		return errors.New("a cluster needs --cluster and at least two other nodes in --peers, or else --nats")
+	case embedded && len(k.Secret) < minSecret:
+		return fmt.Errorf("a cluster needs FLOORLOG_CLUSTER_SECRET: %d characters or more, the same on every node", minSecret)
+	case embedded && k.Size != 0:
+		return errors.New("--cluster-size is for --nats; otherwise --peers says how many nodes there are")
+	case !embedded && (k.Listen != "" || len(k.Peers) > 0):
+		return errors.New("--cluster and --peers are for the embedded NATS, and cannot go with --nats")
+	case c.size() < 3 || c.size() > cluster.MaxNodes:
+		return fmt.Errorf("a cluster has 3 to %d nodes, not %d", cluster.MaxNodes, c.size())
+	case k.TakeoverDelay != 0 && (k.TakeoverDelay < minTakeoverDelay || k.TakeoverDelay > maxTakeoverDelay):
+		return fmt.Errorf("--takeover-delay must be between %v and %v", minTakeoverDelay, maxTakeoverDelay)
+	case len(k.Shards) > cluster.MaxShards:
+		return fmt.Errorf("a cluster has %d shards at most", cluster.MaxShards)
+	case len(k.Shards) > len(c.seats()):
+		return errors.New("two --shard flags have the same name")
+	}
+	used := map[netip.AddrPort]bool{}
+	for name, at := range c.seats() {
+		if err := errors.Join(name.Validate(), validAddress(at.Floor, at.Media)); err != nil {
+			return err
+		}
+		if at.Floor.Port() == 0 || at.Media.Port() == 0 || used[at.Floor] || used[at.Media] {
+			return fmt.Errorf("shard %s needs two fixed ports of its own", name)
+		}
+		if k.Interface != "" && ipTaken(c.seats(), name) {
+			return fmt.Errorf("shard %s needs a floating IP of its own, since each shard moves alone", name)
+		}
+		used[at.Floor], used[at.Media] = true, true
+	}
+	return nil
+}
+
+// ipTaken reports whether another shard uses one of the named shard's IP addresses.
+func ipTaken(seats map[journal.Shard]shard.Address, name journal.Shard) bool {
+	mine := []netip.Addr{seats[name].Floor.Addr(), seats[name].Media.Addr()}
+	for other, at := range seats {
+		if other != name && (slices.Contains(mine, at.Floor.Addr()) || slices.Contains(mine, at.Media.Addr())) {
+			return true
+		}
+	}
+	return false
+}
+
+// size returns how many nodes the cluster has.
+func (c *Config) size() int {
+	k := c.Cluster
+	switch {
+	case c.NATS == nil:
+		return len(slices.Compact(slices.Sorted(slices.Values(append([]string{k.Listen}, k.Peers...)))))
+	case k.Size == 0:
+		return 3
+	}
+	return k.Size
+}
+
+// seats returns the shards that a member may own. An unnamed one is named after
+// its service address, so that nodes given the same address share it.
+func (c *Config) seats() map[journal.Shard]shard.Address {
+	shards := c.Cluster.Shards
+	if len(shards) == 0 {
+		hash := sha256.Sum256([]byte(udp.Plain(c.Floor).String() + " " + udp.Plain(c.Media).String()))
+		shards = []Shard{{Name: journal.Shard(fmt.Sprintf("at-%x", hash[:4])), Floor: c.Floor, Media: c.Media}}
+	}
+	seats := map[journal.Shard]shard.Address{}
+	for _, s := range shards {
+		seats[s.Name] = shard.Address{Floor: udp.Plain(s.Floor), Media: udp.Plain(s.Media)}
+	}
+	return seats
+}

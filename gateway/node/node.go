@@ -1,0 +1,201 @@
+// Package node runs a whole floorlog node: journal, snapshots, engine, UDP
+// gateway and control API. It is what "floorlog serve" starts, and can be
+// started inside another program or a test.
+package node
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"log/slog"
+	"net"
+	"net/http"
+	"path/filepath"
+	"slices"
+	"time"
+
+	"golang.org/x/net/netutil"
+
+	"github.com/floorlog/floorlog/engine/snapshot"
+	"github.com/floorlog/floorlog/events/journal"
+	"github.com/floorlog/floorlog/gateway/internal/cluster"
+	"github.com/floorlog/floorlog/gateway/internal/control"
+	"github.com/floorlog/floorlog/gateway/internal/metrics"
+	"github.com/floorlog/floorlog/gateway/internal/shard"
+	"github.com/floorlog/floorlog/gateway/internal/udp"
+)
+
+// Limits on the HTTP server.
+const (
+	maxConnections = 25_000
+	maxHeaderBytes = 64 << 10
+	headerTimeout  = 10 * time.Second
+	idleTimeout    = 2 * time.Minute
+	stopTimeout    = 2 * time.Second
+)
+
+// role is the node on its own, or as a member of a cluster.
+type role interface {
+	control.Node
+	Run(context.Context) error
+}
+
+// Node is a running node.
+type Node struct {
+	role     role
+	listener net.Listener
+	parts    []io.Closer // in the order opened
+
+	stop context.CancelFunc
+	done chan struct{}
+	err  error // set before done is closed
+}
+
+// Start opens the data folder and the control API, and returns. The node goes
+// on to read its journal and serve its calls; Ready waits for that.
+func Start(ctx context.Context, config Config) (*Node, error) {
+	if err := config.validate(); err != nil {
+		return nil, err
+	}
+	config.Logger = cmp.Or(config.Logger, slog.New(slog.DiscardHandler))
+	n := &Node{done: make(chan struct{})}
+	parts, err := n.open(ctx, &config)
+	if err != nil {
+		return nil, errors.Join(err, n.closeParts())
+	}
+	api := control.New()
+	n.role = newRole(&config, parts, api)
+	api.Node, api.Metrics, api.Token, api.Advertise = n.role, parts.Metrics.Handler(), config.Token, config.Advertise
+
+	running, stop := context.WithCancel(context.Background())
+	n.stop = stop
+	go n.run(running, api, config.Logger)
+	return n, nil
+}
+
+func (n *Node) open(ctx context.Context, config *Config) (parts shard.Parts, err error) {
+	parts = shard.Parts{Metrics: metrics.New(), Logger: config.Logger}
+	log := journal.Config{External: config.NATS, Logger: config.Logger}
+	if config.NATS == nil {
+		log.Dir = filepath.Join(config.Data, journalDir)
+	}
+	if k := config.Cluster; k != nil && config.NATS == nil {
+		log.Cluster = &journal.Cluster{
+			Node: k.Node, Listen: k.Listen, Peers: k.Peers, Secret: k.Secret, TLS: k.TLS, StockElections: k.StockElections,
+		}
+	}
+	address, err := controlAddress(config)
+	if err != nil {
+		return parts, err
+	}
+	lock, err := claimFolder(config.Data)
+	if err != nil {
+		return parts, err
+	}
+	n.parts = append(n.parts, lock)
+	if n.listener, err = net.ListenTCP("tcp", address); err != nil {
+		return parts, fmt.Errorf("--http: %w", err)
+	}
+	if parts.Store, err = snapshot.Open(filepath.Join(config.Data, snapshotDir), config.Logger); err != nil {
+		return parts, err
+	}
+	n.parts = append(n.parts, parts.Store)
+	if parts.Journal, err = journal.Open(ctx, log); err != nil {
+		return parts, err
+	}
+	n.parts = append(n.parts, parts.Journal)
+	return parts, nil
+}
+
+func controlAddress(config *Config) (*net.TCPAddr, error) {
+	address, err := net.ResolveTCPAddr("tcp", config.HTTP)
+	switch {
+	case err != nil:
+		return nil, fmt.Errorf("--http: %w", err)
+	case !address.IP.IsLoopback() && config.Token == "":
+		return nil, fmt.Errorf("--http %s is not on loopback, so it needs a token: set FLOORLOG_TOKEN or --token-file", config.HTTP)
+	}
+	return address, nil
+}
+
+func newRole(config *Config, parts shard.Parts, api *control.Server) role {
+	k := config.Cluster
+	if k == nil {
+		return &cluster.Solo{Parts: parts, Address: shard.Address{Floor: udp.Plain(config.Floor), Media: udp.Plain(config.Media)}}
+	}
+	return cluster.NewMember(cluster.Config{
+		Parts: parts, Node: k.Node, Size: config.size(), Delay: cmp.Or(k.TakeoverDelay, DefaultTakeoverDelay),
+		Seats: config.seats(), Interface: k.Interface, Hook: k.Hook, Answer: api.Answer,
+	})
+}
+
+// run serves HTTP for as long as the role runs, so that a draining node still answers.
+func (n *Node) run(ctx context.Context, api http.Handler, logger *slog.Logger) {
+	defer close(n.done)
+	requests, endRequests := context.WithCancel(context.Background())
+	server := &http.Server{
+		Handler: api, MaxHeaderBytes: maxHeaderBytes, ReadHeaderTimeout: headerTimeout, IdleTimeout: idleTimeout,
+		BaseContext: func(net.Listener) context.Context { return requests },
+		ErrorLog:    slog.NewLogLogger(logger.Handler(), slog.LevelWarn),
+	}
+	served := make(chan error, 1)
+	go func() {
+		served <- server.Serve(netutil.LimitListener(n.listener, maxConnections))
+		n.stop()
+	}()
+	logger.Info("control API listening", "url", n.URL())
+	n.err = n.role.Run(ctx)
+
+	endRequests()
+	stopping, cancel := context.WithTimeout(context.Background(), stopTimeout)
+	defer cancel()
+	if server.Shutdown(stopping) != nil {
+		_ = server.Close() // only its listener could fail, and that is closed
+	}
+	if err := <-served; !errors.Is(err, http.ErrServerClosed) {
+		n.err = errors.Join(n.err, err)
+	}
+	n.err = errors.Join(n.err, n.closeParts())
+}
+
+func (n *Node) closeParts() (err error) {
+	if n.listener != nil {
+		_ = n.listener.Close() // the HTTP server may have done so
+	}
+	for _, part := range slices.Backward(n.parts) {
+		err = errors.Join(err, part.Close())
+	}
+	return err
+}
+
+// URL returns the root of the control API.
+func (n *Node) URL() string { return "http://" + n.listener.Addr().String() }
+
+// Ready waits until the node can serve requests. Its error says what was in the way.
+func (n *Node) Ready(ctx context.Context) error {
+	for {
+		err := n.role.Ready()
+		if err == nil {
+			return nil
+		}
+		select {
+		case <-n.done:
+			return cmp.Or(n.err, err)
+		case <-ctx.Done():
+			return fmt.Errorf("%w: %w", ctx.Err(), err)
+		case <-time.After(5 * time.Millisecond):
+		}
+	}
+}
+
+// Done is closed once the node has stopped, by Close or by a fault. Close then returns the fault.
+func (n *Node) Done() <-chan struct{} { return n.done }
+
+// Close hands the node's shards to standbys if it has any, and stops it. Its calls stay in the journal.
+func (n *Node) Close() error {
+	n.stop()
+	<-n.done
+	return n.err
+}
