@@ -1,0 +1,34 @@
+package main
+
+import (
+	"context"
+	"encoding/json"
+	"io"
+	"os"
+
+	"github.com/floorlog/floorlog/cmd/floorlog/internal/demo"
+)
+
+type demoCommand struct {
+	Cluster bool `help:"Run three nodes, and kill the owner in the middle of a burst."`
+	JSON    bool `name:"json" help:"Print only the outcome, as JSON."`
+}
+
+func (c *demoCommand) Run(ctx context.Context) error {
+	var story io.Writer = os.Stdout
+	if c.JSON {
+		story = io.Discard
+	}
+	play := demo.Incident
+	if c.Cluster {
+		play = demo.Takeover
+	}
+	outcome, err := play(ctx, story)
+	if err == nil && c.JSON {
+		err = json.NewEncoder(os.Stdout).Encode(outcome)
+	}
+	if err == nil && !outcome.Identical {
+		return errFinding
+	}
+	return err
+}

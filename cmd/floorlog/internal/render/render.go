@@ -1,0 +1,90 @@
+// Package render prints calls, timelines and verdicts for people. Whatever
+// text came from a user or a server is escaped before it reaches a terminal.
+package render
+
+import (
+	"cmp"
+	"fmt"
+	"io"
+	"strconv"
+	"strings"
+	"text/tabwriter"
+	"time"
+	"unicode"
+
+	"github.com/floorlog/floorlog/events"
+	"github.com/floorlog/floorlog/gateway/api"
+)
+
+// Line returns a message on one line, with anything unprintable escaped.
+func Line(text string) string {
+	var line strings.Builder
+	for _, r := range strings.ReplaceAll(text, "\n", "; ") {
+		if unicode.IsPrint(r) {
+			line.WriteRune(r)
+		} else {
+			line.WriteString(strings.Trim(strconv.QuoteRune(r), "'"))
+		}
+	}
+	return line.String()
+}
+
+func table(w io.Writer) *tabwriter.Writer { return tabwriter.NewWriter(w, 0, 0, 2, ' ', 0) }
+
+// cell returns a list of words for a table, or a dash for none.
+func cell[T ~string](words ...T) string {
+	var quoted []string
+	for _, word := range words {
+		if word != "" {
+			quoted = append(quoted, events.Quote(word))
+		}
+	}
+	return cmp.Or(strings.Join(quoted, ", "), "-")
+}
+
+// Calls prints a table of calls.
+func Calls(w io.Writer, calls []api.Call) error {
+	if len(calls) == 0 {
+		_, err := fmt.Fprintln(w, "No calls.")
+		return err
+	}
+	rows := table(w)
+	fmt.Fprintln(rows, "CALL\tGROUP\tSTARTED\tMODE\tTYPE\tSTATE\tTALKING\tQUEUED\tRECORDS")
+	for i := range calls {
+		c := &calls[i]
+		state := cell(c.State)
+		if c.Damage != "" {
+			state = "damaged"
+		}
+		fmt.Fprintf(rows, "%s\t%s\t%s\t%s\t%s\t%s\t%s\t%d\t%d\n", cell(c.ID), cell(c.Group), c.Started.UTC().Format(time.RFC3339),
+			cell(c.Mode), cell(c.Type), state, cell(c.Talkers...), len(c.Queue), c.Index)
+	}
+	return rows.Flush()
+}
+
+// Cluster prints a table of shards and a table of nodes.
+func Cluster(w io.Writer, status *api.Cluster) error {
+	rows := table(w)
+	fmt.Fprintln(rows, "SHARD\tFLOOR\tOWNER\tEPOCH\tCALLS\tSTREAM LEADER\tSTANDBYS")
+	for _, s := range status.Shards {
+		var standbys []string
+		for _, standby := range s.Standbys {
+			standbys = append(standbys, fmt.Sprintf("%s (lag %d)", cell(standby.Node), standby.Lag))
+		}
+		floor, _ := s.FloorAddr.MarshalText() // empty if no living node serves it
+		fmt.Fprintf(rows, "%s\t%s\t%s\t%d\t%d\t%s\t%s\n", cell(s.Name), cell(string(floor)), cell(s.Owner), s.Epoch, s.Calls,
+			cell(s.Leader), cmp.Or(strings.Join(standbys, ", "), "-"))
+	}
+	fmt.Fprintln(rows, "\nNODE\tSTATE")
+	for _, n := range status.Nodes {
+		state := "alive"
+		switch {
+		case !n.Alive:
+			state = "silent"
+		case n.Drained:
+			state = "drained"
+		}
+		fmt.Fprintf(rows, "%s\t%s\n", cell(n.Name), state)
+	}
+	return rows.Flush()
+}

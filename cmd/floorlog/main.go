@@ -1,0 +1,65 @@
+// Command floorlog is a floor control server for Mission Critical Push To Talk
+// (3GPP TS 24.380), and the tools to look into its calls.
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"os/signal"
+	"syscall"
+
+	"github.com/alecthomas/kong"
+
+	"github.com/floorlog/floorlog/cmd/floorlog/internal/render"
+	"github.com/floorlog/floorlog/gateway/node"
+)
+
+// Exit statuses.
+const (
+	exitFinding   = 1
+	exitCannotRun = 2
+)
+
+// errFinding ends a command whose output has already said what is wrong.
+var errFinding = errors.New("a finding")
+
+type commands struct {
+	Demo    demoCommand    `cmd:"" help:"Play a short incident on a real node, then print its timeline and replay it."`
+	Serve   serveCommand   `cmd:"" help:"Run a node."`
+	Calls   callsCommand   `cmd:"" help:"List calls, newest first."`
+	History historyCommand `cmd:"" help:"Print a call's timeline."`
+	Replay  replayCommand  `cmd:"" help:"Fold a call's events again and compare with the log."`
+	Cluster clusterCommand `cmd:"" help:"Look at a cluster, or drain a node."`
+}
+
+func main() { os.Exit(run()) }
+
+func run() int {
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	defer stop()
+	context.AfterFunc(ctx, stop) // a second signal ends the process at once
+
+	parser := kong.Must(&commands{},
+		kong.Name("floorlog"),
+		kong.Description("Floor control for Mission Critical Push To Talk (3GPP TS 24.380), with a log that can be replayed."),
+		kong.ConfigureHelp(kong.HelpOptions{Compact: true}),
+		kong.Vars{"http": "127.0.0.1:8380", "delay": node.DefaultTakeoverDelay.String()},
+		kong.BindTo(ctx, (*context.Context)(nil)),
+	)
+	command, err := parser.Parse(os.Args[1:])
+	if err != nil {
+		err = fmt.Errorf("%w (see floorlog --help)", err)
+	} else {
+		err = command.Run()
+	}
+	switch {
+	case err == nil:
+		return 0
+	case errors.Is(err, errFinding):
+		return exitFinding
+	}
+	fmt.Fprintln(os.Stderr, "floorlog:", render.Line(err.Error()))
+	return exitCannotRun
+}

@@ -1,0 +1,116 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"log/slog"
+	"net/netip"
+	"os"
+	"reflect"
+	"strings"
+	"time"
+
+	"github.com/floorlog/floorlog/events/journal"
+	"github.com/floorlog/floorlog/gateway/node"
+)
+
+type serveCommand struct {
+	Data      string       `placeholder:"DIR"  env:"FLOORLOG_DATA"      default:"floorlog-data"  help:"Folder for the journal and the snapshots (${default})."`
+	HTTP      string       `placeholder:"ADDR" env:"FLOORLOG_HTTP"      default:"${http}"        help:"Address of the control API (${default}). Off loopback it needs a token."`
+	Floor     udpAddress   `placeholder:"ADDR" env:"FLOORLOG_FLOOR"     default:"127.0.0.1:5002" help:"UDP address for floor control (${default})."`
+	Media     udpAddress   `placeholder:"ADDR" env:"FLOORLOG_MEDIA"     default:"127.0.0.1:5004" help:"UDP address for voice (${default})."`
+	Advertise []netip.Addr `placeholder:"IP"   env:"FLOORLOG_ADVERTISE"                          help:"Address to give radios in place of the one bound, as behind NAT. One per family."`
+	LogLevel  slog.Level   `placeholder:"LEVEL" env:"FLOORLOG_LOG_LEVEL" default:"info"          help:"One of debug, info (the default), warn and error."`
+	tokenFlag
+
+	NATS    natsFlags    `embed:"" group:"An existing NATS"`
+	Cluster clusterFlags `embed:"" group:"Cluster (the embedded NATS takes its secret from FLOORLOG_CLUSTER_SECRET)"`
+}
+
+type natsFlags struct {
+	URL         string `name:"nats"          placeholder:"URL"  env:"FLOORLOG_NATS"          help:"Keep the journal there, not in the embedded NATS. Several URLs are separated by commas."`
+	Credentials string `name:"nats-creds"    placeholder:"FILE" env:"FLOORLOG_NATS_CREDS"    help:"Credentials file."`
+	CA          string `name:"nats-ca"       placeholder:"FILE" env:"FLOORLOG_NATS_CA"       help:"Authorities to trust for TLS."`
+	Cert        string `name:"nats-cert"     placeholder:"FILE" env:"FLOORLOG_NATS_CERT"     help:"Client certificate."`
+	Key         string `name:"nats-key"      placeholder:"FILE" env:"FLOORLOG_NATS_KEY"      help:"Its key."`
+	Replicas    int    `name:"nats-replicas" placeholder:"N"    env:"FLOORLOG_NATS_REPLICAS" help:"Replicas of a new stream (3 if that NATS is a cluster, else 1)."`
+}
+
+type clusterFlags struct {
+	Node           string        `name:"node"            placeholder:"NAME"             env:"FLOORLOG_NODE"            help:"This node's name. It makes the node a member of a cluster."`
+	Listen         string        `name:"cluster"         placeholder:"ADDR"             env:"FLOORLOG_CLUSTER"         help:"TCP address for the other nodes."`
+	Peers          []string      `name:"peers"           placeholder:"ADDR"             env:"FLOORLOG_PEERS"           help:"The --cluster address of every other node."`
+	CA             string        `name:"cluster-ca"      placeholder:"FILE"             env:"FLOORLOG_CLUSTER_CA"      help:"Authority that signs the nodes' certificates."`
+	Cert           string        `name:"cluster-cert"    placeholder:"FILE"             env:"FLOORLOG_CLUSTER_CERT"    help:"This node's certificate, for mutual TLS."`
+	Key            string        `name:"cluster-key"     placeholder:"FILE"             env:"FLOORLOG_CLUSTER_KEY"     help:"Its key."`
+	Size           int           `name:"cluster-size"    placeholder:"N"                env:"FLOORLOG_CLUSTER_SIZE"    help:"With --nats: how many nodes there are (3)."`
+	Shards         []shardFlag   `name:"shard"           placeholder:"NAME=FLOOR,MEDIA" env:"FLOORLOG_SHARD" sep:";"   help:"A service address that this node may own, in place of --floor and --media. Repeatable."`
+	Interface      string        `name:"floating-on"     placeholder:"INTERFACE"        env:"FLOORLOG_FLOATING_ON"     help:"The owner adds the service address to this interface, and announces it."`
+	Hook           string        `name:"address-hook"    placeholder:"PROGRAM"          env:"FLOORLOG_ADDRESS_HOOK"    help:"Run to move the service address: PROGRAM acquire|release SHARD FLOOR_IP MEDIA_IP."`
+	TakeoverDelay  time.Duration `name:"takeover-delay"  placeholder:"TIME"             env:"FLOORLOG_TAKEOVER_DELAY"  help:"Silence after which a standby takes over (${delay})."`
+	StockElections bool          `name:"stock-elections"                                env:"FLOORLOG_STOCK_ELECTIONS" help:"Keep NATS's own election timers, with which losing a leader costs 4 to 9 s."`
+}
+
+// shardFlag is NAME=FLOOR,MEDIA.
+type shardFlag node.Shard
+
+func (s *shardFlag) UnmarshalText(text []byte) error {
+	name, addresses, _ := strings.Cut(string(text), "=")
+	floor, media, found := strings.Cut(addresses, ",")
+	if !found {
+		return errors.New("expected NAME=FLOOR,MEDIA, such as north=10.0.0.9:5002,10.0.0.9:5004")
+	}
+	s.Name = journal.Shard(name)
+	return errors.Join((*udpAddress)(&s.Floor).UnmarshalText([]byte(floor)), (*udpAddress)(&s.Media).UnmarshalText([]byte(media)))
+}
+
+func (c *serveCommand) Run(ctx context.Context) error {
+	config := node.Config{
+		Data: c.Data, HTTP: c.HTTP, Floor: netip.AddrPort(c.Floor), Media: netip.AddrPort(c.Media), Advertise: c.Advertise,
+		Cluster: c.Cluster.config(), Logger: slog.New(slog.NewTextHandler(os.Stderr, &slog.HandlerOptions{Level: c.LogLevel})),
+	}
+	var err error
+	if config.Token, err = c.token(); err != nil {
+		return err
+	}
+	if config.NATS, err = c.NATS.config(); err != nil {
+		return err
+	}
+	n, err := node.Start(ctx, config)
+	if err != nil {
+		return err
+	}
+	select {
+	case <-ctx.Done():
+		config.Logger.Info("stopping")
+	case <-n.Done():
+	}
+	return n.Close()
+}
+
+func (f natsFlags) config() (*journal.External, error) {
+	switch {
+	case f == natsFlags{}:
+		return nil, nil
+	case f.URL == "":
+		return nil, errors.New("the --nats-… flags need --nats")
+	}
+	return &journal.External{
+		URL: f.URL, Credentials: f.Credentials, TLS: journal.TLS{CA: f.CA, Cert: f.Cert, Key: f.Key}, Replicas: f.Replicas,
+	}, nil
+}
+
+func (f clusterFlags) config() *node.Cluster {
+	if reflect.ValueOf(f).IsZero() {
+		return nil
+	}
+	cluster := &node.Cluster{
+		Node: f.Node, Listen: f.Listen, Peers: f.Peers, Secret: os.Getenv("FLOORLOG_CLUSTER_SECRET"),
+		TLS: journal.TLS{CA: f.CA, Cert: f.Cert, Key: f.Key}, StockElections: f.StockElections, Size: f.Size,
+		Interface: f.Interface, Hook: f.Hook, TakeoverDelay: f.TakeoverDelay,
+	}
+	for _, shard := range f.Shards {
+		cluster.Shards = append(cluster.Shards, node.Shard(shard))
+	}
+	return cluster
+}
