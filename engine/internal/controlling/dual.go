@@ -9,8 +9,7 @@ import (
 
 // hasPlaceToOverride reports whether the dual floor is free, beside a talker who is staying.
 func (m Machine) hasPlaceToOverride() bool {
-	return m.Config().Mode == events.Dual && len(m.Floor.Talkers) == 1 && m.Revoking() == 0 &&
-		!m.Roster.Find(m.Floor.Talkers[0].Party.Participant).Leaving
+	return m.Config().Mode == events.Dual && len(m.Floor.Talkers) == 1 && m.Revoking() == 0
 }
 
 // outranksTalker reports whether a request may override the talker (6.3.4.4.7 step 3, 6.3.6.2.2).

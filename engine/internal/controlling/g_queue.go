@@ -7,8 +7,12 @@ import (
 	"github.com/floorlog/floorlog/events/mcpt"
 )
 
-// serveQueue grants from the queue for as long as there is a place (6.3.4.3.2 step 3).
+// serveQueue grants from the queue for as long as there is a place (6.3.4.3.2
+// step 3). A function that leaves takes all its talkers along, so the queue waits for the last.
 func (m Machine) serveQueue() {
+	if slices.ContainsFunc(m.Floor.Talkers, func(t events.Talker) bool { return m.Roster.Find(t.Party.Participant).Leaving }) {
+		return
+	}
 	for {
 		i := slices.IndexFunc(m.Floor.Queue, func(r events.Request) bool { return m.hasPlace(&r) })
 		if i < 0 {

@@ -63,10 +63,13 @@ func (m Machine) TakeControl() {
 	m.enterIdle()
 }
 
-// bystander is the audience that neither talks nor hosts a talker.
+// bystander is the audience that no Granted tells how the floor stands: those
+// who neither talk nor host a talker, and a function whose overrider talks over
+// somebody elsewhere.
 func (m Machine) bystander(member *call.Member) bool {
-	return m.listening(member) &&
-		!slices.ContainsFunc(m.Floor.Talkers, func(t events.Talker) bool { return t.Party.Participant == member.ID })
+	return m.listening(member) && !slices.ContainsFunc(m.Floor.Talkers, func(t events.Talker) bool {
+		return t.Party.Participant == member.ID && (!t.Overriding || member.Role == events.Radio)
+	})
 }
 
 // correctFunction answers voice that a non-controlling function relays from a

@@ -31,7 +31,7 @@ func (m Machine) floorGranted(in *step.Inbound, r events.Request) {
 	if member.Role == events.Radio && !member.SendsAs(t.AudioSSRC) {
 		m.Edit(member.ID, func(member *call.Member) { member.Assigned = new(t.AudioSSRC) })
 	}
-	if known := m.Floor.Talker(r.Party); known != nil && known.AudioSSRC == t.AudioSSRC && known.Overriding == t.Overriding {
+	if m.repeats(&t) {
 		return
 	}
 	if in.Has(mcpt.MultiTalker) {
@@ -40,6 +40,14 @@ func (m Machine) floorGranted(in *step.Inbound, r events.Request) {
 		return
 	}
 	m.seat("6.5.4.6", t, m.Taken(&t))
+}
+
+// repeats reports whether a grant is one that the group was told of lately.
+// After T1 it may be a new one, whose forerunner ended without our hearing of it.
+func (m Machine) repeats(t *events.Talker) bool {
+	known := m.Floor.Talker(t.Party)
+	return known != nil && known.AudioSSRC == t.AudioSSRC && known.Overriding == t.Overriding &&
+		m.Now.Sub(known.Since) < m.Config().Timers.T1
 }
 
 // floorTaken passes on a Taken for the whole group (6.5.4.9).
@@ -61,9 +69,10 @@ func (m Machine) floorTaken(in *step.Inbound) {
 func (m Machine) seat(clause events.Clause, t events.Talker, taken mcpt.Message) {
 	overrider := m.Floor.Overrider()
 	newOverride := t.Overriding && (overrider == nil || overrider.Party != t.Party)
-	// The overridden talker never changes during an override, so another plain talker ends it.
+	// The overridden talker never changes during an override, so another plain
+	// talker ends it, unless ours lost its claim to that one (6.3.4.8.4).
 	overrideStands := !t.Overriding && overrider != nil && overrider.Party != t.Party &&
-		(len(m.Floor.Talkers) == 1 || m.Floor.Talker(t.Party) != nil)
+		(len(m.Floor.Talkers) == 1 || m.Floor.Talker(t.Party) != nil || m.Floor.Talkers[0].Revoked == mcpt.RevokePreempted)
 	m.keepTalkers(clause, func(other *events.Talker) bool {
 		return other.Party == t.Party || t.Overriding && !other.Overriding || overrideStands && other.Overriding
 	})
