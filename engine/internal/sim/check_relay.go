@@ -31,12 +31,13 @@ func (l *ledger) judgeRelay(p *relayed) error {
 	return l.judgeListeners(p, l, g)
 }
 
-// judgeDownlink judges voice that the controlling function sent down. A
-// group can sort its listeners exactly only if it has been told everything.
+// judgeDownlink judges voice that the controlling function sent down. A group
+// can sort its listeners exactly only if it has been told everything, and the
+// talker uses the SSRC that was announced.
 func (l *ledger) judgeDownlink(p *relayed, above *ledger) error {
 	g := above.grantOf(p.speaker)
 	settled := l.soundLinks && l.now.Sub(max(l.changed, above.changed)) > linkSettles
-	if g != nil && settled && above.member(events.ParticipantID(l.config.ID)) != nil {
+	if g != nil && uint32(p.ssrc) == g.ssrc && settled && above.member(events.ParticipantID(l.config.ID)) != nil {
 		return l.judgeListeners(p, above, g)
 	}
 	for _, id := range p.to {

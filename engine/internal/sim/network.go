@@ -71,10 +71,6 @@ func (n *network) attach(receive func(datagram)) netip.Addr {
 
 func (n *network) detach(address netip.Addr) { delete(n.hosts, address) }
 
-// inUse keeps a straggler from fixing the address of a radio that has since
-// moved behind another NAT. Only signalling could repair that.
-func (n *network) inUse(source netip.AddrPort) bool { return n.hosts[source.Addr()] != nil }
-
 func (n *network) send(path *faults, to netip.AddrPort, d datagram) {
 	for copies := 1; copies > 0; copies-- {
 		if n.dice.percent(path.duplicate) {

@@ -96,7 +96,13 @@ func (w *world) setUp() {
 	d := w.dice
 	main := drawCall(d, "main")
 	main.Type = drawType(d)
-	main.Temporary = main.Type != events.Ambient && d.percent(40)
+	main.Temporary = main.Type != events.Ambient && d.percent(30)
+	// The hardest corner, two talkers across a link, gets more than its share of runs.
+	corner := d.percent(15)
+	if corner {
+		main.Type, main.Temporary, main.Mode = events.Normal, true, pick(d, events.Dual, events.Dual, events.MultiTalker)
+		w.priorities = []mcpt.Priority{0, 255}
+	}
 	switch {
 	case main.Type == events.Ambient:
 		main.Mode, main.RemoteInitiated = events.Single, d.percent(50)
@@ -109,7 +115,7 @@ func (w *world) setUp() {
 	}
 	for _, id := range []events.CallID{"east", "west"}[:1+d.IntN(2)] {
 		group := drawCall(d, id)
-		if d.percent(70) {
+		if corner || d.percent(60) {
 			group.Mode = main.Mode
 		}
 		if d.percent(15) {

@@ -37,7 +37,7 @@ func (w *world) newServer(config events.Call) *server {
 	}
 	s.host, s.log = w.network.attach(s.receive), &callLog{id: config.ID}
 	w.servers, w.history.logs = append(w.servers, s), append(w.history.logs, s.log)
-	s.post(events.Event{Created: &events.Created{Call: config, SSRC: s.ssrc, FloorAddr: floorAt(s.host), MediaAddr: mediaAt(s.host)}})
+	s.signal(events.Event{Created: &events.Created{Call: config, SSRC: s.ssrc, FloorAddr: floorAt(s.host), MediaAddr: mediaAt(s.host)}})
 	return s
 }
 
@@ -117,7 +117,9 @@ func (s *server) receive(d datagram) {
 // back under the SSRC that a radio behind NAT is awaited by.
 func (s *server) sender(source netip.AddrPort, address func(*call.Member) netip.AddrPort, awaited func(*call.Member) bool) *call.Member {
 	i := slices.IndexFunc(s.state.Roster, func(m *call.Member) bool { return address(m) == source })
-	if i < 0 && s.network.inUse(source) {
+	// A straggler from an address that the radio has left, or from a server that
+	// has, would fix the wrong address until signalling moved the radio again.
+	if i < 0 && slices.ContainsFunc(s.radios, func(r *radio) bool { return r.host == source.Addr() }) {
 		i = slices.IndexFunc(s.state.Roster, awaited)
 	}
 	if i < 0 {

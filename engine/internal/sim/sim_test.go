@@ -9,7 +9,7 @@ import (
 
 var (
 	firstSeed = flag.Uint64("seed", 1, "the first seed to simulate")
-	seeds     = flag.Int("seeds", 4000, "how many seeds to simulate")
+	seeds     = flag.Int("seeds", 5000, "how many seeds to simulate")
 	lines     = flag.Int("lines", 40, "how many lines of a failed run to print")
 	failures  = flag.Int("failures", 3, "how many failed runs to print before stopping")
 )
