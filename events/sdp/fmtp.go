@@ -3,8 +3,11 @@ package sdp
 import (
 	"errors"
 	"fmt"
+	"iter"
 	"strconv"
 	"strings"
+
+	pion "github.com/pion/sdp/v3"
 
 	"github.com/floorlog/floorlog/events/mcpt"
 )
@@ -20,21 +23,31 @@ const (
 	paramFloorSSRC       = "mc_floor_ssrc"
 )
 
-// readParameters takes in the MCPTT line's fmtp attributes. The grammar of
-// 12.1.2.3 separates parameters with ":", its example with ";", and some
-// implementations with a space.
-func (o *Offer) readParameters() error {
+// parameters yields the names and values in an MCPTT line's fmtp attributes. The
+// grammar of 12.1.2.3 separates parameters with ":", its example with ";", and
+// some implementations with a space.
+func parameters(floor *pion.MediaDescription) iter.Seq2[string, string] {
 	separator := func(r rune) bool { return strings.ContainsRune(";: \t", r) }
-	for _, attribute := range o.floor.Attributes {
-		words := strings.FieldsFunc(strings.ToLower(attribute.Value), separator)
-		if attribute.Key != "fmtp" || len(words) == 0 || !strings.EqualFold(words[0], floorFormat) {
-			continue
-		}
-		for _, parameter := range words[1:] {
-			name, value, _ := strings.Cut(parameter, "=")
-			if err := o.readParameter(name, value); err != nil {
-				return err
+	return func(yield func(name, value string) bool) {
+		for _, attribute := range floor.Attributes {
+			words := strings.FieldsFunc(strings.ToLower(attribute.Value), separator)
+			if attribute.Key != "fmtp" || len(words) == 0 || !strings.EqualFold(words[0], floorFormat) {
+				continue
 			}
+			for _, parameter := range words[1:] {
+				if name, value, _ := strings.Cut(parameter, "="); !yield(name, value) {
+					return
+				}
+			}
+		}
+	}
+}
+
+// readParameters takes in the MCPTT line's parameters.
+func (o *Offer) readParameters() error {
+	for name, value := range parameters(o.floor) {
+		if err := o.readParameter(name, value); err != nil {
+			return err
 		}
 	}
 	return nil

@@ -1,0 +1,86 @@
+package sdp
+
+import (
+	"net/netip"
+	"strings"
+
+	"github.com/floorlog/floorlog/events/mcpt"
+)
+
+// Endpoint is what one party said of itself in an offer or an answer.
+type Endpoint struct {
+	Floor, Media netip.AddrPort // where it listens; zero if the line is absent, disabled or unusable
+
+	Queueing        bool                         // mc_queueing
+	ImplicitRequest bool                         // mc_implicit_request
+	Granted         bool                         // mc_granted
+	NoFloorControl  bool                         // mc_no_floor_ctrl
+	Priority        mcpt.Optional[mcpt.Priority] // mc_priority
+	VoiceSSRC       mcpt.Optional[mcpt.SSRC]     // a=ssrc on the audio line
+	AudioSSRC       mcpt.Optional[mcpt.SSRC]     // mc_ssrc
+	FloorSSRC       mcpt.Optional[mcpt.SSRC]     // mc_floor_ssrc
+}
+
+// ParseEndpoint reads an offer or an answer that passed between other parties.
+// They acted on it whatever its faults, so unlike ParseOffer it takes any
+// transport, and leaves out a line or a parameter that it cannot use.
+func ParseEndpoint(text string) (Endpoint, error) {
+	description, err := parseDescription(essentials(text))
+	if err != nil {
+		return Endpoint{}, err
+	}
+	var e Endpoint
+	o := Offer{description: description}
+	for _, line := range description.MediaDescriptions {
+		switch addr, err := listensOn(description, line); {
+		case err != nil:
+		case o.audio == nil && isAudio(line.MediaName):
+			o.audio, e.Media = line, addr
+		case o.floor == nil && isFloor(line.MediaName):
+			o.floor, e.Floor = line, addr
+		}
+	}
+	if o.audio != nil && o.readVoiceSSRC() == nil {
+		e.VoiceSSRC = o.VoiceSSRC
+	}
+	if o.floor != nil {
+		e.readParameters(o)
+	}
+	return e, nil
+}
+
+func (e *Endpoint) readParameters(o Offer) {
+	for name, value := range parameters(o.floor) {
+		switch name {
+		case paramNoFloorControl:
+			e.NoFloorControl, _ = flag(name, value)
+		case paramAudioSSRC:
+			if ssrc, err := number[mcpt.SSRC](name, value, 32); err == nil {
+				e.AudioSSRC = mcpt.Some(ssrc)
+			}
+		default:
+			if with := o; with.readParameter(name, value) == nil {
+				o = with
+			}
+		}
+	}
+	e.Queueing, e.ImplicitRequest, e.Granted = o.Queueing, o.ImplicitRequest, o.Granted
+	e.Priority, e.FloorSSRC = o.Priority, o.FloorSSRC
+}
+
+// essentials rewrites a description with only the lines that an Endpoint needs,
+// so that a missing, misplaced or faulty one of the others does not spoil it.
+func essentials(text string) string {
+	var connection string
+	var media strings.Builder
+	for line := range strings.Lines(text) {
+		switch line = strings.TrimSpace(line) + "\n"; {
+		case strings.HasPrefix(line, "c=") && media.Len() == 0:
+			connection = line
+		case strings.HasPrefix(line, "m="), strings.HasPrefix(line, "c="),
+			media.Len() > 0 && (strings.HasPrefix(line, "a=fmtp:") || strings.HasPrefix(line, "a=ssrc:")):
+			media.WriteString(line)
+		}
+	}
+	return "v=0\no=- 0 0 IN IP4 0.0.0.0\ns=-\n" + connection + "t=0 0\n" + media.String()
+}

@@ -1,0 +1,56 @@
+package capture
+
+import (
+	"encoding/binary"
+	"net/netip"
+)
+
+// held is the outcome for a fragment that waits for the rest. It is never reported.
+const held Reason = "held"
+
+// decoder takes a frame apart. Each layer's method hands the rest to the next,
+// and returns why the frame is skipped, or "" once packet is filled in.
+type decoder struct {
+	sightings *sightings
+	fragments *reassembler
+
+	packet Packet
+	frames uint64 // how many went into it
+
+	short   bool    // the snap length cut the frame
+	headers int     // read so far
+	vantage vantage // where the frame was seen
+	blind   bool    // the link layer does not say on which interface
+	network network // the innermost IP header so far
+}
+
+// network is what counts of an IP header.
+type network struct {
+	source, destination netip.Addr
+	id                  uint16 // IPv4 only
+	missing             int    // octets that it promises and the frame lacks
+}
+
+func (d *decoder) decode(frame Frame, r *record) Reason {
+	d.packet.Frame, d.packet.At = frame, r.at
+	d.frames, d.short, d.headers, d.blind = 1, r.short, 0, false
+	d.vantage = vantage(0).with(r.tap + 1)
+	return d.link(r.link, r.data)
+}
+
+// header admits one more header, of so many octets at the start of b.
+func (d *decoder) header(b []byte, size int) Reason {
+	switch d.headers++; {
+	case d.headers > maxHeaders:
+		return TooDeep
+	case len(b) >= size:
+		return ""
+	case d.short:
+		return ShortHeaders
+	}
+	return BadHeaders
+}
+
+func be16(b []byte) uint16 { return binary.BigEndian.Uint16(b) }
+func be32(b []byte) uint32 { return binary.BigEndian.Uint32(b) }
+func be64(b []byte) uint64 { return binary.BigEndian.Uint64(b) }

@@ -1,0 +1,110 @@
+package capture
+
+import (
+	"math/bits"
+
+	"github.com/cespare/xxhash/v2"
+
+	"github.com/floorlog/floorlog/events"
+)
+
+// vantage is a digest of where a packet was seen: the interface, link addresses,
+// tags, tunnels and hops left. One transmission passes each vantage once. So the
+// same packet at another vantage is a copy, and at the same one a retransmission.
+type vantage uint64
+
+func (v vantage) with(detail uint64) vantage { return vantage(mix(uint64(v), detail)) }
+
+// mix folds a value into a digest. It has no seed, so every run gives the same result.
+func mix(digest, value uint64) uint64 {
+	high, low := bits.Mul64(digest^value^0xa0761d6478bd642f, 0x9e3779b97f4a7c15)
+	return high ^ low
+}
+
+// ends returns a digest of the two addresses.
+func (n *network) ends() uint64 {
+	from, to := n.source.As16(), n.destination.As16()
+	return mix(mix(mix(mix(0, be64(from[:])), be64(from[8:])), be64(to[:])), be64(to[8:]))
+}
+
+// isCopy notes a packet or fragment, and reports whether it was already counted.
+// The header is a digest of the fields that no router changes; identified says
+// that they include a number that the sender changes with every transmission.
+func (d *decoder) isCopy(header uint64, identified bool, data []byte) bool {
+	window := anonymousWindow
+	if identified {
+		window = identifiedWindow
+	}
+	content := mix(mix(d.network.ends(), header), xxhash.Sum64(data))
+	s := d.sightings.find(content)
+	if s == nil || apart(s.at, d.packet.At) > window {
+		d.sightings.add(content, d.packet.At, d.vantage)
+		return false
+	}
+	return !s.again(d.packet.At, d.vantage, identified || d.blind)
+}
+
+func apart(a, b events.Time) events.Duration { return max(a.Sub(b), b.Sub(a)) }
+
+// sighting counts how often each vantage saw one packet. It was sent as often
+// as the highest count, in whatever order the file interleaves the interfaces.
+type sighting struct {
+	content  uint64
+	at       events.Time // of the latest transmission
+	previous uint32      // the number of the last sighting before it in its bucket
+	sent     uint8
+	counts   [maxVantages]uint8
+	vantages [maxVantages]uint32
+}
+
+// again counts another sighting, and reports whether it was a new transmission.
+// With echoes, one vantage may stand for several interfaces.
+func (s *sighting) again(at events.Time, v vantage, echoes bool) bool {
+	for i := range s.counts {
+		switch {
+		case s.counts[i] == 0:
+			s.vantages[i], s.counts[i] = uint32(v), 1
+			return false
+		case s.vantages[i] != uint32(v):
+		case s.counts[i] < s.sent:
+			s.counts[i]++
+			return false
+		case echoes && apart(s.at, at) <= echoWindow:
+			return false
+		default:
+			s.sent = min(s.sent, 254) + 1
+			s.counts[i], s.at = s.sent, at
+			return true
+		}
+	}
+	return false
+}
+
+// sightings remembers the latest packets in a ring, chained by bucket. Sightings
+// are numbered, so a link to one that has been overwritten is seen to be stale.
+type sightings struct {
+	ring    [remembered]sighting
+	buckets [4 * remembered]uint32
+	last    uint32
+}
+
+func (t *sightings) find(content uint64) *sighting {
+	n := t.buckets[content%uint64(len(t.buckets))]
+	for probes := 0; n != 0 && t.last-n < remembered && probes < maxProbes; probes++ {
+		s := &t.ring[n%remembered]
+		if s.content == content {
+			return s
+		}
+		n = s.previous
+	}
+	return nil
+}
+
+func (t *sightings) add(content uint64, at events.Time, v vantage) {
+	bucket := &t.buckets[content%uint64(len(t.buckets))]
+	t.last++
+	s := &t.ring[t.last%remembered]
+	*s = sighting{content: content, at: at, previous: *bucket, sent: 1}
+	s.vantages[0], s.counts[0] = uint32(v), 1
+	*bucket = t.last
+}

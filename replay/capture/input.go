@@ -1,0 +1,137 @@
+package capture
+
+import (
+	"bufio"
+	"bytes"
+	"compress/gzip"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"io"
+
+	"github.com/floorlog/floorlog/events"
+)
+
+// ErrNotCapture means that the input does not begin as a capture does.
+var ErrNotCapture = errors.New("not a pcap or pcapng capture")
+
+// record is a frame as the file holds it. Its data lasts until the next read.
+type record struct {
+	at    events.Time
+	link  linkType
+	tap   uint64 // which interface, counted through all sections
+	data  []byte
+	short bool // there was more on the wire
+}
+
+// format reads one kind of file. At the end next returns io.EOF, or
+// io.ErrUnexpectedEOF if the file stops within a record.
+type format interface {
+	next(*record) error
+}
+
+// open tells the formats apart by their first octets.
+func open(r io.Reader) (format, error) {
+	in := input{bufio.NewReaderSize(r, maxRecord)}
+	magic, err := in.peek(4)
+	if err == nil && bytes.HasPrefix(magic, []byte{0x1f, 0x8b}) {
+		var expanded io.Reader
+		if expanded, err = expand(in.Reader); err == nil {
+			in = input{bufio.NewReaderSize(expanded, maxRecord)}
+			magic, err = in.peek(4)
+		}
+	}
+	var f format
+	switch {
+	case errors.Is(err, io.EOF):
+		return nil, fmt.Errorf("%w: it is empty", ErrNotCapture)
+	case err != nil:
+	case binary.BigEndian.Uint32(magic) == sectionBlock:
+		f, err = openPcapng(in)
+	default:
+		f, err = openPcap(in, magic)
+	}
+	if errors.Is(err, io.ErrUnexpectedEOF) {
+		return nil, fmt.Errorf("%w: it ends before a file header is complete", ErrNotCapture)
+	}
+	return f, err
+}
+
+// input lends out parts of its buffer, so that no frame is copied.
+type input struct{ *bufio.Reader }
+
+// peek returns the next n octets, or io.EOF if there are none at all.
+func (in input) peek(n int) ([]byte, error) {
+	b, err := in.Peek(n)
+	if err != nil && len(b) > 0 && errors.Is(err, io.EOF) {
+		err = io.ErrUnexpectedEOF
+	}
+	return b, err
+}
+
+// take is peek, and moves on.
+func (in input) take(n int) ([]byte, error) {
+	b, err := in.peek(n)
+	if err == nil {
+		_, err = in.Discard(n)
+	}
+	return b, err
+}
+
+// byteOrder is true for big-endian. Unlike binary.ByteOrder, it is inlined.
+type byteOrder bool
+
+func (big byteOrder) uint16(b []byte) uint16 {
+	if big {
+		return binary.BigEndian.Uint16(b)
+	}
+	return binary.LittleEndian.Uint16(b)
+}
+
+func (big byteOrder) uint32(b []byte) uint32 {
+	if big {
+		return binary.BigEndian.Uint32(b)
+	}
+	return binary.LittleEndian.Uint32(b)
+}
+
+func (big byteOrder) uint64(b []byte) uint64 {
+	if big {
+		return binary.BigEndian.Uint64(b)
+	}
+	return binary.LittleEndian.Uint64(b)
+}
+
+// expander undoes gzip, and refuses a bomb.
+type expander struct {
+	gzip     *gzip.Reader
+	packed   *meter
+	expanded int64
+}
+
+func expand(r *bufio.Reader) (io.Reader, error) {
+	packed := &meter{Reader: r}
+	z, err := gzip.NewReader(packed)
+	return &expander{gzip: z, packed: packed}, err
+}
+
+func (e *expander) Read(b []byte) (int, error) {
+	if e.expanded > freeExpansion && e.expanded/maxExpansion > e.packed.octets {
+		return 0, fmt.Errorf("the gzip data expands more than %d times, which traffic does not; if it is to be trusted, decompress it first", maxExpansion)
+	}
+	n, err := e.gzip.Read(b)
+	e.expanded += int64(n)
+	return n, err
+}
+
+// meter counts what is read through it.
+type meter struct {
+	io.Reader
+	octets int64
+}
+
+func (m *meter) Read(b []byte) (int, error) {
+	n, err := m.Reader.Read(b)
+	m.octets += int64(n)
+	return n, err
+}

@@ -1,0 +1,53 @@
+package capture
+
+import (
+	"time"
+
+	"github.com/floorlog/floorlog/events"
+)
+
+// Files. Beyond these a file is refused.
+const (
+	maxRecord       = 1 << 20  // octets in a record or block that must be read; also the read buffer
+	maxIgnoredBlock = 16 << 20 // octets in a block that is passed over, as in Wireshark and libpcap
+	maxInterfaces   = 4096     // in one section
+
+	// Deflate can expand 1,032 times; traffic, whose times and counters change, stays far below.
+	maxExpansion  = 300
+	freeExpansion = 32 << 20 // octets that come out before the ratio counts
+)
+
+// Frames. Beyond these a frame is skipped.
+const (
+	maxHeaders = 32 // link headers, tags, labels, IP headers and their extensions, and tunnels
+
+	maxDatagram     = 65535           // octets after reassembly
+	maxFragments    = 256             // of one datagram
+	maxReassemblies = 256             // unfinished at once; the oldest gives way
+	maxHeld         = 2 * maxDatagram // octets in one datagram's fragments, which may overlap; so 32 MiB in all
+	// fragmentLifetime is how long a Linux host would wait.
+	fragmentLifetime = events.Duration(30 * time.Second)
+)
+
+// Duplicates.
+const (
+	remembered  = 1 << 16 // packets among which a copy is looked for
+	maxProbes   = 32      // of those, compared with one packet
+	maxVantages = 8       // places at which one packet's sightings are counted
+
+	// How far apart copies may be. An IPv4 identification other than 0 tells a
+	// copy from a retransmission; without one only time does, so the window is
+	// shorter than any retransmission timer.
+	identifiedWindow = events.Duration(time.Second)
+	anonymousWindow  = events.Duration(20 * time.Millisecond)
+	// echoWindow is for copies that nothing in the file tells apart: those of a
+	// switch that mirrors both ways, or of a bridge and its port.
+	echoWindow = events.Duration(100 * time.Microsecond)
+)
+
+// Warnings, and writing.
+const (
+	// maxDisorder is how far time may step back without a warning.
+	maxDisorder = events.Duration(100 * time.Millisecond)
+	maxComment  = 65535 // octets: the length of a pcapng option has 16 bits
+)

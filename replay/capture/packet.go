@@ -1,0 +1,52 @@
+// Package capture reads the UDP datagrams and TCP segments out of pcap and
+// pcapng files, and writes datagrams as pcapng. It undoes what taps, tunnels and
+// routers did to the traffic, and knows nothing of what the payloads mean.
+package capture
+
+import (
+	"net/netip"
+
+	"github.com/floorlog/floorlog/events"
+)
+
+// Frame counts the packets in a file from 1.
+type Frame uint64
+
+// Protocol is a transport, by its IP protocol number.
+type Protocol uint8
+
+// The transports that a Reader yields.
+const (
+	TCP Protocol = 6
+	UDP Protocol = 17
+)
+
+// Flags holds the control bits of a TCP segment (RFC 9293 clause 3.1).
+type Flags uint8
+
+// The control bits that open, close and acknowledge.
+const (
+	FIN Flags = 0x01
+	SYN Flags = 0x02
+	RST Flags = 0x04
+	ACK Flags = 0x10
+)
+
+// Packet is a UDP datagram or a TCP segment, out of any tunnels that carried it.
+// A Reader reuses it, and its payload, for the next packet.
+type Packet struct {
+	// Of a fragmented packet, Frame and At are those of the fragment that completed it.
+	Frame Frame
+	At    events.Time
+
+	Source, Destination netip.AddrPort
+	Protocol            Protocol
+	Payload             []byte
+	Missing             int // octets that the snap length cut off the end of Payload
+
+	Sequence, Acknowledged uint32 // TCP only
+	Flags                  Flags  // TCP only
+}
+
+// Truncated reports whether the snap length cut the payload.
+func (p *Packet) Truncated() bool { return p.Missing > 0 }

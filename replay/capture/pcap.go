@@ -1,0 +1,56 @@
+package capture
+
+import (
+	"fmt"
+
+	"github.com/floorlog/floorlog/events"
+)
+
+// pcapFile reads the classic format.
+type pcapFile struct {
+	in     input
+	order  byteOrder
+	link   linkType
+	tick   events.Time // nanoseconds in a unit of a record's second field
+	header int         // octets before a record's data
+}
+
+func openPcap(in input, magic []byte) (*pcapFile, error) {
+	f := &pcapFile{in: in, order: magic[0] == 0xa1, tick: 1000, header: 16}
+	switch f.order.uint32(magic) {
+	case 0xa1b2c3d4:
+	case 0xa1b23c4d:
+		f.tick = 1
+	case 0xa1b2cd34: // the "modified" format, which some routers write
+		f.header = 24
+	default:
+		return nil, fmt.Errorf("%w: it begins with % x", ErrNotCapture, magic)
+	}
+	header, err := in.take(24)
+	if err != nil {
+		return nil, err
+	}
+	if major := f.order.uint16(header[4:]); major != 2 {
+		return nil, fmt.Errorf("pcap version %d is not supported, only 2", major)
+	}
+	f.link = linkType(f.order.uint32(header[20:])) // the upper half is about check sequences
+	return f, nil
+}
+
+func (f *pcapFile) next(r *record) error {
+	b, err := f.in.peek(f.header)
+	if err != nil {
+		return err
+	}
+	// The header's snap length is no limit: tools that edit captures leave it wrong.
+	size := f.order.uint32(b[8:])
+	if size > maxRecord-uint32(f.header) {
+		return fmt.Errorf("a record claims %d octets, over the limit of %d MiB", size, maxRecord>>20)
+	}
+	if b, err = f.in.take(f.header + int(size)); err != nil {
+		return err
+	}
+	r.at = events.Time(f.order.uint32(b))*1e9 + events.Time(f.order.uint32(b[4:]))*f.tick
+	r.link, r.data, r.short = f.link, b[f.header:], size < f.order.uint32(b[12:])
+	return nil
+}

@@ -1,0 +1,258 @@
+package sip
+
+import (
+	"cmp"
+	"net/netip"
+
+	"github.com/floorlog/floorlog/events/sdp"
+	"github.com/floorlog/floorlog/replay/capture"
+)
+
+// end is one end of a dialog, before it is known which is the server.
+type end uint8
+
+const (
+	inviter end = iota
+	invitee
+)
+
+func (e end) other() end { return 1 - e }
+
+// dialog follows one INVITE and what comes of it (RFC 3261 clauses 12 to 15).
+type dialog struct {
+	key     Dialog
+	parties [2]party
+	target  string // the opening Request-URI
+	info    info
+	opening *exchange
+	span    span   // the hops on which the opening INVITE was seen
+	peerTag string // of the invitee that accepted
+	offerer end
+	midway  bool
+
+	accepted bool // and answered
+	ending   ending
+	reported Event // the last one, if any
+	server   end
+	basis    Basis
+}
+
+// ending says why a dialog is over; its cause is empty until then.
+type ending struct {
+	cause  Cause
+	by     end
+	status int
+}
+
+type party struct {
+	uri, identity  string
+	signalling     netip.AddrPort
+	focus, privacy bool
+	description    *description // in force
+	invite, update *exchange    // its latest INVITE, and UPDATE or PRACK, which can run within one
+}
+
+// exchange is a request that may bear an offer, with its responses.
+type exchange struct {
+	by           end
+	sequence     uint32
+	descriptions [2]*description
+	info         *info
+	requested    bool // the request itself was seen
+	succeeded    bool
+	settled      bool // its outcome has been applied
+}
+
+// span is the stretch of a path on which a message was seen, from the inviter's end to the invitee's.
+type span struct {
+	reach [2]int
+	seen  bool
+}
+
+// extend notes a place, and reports for each end whether none nearer to it has been seen.
+func (s *span) extend(place int) [2]bool {
+	if !s.seen {
+		*s = span{[2]int{place, place}, true}
+	}
+	s.reach = [2]int{min(s.reach[inviter], place), max(s.reach[invitee], place)}
+	return [2]bool{place == s.reach[inviter], place == s.reach[invitee]}
+}
+
+// description is one party's SDP, as it looked nearest to each end.
+type description struct {
+	frame   capture.Frame // where it first appeared
+	span    span
+	nearest [2]sdp.Endpoint
+}
+
+// sighting is a message, and the packet that completed it.
+type sighting struct {
+	*message
+	content
+	packet              *capture.Packet
+	source, destination netip.AddrPort
+}
+
+func newDialog(s *sighting) *dialog {
+	d := &dialog{key: Dialog{s.callID, s.from.tag}, midway: s.status != 0 || s.to.tag != ""}
+	d.parties[inviter].uri, d.parties[invitee].uri = s.from.uri, s.to.uri
+	d.parties[inviter].signalling, d.parties[invitee].signalling = s.source, s.destination
+	if s.status != 0 {
+		d.parties[inviter].signalling, d.parties[invitee].signalling = s.destination, s.source
+	}
+	d.opening = d.exchange(inviter, s.message)
+	return d
+}
+
+// step takes in a message of a transaction that one end began.
+func (d *dialog) step(by end, s *sighting) {
+	if tag := [2]string{s.to.tag, s.from.tag}[by]; d.peerTag != "" && tag != "" && tag != d.peerTag {
+		return // another branch of a forked INVITE
+	}
+	switch s.method {
+	case "BYE":
+		// A challenged BYE is sent again, and a refused one leaves no session either (15.1.1).
+		d.end(ending{cause: HungUp, by: by})
+	case "CANCEL":
+		if s.status == 0 && by == inviter && s.sequence == d.opening.sequence && !d.opening.succeeded {
+			d.end(ending{cause: Cancelled, by: by})
+		}
+	case "ACK":
+		if x := d.parties[by].invite; x != nil && x.sequence == s.sequence && x.succeeded {
+			if s.endpoint != nil && !x.requested {
+				d.offerer = by.other()
+			}
+			x.describe(by, s)
+			d.settle(x)
+		}
+	default:
+		if x := d.exchange(by, s.message); x != nil && s.status == 0 {
+			d.request(x, s)
+		} else if x != nil {
+			d.response(x, s)
+		}
+	}
+}
+
+// exchange finds or begins a message's exchange. It returns nil for one that has been superseded.
+func (d *dialog) exchange(by end, m *message) *exchange {
+	latest := &d.parties[by].update
+	if m.method == "INVITE" {
+		latest = &d.parties[by].invite
+	}
+	switch {
+	case *latest == nil || m.sequence > (*latest).sequence:
+		*latest = &exchange{by: by, sequence: m.sequence}
+	case m.sequence < (*latest).sequence:
+		return nil
+	}
+	return *latest
+}
+
+func (x *exchange) describe(who end, s *sighting) {
+	if s.endpoint == nil {
+		return
+	}
+	if x.descriptions[who] == nil {
+		x.descriptions[who] = &description{frame: s.packet.Frame}
+	}
+	place := s.hops
+	if x.by == invitee {
+		place = -place
+	}
+	for e, nearest := range x.descriptions[who].span.extend(place) {
+		if nearest {
+			x.descriptions[who].nearest[e] = *s.endpoint
+		}
+	}
+}
+
+func (d *dialog) request(x *exchange, s *sighting) {
+	x.requested, x.info = true, cmp.Or(x.info, s.info)
+	x.describe(x.by, s)
+	d.parties[x.by].learn(s.message)
+	if x != d.opening {
+		return
+	}
+	nearest := d.span.extend(s.hops)
+	if nearest[inviter] && !d.midway {
+		d.parties[inviter].signalling, d.target = s.source, s.target
+	}
+	if nearest[invitee] {
+		d.parties[invitee].signalling = s.destination
+	}
+	d.info.identify(s.info)
+	if !x.settled {
+		d.info.retype(s.info)
+	}
+	d.adopt(x)
+}
+
+func (d *dialog) response(x *exchange, s *sighting) {
+	if s.status >= 300 {
+		// Further along, it may be one branch's failure, which a proxy keeps to itself.
+		if x == d.opening && !x.succeeded && (!d.span.seen || s.hops <= d.span.reach[inviter]) {
+			d.end(ending{cause: Refused, by: invitee, status: s.status})
+		}
+		return
+	}
+	x.describe(x.by.other(), s)
+	d.parties[x.by.other()].learn(s.message)
+	if x == d.opening {
+		d.adopt(x)
+	}
+	if s.status < 200 {
+		return
+	}
+	if x == d.opening && !x.succeeded {
+		d.peerTag = s.to.tag
+		if d.ending.cause != HungUp {
+			d.ending = ending{} // the acceptance crossed a CANCEL (9.1)
+		}
+	}
+	x.succeeded = true
+	// Only if the offer came in this response, and no PRACK has answered it, is the ACK needed.
+	awaited := s.method == "INVITE" && x.requested && x.descriptions[x.by] == nil
+	if !awaited || x == d.opening && d.parties[inviter].description != nil {
+		d.settle(x)
+	}
+}
+
+func (p *party) learn(m *message) {
+	p.identity = cmp.Or(p.identity, m.identity)
+	p.focus, p.privacy = p.focus || m.focus, p.privacy || m.privacy
+}
+
+// settle applies an exchange that succeeded.
+func (d *dialog) settle(x *exchange) {
+	d.adopt(x)
+	if !x.settled {
+		x.settled = true
+		d.info.retype(x.info)
+	}
+	// A later INVITE shows that the first succeeded, even if the capture missed that.
+	d.accepted = d.accepted || x == d.opening || x == d.parties[x.by].invite
+}
+
+// adopt puts an exchange's descriptions in force, unless later ones are.
+func (d *dialog) adopt(x *exchange) {
+	changed := false
+	for e, next := range x.descriptions {
+		if now := &d.parties[e].description; next != nil && next != *now && (*now == nil || (*now).frame <= next.frame) {
+			*now, changed = next, true
+		}
+	}
+	switch mine, theirs := d.parties[x.by].description, d.parties[x.by.other()].description; {
+	case !changed, !x.requested:
+	case mine == nil, theirs != nil && theirs.frame < mine.frame:
+		d.offerer = x.by.other()
+	default:
+		d.offerer = x.by
+	}
+}
+
+func (d *dialog) end(how ending) {
+	if d.ending.cause == "" {
+		d.ending = how
+	}
+}

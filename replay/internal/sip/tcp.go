@@ -1,0 +1,182 @@
+package sip
+
+import (
+	"bytes"
+	"errors"
+	"net/netip"
+	"slices"
+
+	"github.com/floorlog/floorlog/events"
+	"github.com/floorlog/floorlog/replay/capture"
+)
+
+// flow is one direction of a conversation.
+type flow struct{ source, destination netip.AddrPort }
+
+// listener hears what a stream holds, and which packet brought that to light.
+type listener interface {
+	message(*capture.Packet, flow, *message)
+	fault(*capture.Packet, error)
+}
+
+// streams puts in order the TCP flows that carry SIP, or may yet.
+type streams struct {
+	flows  recent[flow, *stream]
+	octets int // buffered in all of them
+}
+
+// stream is one flow's reassembly.
+type stream struct {
+	flow   flow
+	next   uint32    // the sequence number expected
+	early  []segment // beyond a hole, in order
+	framer framer
+	octets int // as last added to the total
+}
+
+type segment struct {
+	sequence uint32
+	at       events.Time
+	data     []byte
+	missing  int
+}
+
+// observe takes a segment, and reports whether it holds SIP.
+func (t *streams) observe(p *capture.Packet, l listener) bool {
+	// What the peer has acknowledged will not be sent again: the capture missed it.
+	if back, ok := t.flows.get(flow{p.Destination, p.Source}); ok && p.Flags&capture.ACK != 0 {
+		for len(back.early) > 0 && int32(p.Acknowledged-back.early[0].sequence) >= 0 {
+			back.skipHole(p, l)
+		}
+		t.account(back)
+	}
+	next := segment{p.Sequence, p.At, p.Payload, p.Missing}
+	if p.Flags&capture.SYN != 0 {
+		next.sequence++
+	}
+	s := t.find(p, next.sequence)
+	if s == nil {
+		return false
+	}
+	s.add(next, p, l)
+	for len(s.early) > 0 && (p.Flags&capture.RST != 0 || s.overdue(p.At)) {
+		s.skipHole(p, l)
+	}
+	t.account(s)
+	if !s.framer.isSIP && s.framer.discarded > maxMessage {
+		t.flows.remove(s.flow)
+		t.octets -= s.octets
+	}
+	for t.octets > maxBuffers {
+		t.forget(t.flows.evict(), p, l)
+	}
+	return s.framer.isSIP && len(p.Payload) > 0
+}
+
+// find returns a segment's stream. One begins at a SYN or, in a connection older
+// than the capture, at anything that looks like SIP. It outlasts its FIN, so that
+// late retransmissions are known for what they are.
+func (t *streams) find(p *capture.Packet, sequence uint32) *stream {
+	const sipPort = 5060
+	key, opening := flow{p.Source, p.Destination}, p.Flags&capture.SYN != 0
+	s, ok := t.flows.get(key)
+	if ok {
+		if away := int32(sequence - s.next); away == 0 || !opening && (len(p.Payload) == 0 || -maxStray < away && away < maxStray) {
+			return s
+		}
+		t.flows.remove(key)
+		t.octets -= s.octets
+	}
+	likely := ok || p.Source.Port() == sipPort || p.Destination.Port() == sipPort
+	if !opening && (len(p.Payload) == 0 || !likely && !looksLikeSIP(p.Payload)) {
+		return nil
+	}
+	s = &stream{flow: key, next: sequence}
+	if evicted, full := t.flows.put(key, s, maxStreams); full {
+		t.octets -= evicted.octets
+	}
+	return s
+}
+
+func looksLikeSIP(b []byte) bool {
+	return bytes.HasPrefix(b, []byte("INVITE ")) || bytes.Contains(b, []byte(version))
+}
+
+func (t *streams) account(s *stream) {
+	octets := cap(s.framer.buffer) + s.waiting()
+	t.octets += octets - s.octets
+	s.octets = octets
+}
+
+func (t *streams) forget(s *stream, p *capture.Packet, l listener) {
+	if t.octets -= s.octets; s.framer.isSIP && s.octets > 0 {
+		l.fault(p, errors.New("too many TCP streams had an unfinished message"))
+	}
+}
+
+func (s *stream) waiting() (octets int) {
+	const overhead = 64 // of a segment, so that tiny ones count too
+	for _, e := range s.early {
+		octets += overhead + len(e.data)
+	}
+	return octets
+}
+
+func (s *stream) overdue(now events.Time) bool {
+	return len(s.early) > maxEarly || s.waiting() > maxMessage || now.Sub(s.early[0].at) > maxWait
+}
+
+func (s *stream) add(next segment, p *capture.Packet, l listener) {
+	switch {
+	case len(next.data)+next.missing == 0:
+	case int32(next.sequence-s.next) > 0:
+		next.data = bytes.Clone(next.data)
+		i, _ := slices.BinarySearchFunc(s.early, next.sequence, func(e segment, n uint32) int { return int(int32(e.sequence - n)) })
+		s.early = slices.Insert(s.early, i, next)
+	default:
+		s.consume(next, p, l)
+		s.drain(p, l)
+	}
+}
+
+// consume passes on whatever is new in a segment that leaves no hole.
+func (s *stream) consume(next segment, p *capture.Packet, l listener) {
+	old := int(s.next - next.sequence)
+	if old >= len(next.data)+next.missing {
+		return
+	}
+	s.next = next.sequence + uint32(len(next.data)+next.missing)
+	for m, err := range s.framer.feed(next.data[min(old, len(next.data)):]) {
+		if err != nil {
+			l.fault(p, err)
+		} else {
+			l.message(p, s.flow, m)
+		}
+	}
+	if next.missing > 0 {
+		s.interrupt(errSnapped, p, l)
+	}
+}
+
+func (s *stream) drain(p *capture.Packet, l listener) {
+	for len(s.early) > 0 && int32(s.early[0].sequence-s.next) <= 0 {
+		s.consume(s.early[0], p, l)
+		s.early = slices.Delete(s.early, 0, 1)
+	}
+	if len(s.early) == 0 {
+		s.early = nil
+	}
+}
+
+func (s *stream) skipHole(p *capture.Packet, l listener) {
+	s.interrupt(errors.New("a TCP segment before it is not in the capture"), p, l)
+	s.next = s.early[0].sequence
+	s.drain(p, l)
+}
+
+func (s *stream) interrupt(why error, p *capture.Packet, l listener) {
+	if s.framer.isSIP {
+		l.fault(p, why)
+	}
+	s.framer = framer{isSIP: s.framer.isSIP}
+}

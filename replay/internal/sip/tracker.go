@@ -1,0 +1,134 @@
+package sip
+
+import (
+	"errors"
+	"fmt"
+
+	"github.com/floorlog/floorlog/replay/capture"
+)
+
+// Tracker follows the dialogs that have an MCPTT media line, in bounded memory.
+// Its zero value is ready for use.
+type Tracker struct {
+	streams     streams
+	live, ended recent[Dialog, *dialog]
+	known       acquaintance
+	events      []Event
+
+	faults     uint64
+	firstFault string
+	forgotten  uint64
+}
+
+// NewTracker returns a tracker that has seen nothing.
+func NewTracker() *Tracker { return new(Tracker) }
+
+// Observe takes the capture's next packet, and reports whether it holds SIP. The
+// events, which are usually none, are valid until the next call.
+func (t *Tracker) Observe(p *capture.Packet) (events []Event, isSIP bool) {
+	t.events = t.events[:0]
+	if p.Protocol == capture.TCP {
+		isSIP = t.streams.observe(p, t)
+		return t.events, isSIP
+	}
+	if !beginsMessage(p.Payload) {
+		return nil, false
+	}
+	m, err := parseDatagram(p.Payload)
+	if p.Truncated() {
+		err = errSnapped
+	}
+	if err != nil {
+		t.fault(p, err)
+	} else {
+		t.message(p, flow{p.Source, p.Destination}, m)
+	}
+	return t.events, true
+}
+
+var errSnapped = errors.New("the snap length cut it")
+
+// Warnings says what could not be followed so far. It may quote the capture.
+func (t *Tracker) Warnings() []string {
+	var list []string
+	if t.faults > 0 {
+		list = append(list, fmt.Sprintf("%d of the SIP messages could not be read in full; the first is %s", t.faults, t.firstFault))
+	}
+	if t.forgotten > 0 {
+		list = append(list, fmt.Sprintf("more than %d SIP dialogs were open at once, so %d were not followed to their end", maxDialogs, t.forgotten))
+	}
+	return list
+}
+
+func (t *Tracker) fault(p *capture.Packet, err error) {
+	if t.faults++; t.faults == 1 {
+		t.firstFault = fmt.Sprintf("at frame %d: %.200s", p.Frame, err)
+	}
+}
+
+// message takes in a message that travelled along a flow, and that p completed.
+func (t *Tracker) message(p *capture.Packet, along flow, m *message) {
+	switch m.method {
+	case "INVITE", "ACK", "UPDATE", "PRACK", "CANCEL", "BYE":
+	default:
+		return
+	}
+	s := &sighting{message: m, packet: p, source: along.source, destination: along.destination}
+	if err := s.read(m.bodyType, m.body); err != nil {
+		t.fault(p, err)
+	}
+	d, by := t.find(Dialog{m.callID, m.from.tag}), inviter
+	if d == nil {
+		d, by = t.find(Dialog{m.callID, m.to.tag}), invitee
+	}
+	if d == nil && s.opens() || d != nil && by == inviter && s.retries(d) {
+		d, by = newDialog(s), inviter
+	}
+	if d == nil {
+		return
+	}
+	d.step(by, s)
+	t.events = d.report(t.events, s, &t.known)
+	t.file(d)
+}
+
+// opens reports whether a message of no known dialog could belong to an MCPTT leg.
+func (s *sighting) opens() bool {
+	if s.endpoint == nil {
+		return s.method == "INVITE" && s.status == 0
+	}
+	return s.endpoint.Floor.IsValid() && s.status < 300 && (s.method == "INVITE" || s.method == "UPDATE")
+}
+
+// retries reports a fresh attempt under the same key, as after a challenge (RFC 3261 clause 8.1.3.5).
+func (s *sighting) retries(d *dialog) bool {
+	if s.method != "INVITE" || s.status != 0 || s.to.tag != "" {
+		return false
+	}
+	if d.ending.cause == HungUp {
+		// Test tools use one Call-ID again and again. A retransmission would not come after the BYE.
+		return true
+	}
+	return s.sequence > d.opening.sequence && !d.accepted
+}
+
+func (t *Tracker) find(key Dialog) *dialog {
+	if d, ok := t.live.get(key); ok {
+		return d
+	}
+	d, _ := t.ended.get(key)
+	return d
+}
+
+// file keeps ended dialogs apart, so that they never crowd out live ones.
+func (t *Tracker) file(d *dialog) {
+	if d.ending.cause != "" {
+		t.live.remove(d.key)
+		t.ended.put(d.key, d, maxEnded)
+		return
+	}
+	t.ended.remove(d.key)
+	if evicted, full := t.live.put(d.key, d, maxDialogs); full && evicted.reported.Kind != "" {
+		t.forgotten++
+	}
+}
