@@ -74,6 +74,9 @@ type Call struct {
 	Type    mcpt.Indicator
 	Ambient Ambient
 	CutIn   bool
+
+	// Private marks an off-network call between two radios (7.2.3.2.4).
+	Private bool
 }
 
 // Ambient says whether a call is for ambient listening, and who began it.

@@ -57,6 +57,12 @@ const (
 	BroadcastComplete Notice = "broadcast complete"
 )
 
+// The notices that only an off-network radio gives.
+const (
+	StopTalkingSoon Notice = "stop talking soon"
+	SessionEnded    Notice = "session ended" // by inactivity; a press or a talker begins another
+)
+
 // under names the clause of the outputs that follow.
 func (m *Machine) under(clause events.Clause) { m.clause = clause }
 

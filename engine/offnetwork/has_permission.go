@@ -1,0 +1,119 @@
+package offnetwork
+
+import (
+	"github.com/floorlog/floorlog/engine/internal/adhoc"
+	"github.com/floorlog/floorlog/engine/participant"
+	"github.com/floorlog/floorlog/events"
+	"github.com/floorlog/floorlog/events/mcpt"
+)
+
+// inHasPermission is 'O: has permission' (7.2.3.5).
+func (m *machine) inHasPermission(in *adhoc.Input) {
+	rival, contested := m.Rival(in)
+	switch message := &in.Message; {
+	case in.Kind == participant.Speak:
+		m.Under("7.2.3.5.2")
+		m.Forward()
+	case in.Is(mcpt.Release):
+		m.requestWithdrawn("7.2.3.5.3", message)
+	case in.Is(mcpt.Request) && m.ClaimIn(message).Preempts(m.Own()):
+		m.preempted(message)
+	case in.Is(mcpt.Request):
+		m.Under("7.2.3.5.4")
+		m.QueueOrDeny(message)
+	case in.Kind == participant.Release && len(m.Queue) == 0:
+		m.Under("7.2.3.5.5")
+		m.releaseFloor()
+	case in.Kind == participant.Release:
+		m.Under("7.2.3.5.6")
+		m.grantNext()
+	case in.Is(mcpt.PositionRequest):
+		m.Under("7.2.3.5.8")
+		m.SendPosition(message)
+	case in.ExpiryOf(T206):
+		m.warnTalker()
+	case in.ExpiryOf(T207):
+		m.stopTalkingExpired()
+	case contested && rival > m.SSRC:
+		m.yield(in)
+	default:
+		m.discard()
+	}
+}
+
+// enterHasPermission starts T206 at once (7.2.3.5.1), so that a radio that sends
+// no voice cannot keep the floor for ever.
+func (m *machine) enterHasPermission() {
+	m.Position = 0
+	m.Appoint(m.Own())
+	m.Enter(HasPermission)
+	m.Start(T206, m.timers.T206, 0)
+}
+
+// requestWithdrawn takes a Release's sender out of the queue (7.2.3.5.3, 7.2.3.7.9).
+func (m *machine) requestWithdrawn(clause events.Clause, release *mcpt.Message) {
+	m.Queue.Remove(release.User)
+	m.Discard(clause)
+}
+
+// releaseFloor ends a burst that nobody is waiting to follow (7.2.3.5.5, 7.2.3.5.11).
+func (m *machine) releaseFloor() {
+	m.sendRelease()
+	m.enterSilence()
+}
+
+// sendRelease marks the Release as a normal call's, unless this is a broadcast (7.2.3.5.5 step 3b).
+func (m *machine) sendRelease() {
+	if m.Broadcasting() {
+		m.SendRelease(0)
+	} else {
+		m.SendRelease(mcpt.NormalCall)
+	}
+}
+
+// preempted hands the floor to a request that outranks the talker (7.2.3.5.7).
+func (m *machine) preempted(request *mcpt.Message) {
+	m.Under("7.2.3.5.7")
+	m.Revoke(mcpt.RevokePreempted, request)
+	m.enterPendingGranted(grant{to: m.ClaimIn(request)})
+}
+
+// warnTalker says that the burst is nearly at its limit (7.2.3.5.9).
+func (m *machine) warnTalker() {
+	m.Under("7.2.3.5.9")
+	m.Notify(participant.StopTalkingSoon, nil)
+	m.Start(T207, m.timers.T207, 0)
+}
+
+// stopTalkingExpired ends a burst at its limit (7.2.3.5.10, 7.2.3.5.11).
+func (m *machine) stopTalkingExpired() {
+	if len(m.Queue) > 0 {
+		m.Under("7.2.3.5.10")
+		m.Revoke(mcpt.RevokeBurstTooLong, nil)
+		m.grantNext()
+		return
+	}
+	m.Under("7.2.3.5.11")
+	m.Revoke(mcpt.RevokeBurstTooLong, nil)
+	m.releaseFloor()
+}
+
+// yield resolves two talkers, as 7.1 promises but no clause does. RTP carries no
+// priority, so the lower SSRC stops, and its Release sends its listeners and its
+// queue to the other. An urgent talker asks again, which pre-empts a normal one.
+func (m *machine) yield(in *adhoc.Input) {
+	m.Under("7.1")
+	m.sendRelease()
+	m.Notify(participant.FloorLost, nil)
+	if in.Kind == participant.Media {
+		m.Render(in.Source)
+	} else {
+		m.NoteGrant(&in.Message)
+	}
+	if m.Own().Urgency() == adhoc.Normal {
+		m.enterHasNoPermission()
+		return
+	}
+	m.enterPendingRequest()
+	m.awaitMedia()
+}

@@ -1,0 +1,98 @@
+package offnetwork
+
+import (
+	"github.com/floorlog/floorlog/engine/internal/adhoc"
+	"github.com/floorlog/floorlog/engine/participant"
+	"github.com/floorlog/floorlog/events"
+	"github.com/floorlog/floorlog/events/mcpt"
+)
+
+// grant is what 'O: pending granted' waits to see taken up.
+type grant struct {
+	to     adhoc.Claim
+	queued bool         // so its user may have to press again
+	c205   events.Count // how often it has been sent
+}
+
+// inPendingGranted is 'O: pending granted' (7.2.3.7).
+func (m *machine) inPendingGranted(in *adhoc.Input) {
+	switch message := &in.Message; {
+	case m.Voice(in):
+		m.listen("7.2.3.7.2", in.Source)
+	case in.Is(mcpt.Taken), m.GrantsOther(in) && m.IsCurrent(message.SSRC):
+		m.floorTaken("7.2.3.7.2", message)
+	case in.ExpiryOf(T205):
+		m.grantUnanswered()
+	case in.ExpiryOf(T233), in.Is(mcpt.Release) && m.IsCurrent(message.SSRC):
+		m.grantUnused()
+	case in.Kind == participant.Press:
+		m.Under("7.2.3.7.8")
+		m.Refuse(mcpt.DenyFloorTaken)
+	case in.Is(mcpt.Release):
+		m.requestWithdrawn("7.2.3.7.9", message)
+	case in.Is(mcpt.Request):
+		m.requestDuringHandOver(message)
+	case in.Is(mcpt.PositionRequest):
+		m.Under("7.2.3.5.8")
+		m.SendPosition(message)
+	default:
+		m.discard()
+	}
+}
+
+// grantNext hands the floor to the head of the queue (7.2.3.5.6, 7.2.3.5.10, 7.2.3.7.7).
+func (m *machine) grantNext() { m.enterPendingGranted(grant{to: m.Queue[0], queued: true}) }
+
+func (m *machine) enterPendingGranted(g grant) {
+	m.grant, m.Held = g, false
+	m.Appoint(g.to)
+	m.Enter(PendingGranted)
+	m.sendGrant()
+}
+
+func (m *machine) sendGrant() {
+	m.grant.c205++
+	m.SendGranted(m.grant.to, m.timers.burst())
+	m.Start(T205, m.timers.T205, m.grant.c205)
+}
+
+// grantUnanswered repeats the grant (7.2.3.7.3), then waits for the user (7.2.3.7.4)
+// or gives up (7.2.3.7.5). A grantee from the queue counts as still being in it:
+// it may accept for as long as its own T233 runs.
+func (m *machine) grantUnanswered() {
+	switch {
+	case m.grant.c205 < m.counters.C205:
+		m.Under("7.2.3.7.3")
+		m.sendGrant()
+	case m.grant.queued || len(m.Queue) > 0:
+		m.Under("7.2.3.7.4")
+		m.grant.c205 = 1
+		m.Start(T233, m.timers.T233, 0)
+	default:
+		m.Under("7.2.3.7.5")
+		m.enterSilence()
+	}
+}
+
+// grantUnused frees the floor (7.2.3.7.6), or tries the next in the queue (7.2.3.7.7).
+func (m *machine) grantUnused() {
+	if len(m.Queue) > 0 {
+		m.Under("7.2.3.7.7")
+		m.grantNext()
+		return
+	}
+	m.Under("7.2.3.7.6")
+	m.SendRelease(0)
+	m.enterSilence()
+}
+
+// requestDuringHandOver repeats the grant to its grantee, and lets nobody new into the queue (7.2.3.7.10).
+func (m *machine) requestDuringHandOver(request *mcpt.Message) {
+	m.Under("7.2.3.7.10")
+	if !m.IsCurrent(request.SSRC) {
+		m.PlaceOrDeny(request)
+		return
+	}
+	m.Stop(T233)
+	m.sendGrant()
+}

@@ -1,0 +1,112 @@
+package splitrole
+
+import (
+	"github.com/floorlog/floorlog/engine/internal/adhoc"
+	"github.com/floorlog/floorlog/engine/participant"
+	"github.com/floorlog/floorlog/events"
+	"github.com/floorlog/floorlog/events/mcpt"
+)
+
+// contest is how a request after silence stands against others made at the same time.
+type contest struct {
+	outranked bool
+}
+
+// inInitiating is 'O: initiating' (7.2.3.3).
+func (m *machine) inInitiating(in *adhoc.Input) {
+	switch message := &in.Message; {
+	case endsBurst(in) && !m.contest.outranked:
+		m.Under("split 7.2.3.3.2")
+		m.Trail(message.SSRC)
+		m.grantSelf()
+	case in.Is(mcpt.Release):
+		m.Under("split 7.2.3.3.2")
+		m.observe(in)
+		m.dequeue("split 7.2.3.3.2", message)
+	case in.ExpiryOf(T21):
+		m.afterSilenceExpired(in.Timer.Count)
+	case m.ForMe(in, mcpt.Granted):
+		m.requestGranted("split 7.2.3.3.4", message)
+	case m.Voice(in):
+		m.voiceWhileInitiating(in.Source)
+	case in.Is(mcpt.Request):
+		m.contend(message)
+	case m.announcesOther(in):
+		m.passedOver("split 7.2.3.3.7", in)
+	case m.PlacesMe(in):
+		m.requestAccepted("split 7.2.3.3.8", message)
+	case m.ForMe(in, mcpt.Deny):
+		m.requestRejected("split 7.2.3.3.9", message)
+	case in.Kind == participant.Press:
+		m.Held = true
+		m.Discard("split 7.2.3.3.10")
+	case in.Kind == participant.Release:
+		m.abandonRequest()
+	default:
+		m.discard()
+	}
+}
+
+// initiate acts on a press when nobody is heard (7.2.3.2.2, 7.2.3.5.2, 7.3.3.5.2).
+func (m *machine) initiate(clause events.Clause, request participant.Request) {
+	m.Under(clause)
+	m.Press(request)
+	m.enterInitiating()
+}
+
+// enterInitiating restarts T20, which must not end the session under a request.
+func (m *machine) enterInitiating() {
+	m.Position, m.contest = 0, contest{}
+	m.SendRequest(m.Own())
+	m.Enter(Initiating, T20, T203)
+	m.Start(T21, m.timers.T21, 0)
+	m.Start(T20, m.timers.T20, 0)
+}
+
+// afterSilenceExpired asks again, and in the end takes the floor for idle (7.2.3.3.3).
+func (m *machine) afterSilenceExpired(repeats events.Count) {
+	m.Under("split 7.2.3.3.3")
+	if repeats >= m.counters.N21 {
+		m.grantSelf()
+		return
+	}
+	m.SendRequest(m.Own())
+	m.Start(T21, m.timers.T21, repeats+1)
+}
+
+// voiceWhileInitiating learns that the floor is taken (7.2.3.3.5). The talker may
+// already have queued or granted the request, so one that could be waits for its answer.
+func (m *machine) voiceWhileInitiating(source mcpt.SSRC) {
+	m.Under("split 7.2.3.3.5")
+	if !m.Group.Queueing && !m.Own().Outranks(adhoc.Claim{}) {
+		m.Refuse(mcpt.DenyFloorTaken)
+		m.listen("split 7.2.3.3.5", source)
+		return
+	}
+	m.render(source)
+	m.enterRequestPending()
+}
+
+// contend queues a rival request (7.2.3.3.6), and lets a stronger one finish first (TS 24.380 7.2.3.6.10).
+func (m *machine) contend(request *mcpt.Message) {
+	m.Under("split 7.2.3.3.6")
+	claim := m.ClaimIn(request)
+	if m.MayQueue(request) {
+		m.Enqueue(claim)
+	}
+	if !claim.Beats(m.Own()) {
+		m.Discard("split 7.2.3.3.6")
+		return
+	}
+	m.contest.outranked = true
+	m.Start(T21, m.timers.T21, 0)
+}
+
+// abandonRequest acts on a change of mind (7.2.3.3.11). Somebody may have queued the request by now.
+func (m *machine) abandonRequest() {
+	m.Under("split 7.2.3.3.11")
+	if m.Group.Queueing {
+		m.sendWithdrawal()
+	}
+	m.enterSilence()
+}

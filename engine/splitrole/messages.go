@@ -1,0 +1,50 @@
+package splitrole
+
+import (
+	"cmp"
+
+	"github.com/floorlog/floorlog/engine/internal/adhoc"
+	"github.com/floorlog/floorlog/events"
+	"github.com/floorlog/floorlog/events/mcpt"
+)
+
+// A Release does two jobs here, which the proposal does not tell apart. A
+// server's has a Floor Indicator and a requester's has none, as in TS 24.380
+// 7.2.3.5.5 and 7.2.3.8.5.
+
+func (m *machine) sendRelease() { m.SendRelease(cmp.Or(m.Own().Type, mcpt.NormalCall)) }
+
+func (m *machine) sendWithdrawal() { m.SendRelease(0) }
+
+func endsBurst(in *adhoc.Input) bool { return in.Is(mcpt.Release) && in.Message.Indicator.Present }
+
+func (m *machine) sendGranted(claim adhoc.Claim) { m.SendGranted(claim, m.timers.T206+m.timers.T207) }
+
+// announcesOther reports whether the input gives somebody else the floor. The
+// proposal has no Taken, so one is read as a Granted.
+func (m *machine) announcesOther(in *adhoc.Input) bool { return m.GrantsOther(in) || in.Is(mcpt.Taken) }
+
+// observe keeps track of who talks, for the user's display, from a message that may change nothing else.
+func (m *machine) observe(in *adhoc.Input) {
+	switch {
+	case m.announcesOther(in):
+		m.NoteGrant(&in.Message)
+		m.awaitMedia()
+	case endsBurst(in) && m.Expects(in.Message.SSRC):
+		m.NoteRelease(&in.Message)
+		m.Stop(T203)
+	}
+}
+
+// ignore is observe for a message that the clause ignores.
+func (m *machine) ignore(clause events.Clause, in *adhoc.Input) {
+	m.Under(clause)
+	m.observe(in)
+	m.Discard(clause)
+}
+
+// dequeue takes a Release's sender out of the queue, as every server state must (7.2.3.7.9).
+func (m *machine) dequeue(clause events.Clause, release *mcpt.Message) {
+	m.Queue.Remove(release.User)
+	m.Discard(clause)
+}

@@ -1,0 +1,104 @@
+package splitrole
+
+import (
+	"github.com/floorlog/floorlog/engine/internal/adhoc"
+	"github.com/floorlog/floorlog/engine/participant"
+	"github.com/floorlog/floorlog/events"
+	"github.com/floorlog/floorlog/events/mcpt"
+)
+
+// inRequestPending is 'O: request pending' (7.2.3.6).
+func (m *machine) inRequestPending(in *adhoc.Input) {
+	switch message := &in.Message; {
+	case m.ForMe(in, mcpt.Granted):
+		m.requestGranted("split 7.2.3.6.2", message)
+	case in.ExpiryOf(T22):
+		m.requestSentExpired(in.Timer.Count)
+	case m.ForMe(in, mcpt.Deny):
+		m.requestRejected("split 7.2.3.6.4", message)
+	case m.PlacesMe(in):
+		m.requestAccepted("split 7.2.3.6.5", message)
+	case m.announcesOther(in):
+		m.passedOver("split 7.2.3.6.6", in)
+	case in.Is(mcpt.Request):
+		m.Discard("split 7.2.3.6.7")
+	case in.Is(mcpt.Release):
+		m.ignore("split 7.2.3.6.8", in)
+	case m.Voice(in) && m.Believes(in.Source):
+		m.Under("split 7.2.3.6.9")
+		m.render(in.Source)
+	case in.Kind == participant.Press, in.Kind == participant.Release:
+		m.noteButton(in.Kind == participant.Press)
+	default:
+		m.discard()
+	}
+}
+
+func (m *machine) enterRequestPending() {
+	m.Position, m.Queue, m.withdrawn = 0, nil, false
+	m.SendRequest(m.Own())
+	m.Enter(RequestPending, T203)
+	m.Start(T22, m.timers.T22, 0)
+}
+
+// noteButton changes nothing yet (7.2.3.6.10), but a grant must not open a burst that nobody will end.
+func (m *machine) noteButton(held bool) {
+	m.Held, m.withdrawn = held, !held
+	m.Discard("split 7.2.3.6.10")
+}
+
+// requestGranted makes this radio the server, with the queue it is handed (7.2.3.3.4, 7.2.3.6.2).
+func (m *machine) requestGranted(clause events.Clause, granted *mcpt.Message) {
+	m.Under(clause)
+	m.NoteGrant(granted)
+	m.Adopt(granted)
+	if m.State == RequestPending && m.withdrawn {
+		m.enterServerReleasing(0)
+		return
+	}
+	m.floorWon(granted)
+}
+
+// requestSentExpired asks again, and in the end gives up (7.2.3.6.3).
+func (m *machine) requestSentExpired(repeats events.Count) {
+	m.Under("split 7.2.3.6.3")
+	if repeats >= m.counters.N22 {
+		m.Notify(participant.RequestTimedOut, nil)
+		m.enterSilence()
+		return
+	}
+	m.SendRequest(m.Own())
+	m.Start(T22, m.timers.T22, repeats+1)
+}
+
+// requestRejected ends the request (7.2.3.3.9, 7.2.3.6.4, 7.2.3.7.5).
+func (m *machine) requestRejected(clause events.Clause, deny *mcpt.Message) {
+	m.Under(clause)
+	m.Denied(deny)
+	m.enterSilence()
+}
+
+// requestAccepted waits its turn, if this radio queues at all (7.2.3.3.8, 7.2.3.6.5).
+func (m *machine) requestAccepted(clause events.Clause, info *mcpt.Message) {
+	m.Under(clause)
+	if !m.Group.Queueing {
+		m.Refuse(mcpt.DenyFloorTaken)
+		m.enterSilence()
+		return
+	}
+	m.Follow(info.SSRC)
+	m.enterRequestQueued(info.QueueInfo.Value.Position, info)
+}
+
+// passedOver learns that somebody else has the floor, and whether this request
+// is in the queue that went with it (7.2.3.3.7, 7.2.3.6.6).
+func (m *machine) passedOver(clause events.Clause, in *adhoc.Input) {
+	m.Under(clause)
+	m.observe(in)
+	if place := m.PlaceIn(&in.Message); place != mcpt.NotQueued && m.Group.Queueing {
+		m.enterRequestQueued(place, &in.Message)
+		return
+	}
+	m.Refuse(mcpt.DenyFloorTaken)
+	m.enterSilence()
+}

@@ -1,0 +1,97 @@
+package splitrole
+
+import (
+	"github.com/floorlog/floorlog/engine/internal/adhoc"
+	"github.com/floorlog/floorlog/engine/participant"
+	"github.com/floorlog/floorlog/events"
+	"github.com/floorlog/floorlog/events/mcpt"
+)
+
+// inServerReleasing is 'O: server releasing' (7.3.3.3).
+func (m *machine) inServerReleasing(in *adhoc.Input) {
+	switch message := &in.Message; {
+	case in.ExpiryOf(T25):
+		m.floorReleasedExpired(in.Timer.Count)
+	case m.Queue.Has(m.User) && isButton(in):
+		m.buttonWhileServing("split 7.3.3.3.3", in)
+	case in.Kind == participant.Press:
+		m.pressWhileReleasing(in.Request)
+	case in.Is(mcpt.Request):
+		m.requestWhileReleasing(message)
+	case in.Is(mcpt.Release):
+		m.dequeue("split 7.3.3.3.5", message)
+	case in.Kind == participant.Receive:
+		m.Discard("split 7.3.3.3.5")
+	case in.Kind == participant.Media:
+		m.Discard("split 7.3.3.3.6")
+	default:
+		m.discard()
+	}
+}
+
+// enterServerReleasing sends a Release, counted as the given repeat.
+func (m *machine) enterServerReleasing(repeats events.Count) {
+	m.sendRelease()
+	m.Forget()
+	m.Enter(ServerReleasing)
+	m.Start(T25, m.timers.T25, repeats)
+}
+
+// floorReleasedExpired repeats the Release, and then serves the queue (7.3.3.3.2).
+func (m *machine) floorReleasedExpired(repeats events.Count) {
+	m.Under("split 7.3.3.3.2")
+	switch {
+	case repeats < m.counters.N25:
+		m.enterServerReleasing(repeats + 1)
+	case len(m.Queue) == 0:
+		m.enterServerSilence()
+	case m.Queue[0].User == m.User:
+		m.grantSelf()
+	default:
+		m.enterGrantPending(grant{to: m.Queue[0], queued: true})
+	}
+}
+
+// leads reports whether a claim goes ahead of the whole queue.
+func (m *machine) leads(claim adhoc.Claim) bool {
+	return len(m.Queue) == 0 || claim.Outranks(m.Queue[0])
+}
+
+// pressWhileReleasing takes the floor back, or queues behind those who waited (7.3.3.3.3).
+func (m *machine) pressWhileReleasing(request participant.Request) {
+	m.Under("split 7.3.3.3.3")
+	m.Press(request)
+	switch own := m.Own(); {
+	case m.leads(own):
+		m.grantSelf()
+	case m.Enqueue(own):
+		m.Placed(m.Queue.Position(m.User), nil)
+	default:
+		m.Refuse(mcpt.DenyQueueFull)
+	}
+}
+
+func isButton(in *adhoc.Input) bool {
+	return in.Kind == participant.Press || in.Kind == participant.Release || in.Kind == participant.KeepPlace
+}
+
+// buttonWhileServing follows the button of a server whose own request is in its queue.
+func (m *machine) buttonWhileServing(clause events.Clause, in *adhoc.Input) {
+	m.Under(clause)
+	m.Held = in.Kind == participant.Press
+	if in.Kind == participant.Release {
+		m.Position = 0
+		m.Queue.Remove(m.User)
+		m.sendWithdrawal() // a grantee may hold a copy of the queue
+	}
+}
+
+// requestWhileReleasing grants a request that nobody is ahead of, and queues any other (7.3.3.3.4).
+func (m *machine) requestWhileReleasing(request *mcpt.Message) {
+	m.Under("split 7.3.3.3.4")
+	if claim := m.ClaimIn(request); m.leads(claim) && !m.Broadcasting() {
+		m.enterGrantPending(grant{to: claim})
+		return
+	}
+	m.QueueOrDeny(request)
+}
