@@ -67,7 +67,7 @@ func (m *Machine) namedIn(taken *mcpt.Message) bool {
 	return slices.ContainsFunc(talkersIn(taken), m.isMe)
 }
 
-// noteTaken stores who talks, and starts T103 for each new talker. A Taken with
+// noteTaken stores who talks, and starts T103 for each one named. A Taken with
 // the G bit adds an overrider; any other names everyone who talks.
 func (m *Machine) noteTaken(taken *mcpt.Message) {
 	m.indicator, m.mayRequest = taken.Indicator.Value, !mcpt.Is(taken.MayRequest, false)
@@ -76,6 +76,7 @@ func (m *Machine) noteTaken(taken *mcpt.Message) {
 	for _, t := range named {
 		if i := slices.IndexFunc(m.talkers, t.is); i >= 0 {
 			m.talkers[i].User, m.talkers[i].Alias, m.talkers[i].Overriding = t.User, t.Alias, t.Overriding
+			m.startEndOfMedia(m.talkers[i].SSRC.Value) // it may be a new burst, after an Idle that was lost
 		} else if len(m.talkers) < maxTalkers {
 			m.talkers = append(m.talkers, t)
 			m.startEndOfMedia(t.SSRC.Value)
