@@ -18,6 +18,7 @@ func (m Machine) Merge() {
 			m.AnnounceTo("6.3.5.8.3", &t.Request)
 		}
 	}
+	m.PromoteLoneOverrider()
 	for _, r := range slices.Clone(m.Floor.Held) {
 		m.Enqueue(r)
 	}

@@ -89,6 +89,9 @@ func (m Machine) Leave(member *call.Member) {
 			m.RemoveTalker("6.5.5.5.3", r.Party)
 		}
 	}
+	if m.Controller() == nil {
+		m.PromoteLoneOverrider()
+	}
 	m.StopWhere("6.5.5.5.3", func(t events.Timer) bool { return t.Party.Participant == member.ID })
 }
 

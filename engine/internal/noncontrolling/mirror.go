@@ -122,7 +122,7 @@ func (m Machine) floorIdle(in *step.Inbound) {
 		m.overrideEnded(in, overrider)
 	case overrider != nil:
 		m.keepTalkers("6.5.4.8", func(t *events.Talker) bool { return t.Overriding })
-		m.promoteLoneOverrider()
+		m.PromoteLoneOverrider()
 		m.Send("6.5.4.8", func(member *call.Member) bool { return !m.HearsOnlyOverrider(member) }, forAll(in))
 		m.Announce("6.5.4.8", step.NotHosting(&m.Floor.Talkers[0]), nil)
 	default:
@@ -142,12 +142,6 @@ func (m Machine) overrideEnded(in *step.Inbound, overrider *events.Talker) {
 	m.Announce("6.5.4.8", func(member *call.Member) bool {
 		return m.HearsOnlyOverrider(member) || member.Party() == ended.Party
 	}, nil)
-}
-
-func (m Machine) promoteLoneOverrider() {
-	if len(m.Floor.Talkers) == 1 {
-		m.Floor.Talkers[0].Overriding = false
-	}
 }
 
 // talkerReleased ends the talker that a Release Multi Talker names (6.5.4.17).

@@ -90,7 +90,7 @@ func (m Machine) radioReleases(in *step.Inbound) {
 		m.forward("6.5.4.3", in)
 	case talked:
 		m.Acknowledge("6.5.5.3.10", in)
-		m.promoteLoneOverrider()
+		m.PromoteLoneOverrider()
 		m.Announce("6.5.5.3.10", m.Silent, nil)
 	default:
 		m.Acknowledge("6.5.5.3.10", in)

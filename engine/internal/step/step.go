@@ -70,6 +70,14 @@ func (s *Step) Revoking() (n int) {
 	return n
 }
 
+// PromoteLoneOverrider makes an overrider with nobody left to override a plain
+// talker, where no timers run for it (6.3.6.3.9).
+func (s *Step) PromoteLoneOverrider() {
+	if len(s.Floor.Talkers) == 1 {
+		s.Floor.Talkers[0].Overriding = false
+	}
+}
+
 func (s *Step) decide(d events.Decision) { s.decisions = append(s.decisions, d) }
 
 // Discard records that the state has no procedure for a message.
