@@ -19,10 +19,12 @@ import (
 	"github.com/floorlog/floorlog/events/journal"
 )
 
-// A follower saves its snapshots this often, or sooner once this many calls have changed.
+// A follower saves its snapshots this often, or sooner once this many calls have
+// changed or this many octets of records wait to be projected.
 const (
-	saveEvery = time.Second
-	saveAfter = 4096
+	saveEvery  = time.Second
+	saveAfter  = 4096
+	maxPending = 1 << 20
 )
 
 // FollowerConfig is what a Follower works with.
@@ -31,7 +33,7 @@ type FollowerConfig struct {
 	Store  *snapshot.Shard
 	Logger *slog.Logger
 
-	// Project returns the read-model rows for a record, given the call as the record left it.
+	// Project returns the read-model rows for a record, given the call as the record found it.
 	Project func(*events.Record, *call.State) []snapshot.Row
 
 	// Advanced, if set, hears of each call that a record has changed. It must not block.
@@ -50,6 +52,7 @@ type Follower struct {
 	live     map[events.CallID]snapshot.Call
 	unsaved  map[events.CallID]snapshot.Call // ended calls leave memory from here
 	rows     []snapshot.Row
+	pending  int           // octets of the records behind rows
 	moved    chan struct{} // closed when the position moves; nil if nobody waits
 	watches  map[events.CallID]*watch
 
@@ -64,28 +67,12 @@ type Progress struct {
 	Live  int           // calls that need a writer
 }
 
-// NewFollower loads the snapshots, or discards them if they are of another log.
+// NewFollower loads the snapshots, or discards them if they are of another log
+// or their read models are of another version.
 func NewFollower(ctx context.Context, config FollowerConfig) (*Follower, error) {
-	position, err := config.Store.Position()
+	position, err := config.startingPoint(ctx)
 	if err != nil {
 		return nil, err
-	}
-	if position.Log != config.Log.ID() {
-		if position.Log != "" {
-			config.Logger.Warn("the snapshots are of another journal; rebuilding them")
-		}
-		position = snapshot.Position{Log: config.Log.ID()}
-		if err := config.Store.Reset(); err != nil {
-			return nil, err
-		}
-	}
-	last, err := config.Log.Last(ctx)
-	if err != nil {
-		return nil, err
-	}
-	if last < position.Seq {
-		return nil, fmt.Errorf("%w: the journal ends at entry %d, but the snapshots saw entry %d; "+
-			"restore the journal, or delete the snapshots to accept the loss", events.ErrDamaged, last, position.Seq)
 	}
 	live, err := config.Store.Live()
 	if err != nil {
@@ -97,6 +84,29 @@ func NewFollower(ctx context.Context, config FollowerConfig) (*Follower, error) 
 	}
 	f.moveTo(position.Seq)
 	return f, nil
+}
+
+func (c *FollowerConfig) startingPoint(ctx context.Context) (snapshot.Position, error) {
+	position, err := c.Store.Position()
+	if err != nil {
+		return position, err
+	}
+	last, err := c.Log.Last(ctx)
+	switch {
+	case err != nil:
+		return position, err
+	case position.Log == "":
+	case position.Log != c.Log.ID():
+		c.Logger.Warn("the snapshots are of another journal; rebuilding them")
+	case last < position.Seq:
+		return position, fmt.Errorf("%w: the journal ends at entry %d, but the snapshots saw entry %d; "+
+			"restore the journal, or delete the snapshots to accept the loss", events.ErrDamaged, last, position.Seq)
+	case position.Models != snapshot.Models:
+		c.Logger.Info("the read models are of another version; rebuilding them", "stored", position.Models, "wanted", snapshot.Models)
+	default:
+		return position, nil
+	}
+	return snapshot.Position{Log: c.Log.ID(), Models: snapshot.Models}, c.Store.Reset()
 }
 
 // Run follows the log until ctx ends, which is no error.
@@ -147,18 +157,18 @@ func (f *Follower) take(entry journal.Entry) error {
 		return err
 	}
 	f.moveTo(entry.Seq)
-	if len(f.unsaved) >= saveAfter {
+	if len(f.unsaved) >= saveAfter || f.pending >= maxPending {
 		return f.save()
 	}
 	return nil
 }
 
 func (f *Follower) fold(entry journal.Entry) error {
-	c, _, err := f.find(entry.Call)
-	if err != nil || c.Damage != "" {
+	before, _, err := f.find(entry.Call)
+	if err != nil || before.Damage != "" {
 		return err
 	}
-	c, record, agreed, err := advance(c, entry)
+	c, record, agreed, err := advance(before, entry)
 	switch {
 	case errors.Is(err, events.ErrNewerFormat):
 		return fmt.Errorf("call %s: %w", events.Quote(entry.Call), err)
@@ -169,7 +179,7 @@ func (f *Follower) fold(entry journal.Entry) error {
 		f.Logger.Error("a record is not what the rules decide; going by the log", "call", entry.Call, "record", record.Index)
 	}
 	if err == nil {
-		f.rows = append(f.rows, f.Project(&record, &c.State)...)
+		f.rows, f.pending = append(f.rows, f.Project(&record, &before.State)...), f.pending+len(entry.Data)
 	}
 	f.unsaved[entry.Call] = c
 	if c.Live() {
@@ -211,7 +221,7 @@ func (f *Follower) save() error {
 		return fmt.Errorf("saving snapshots: %w", err)
 	}
 	clear(f.unsaved)
-	f.saved, f.rows = f.position.Seq, nil
+	f.saved, f.rows, f.pending = f.position.Seq, nil, 0
 	return nil
 }
 

@@ -1,5 +1,3 @@
-// Package projections holds the read models that a follower keeps in Pebble
-// beside its snapshots. Each is a function of the log, and is rebuilt with it.
 package projections
 
 import (
@@ -9,26 +7,11 @@ import (
 	"errors"
 	"slices"
 
-	"github.com/floorlog/floorlog/engine/call"
 	"github.com/floorlog/floorlog/engine/snapshot"
 	"github.com/floorlog/floorlog/events"
+	"github.com/floorlog/floorlog/events/mcpt"
+	"github.com/floorlog/floorlog/projections/activity"
 )
-
-// The index of calls has a key per call: this prefix, its start time, its id.
-const (
-	callsByTime = "calls/"
-	callsEnd    = "calls0"
-	timeSize    = 8
-)
-
-// Project returns the rows that a record adds, given the call as the record left it.
-func Project(record *events.Record, state *call.State) []snapshot.Row {
-	if record.Index != 1 || !state.Exists() {
-		return nil
-	}
-	key := binary.BigEndian.AppendUint64([]byte(callsByTime), uint64(state.Started))
-	return []snapshot.Row{{Key: append(key, state.Config().ID...)}}
-}
 
 // Cursor marks where a page of calls ended. The empty cursor is before the newest call.
 type Cursor string
@@ -36,48 +19,113 @@ type Cursor string
 // ErrCursor refuses a cursor that no page gave.
 var ErrCursor = errors.New("is not a cursor that a list of calls gave")
 
+// Filter picks calls. The zero Filter picks all.
+type Filter struct {
+	Period activity.Period // that the call overlaps
+	Group  mcpt.URI
+	User   mcpt.URI // who was in the call at any time
+
+	SkipLive, SkipEnded bool
+}
+
 // Listed is a call in the index, and which of the shards asked holds it.
 type Listed struct {
 	ID    events.CallID
 	Shard int
 }
 
-// Calls returns up to limit calls from the cursor on, newest first, and the
-// cursor for the next page, which is empty after the last.
+// Calls is Find with no filter.
 func Calls(shards []*snapshot.Shard, from Cursor, limit int) ([]Listed, Cursor, error) {
-	upper := []byte(callsEnd)
-	if from != "" {
-		rest, err := base64.RawURLEncoding.DecodeString(string(from))
-		if err != nil || len(rest) <= timeSize {
-			return nil, "", ErrCursor
-		}
-		upper = append([]byte(callsByTime), rest...)
+	return Find(shards, Filter{}, from, limit)
+}
+
+// Find returns up to limit calls from the cursor on, newest first, and the
+// cursor for the next page, which is empty after the last.
+func Find(shards []*snapshot.Shard, filter Filter, from Cursor, limit int) ([]Listed, Cursor, error) {
+	below, err := base64.RawURLEncoding.DecodeString(string(from))
+	if err != nil || from != "" && len(below) <= numberSize {
+		return nil, "", ErrCursor
 	}
-	type found struct {
-		key   []byte
-		shard int
+	s := search{Filter: filter, below: below, wanted: max(limit, 1) + 1} // one more shows whether there is another page
+	if from == "" {
+		s.below = endOf(nil)
 	}
-	var rows []found
+	if end := withNumber(nil, filter.Period.To+1); filter.Period.To != 0 && bytes.Compare(end, s.below) < 0 {
+		s.below = end
+	}
 	for i, shard := range shards {
-		enough := len(rows) + limit + 1 // one more shows whether there is another page
-		for row, err := range shard.Descend([]byte(callsByTime), upper) {
-			if err != nil {
-				return nil, "", err
-			}
-			if rows = append(rows, found{slices.Clone(row.Key[len(callsByTime):]), i}); len(rows) == enough {
-				break
-			}
+		if err := s.inShard(i, shard); err != nil {
+			return nil, "", err
 		}
 	}
-	slices.SortFunc(rows, func(a, b found) int { return bytes.Compare(b.key, a.key) })
+	slices.SortFunc(s.found, func(a, b found) int { return bytes.Compare(b.place, a.place) })
 	var next Cursor
-	if len(rows) > limit {
-		rows = rows[:limit]
-		next = Cursor(base64.RawURLEncoding.EncodeToString(rows[limit-1].key))
+	if len(s.found) >= s.wanted {
+		s.found = s.found[:s.wanted-1]
+		next = Cursor(base64.RawURLEncoding.EncodeToString(s.found[len(s.found)-1].place))
 	}
-	page := make([]Listed, len(rows))
-	for i, row := range rows {
-		page[i] = Listed{ID: events.CallID(row.key[timeSize:]), Shard: row.shard}
+	page := make([]Listed, len(s.found))
+	for i, f := range s.found {
+		page[i] = Listed{ID: events.CallID(f.place[numberSize:]), Shard: f.shard}
 	}
 	return page, next, nil
+}
+
+// search gathers the newest calls of each class of each shard.
+type search struct {
+	Filter
+	below  []byte
+	wanted int
+	found  []found
+}
+
+type found struct {
+	place []byte // the call's start and id
+	shard int
+}
+
+func (s *search) inShard(number int, shard *snapshot.Shard) error {
+	view, err := shard.View() // one view for all classes, so that a call that ends meanwhile is seen once
+	if err != nil {
+		return err
+	}
+	defer view.Close()
+	for c := range live + 1 {
+		if c == live && s.SkipLive || c != live && s.SkipEnded {
+			continue
+		}
+		if err := s.inClass(number, view, c); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (s *search) inClass(shard int, view *snapshot.View, c class) error {
+	prefix := c.within(s.scope())
+	earliest := max(0, max(0, s.Period.From)-events.Time(longest[c]))
+	enough := len(s.found) + s.wanted
+	for row, err := range view.Descend(withNumber(prefix, earliest), slices.Concat(prefix, s.below)) {
+		if err != nil {
+			return err
+		}
+		ended, group := events.Time(binary.BigEndian.Uint64(row.Value)), row.Value[numberSize:]
+		if ended != 0 && ended < s.Period.From || s.Group != "" && string(group) != string(s.Group) {
+			continue
+		}
+		if s.found = append(s.found, found{slices.Clone(row.Key[len(prefix):]), shard}); len(s.found) == enough {
+			break
+		}
+	}
+	return nil
+}
+
+func (f *Filter) scope() []byte {
+	switch {
+	case f.User != "":
+		return scope(userCalls, f.User)
+	case f.Group != "":
+		return scope(groupCalls, f.Group)
+	}
+	return []byte{allCalls}
 }

@@ -3,7 +3,6 @@ package snapshot
 import (
 	"errors"
 	"fmt"
-	"iter"
 	"slices"
 
 	"github.com/cockroachdb/pebble/v2"
@@ -36,6 +35,8 @@ type Position struct {
 	ClaimSeq journal.Seq  `cbor:"3,keyasint"`
 	Epoch    events.Epoch `cbor:"4,keyasint"`
 	Owner    string       `cbor:"5,keyasint"`
+
+	Models ModelsVersion `cbor:"6,keyasint,omitempty"` // of the read models' rows
 }
 
 // Shard is the part of a store that follows one shard's log.
@@ -110,32 +111,6 @@ func (s *Shard) Reset() error {
 	return s.store.db.DeleteRange(prefix, after(prefix), pebble.NoSync)
 }
 
-// Row is an entry of a read model.
-type Row struct{ Key, Value []byte }
-
-// Descend yields the read models' rows with keys from lower up to but not
-// including upper, the highest first. A row is valid until the next.
-func (s *Shard) Descend(lower, upper []byte) iter.Seq2[Row, error] {
-	return func(yield func(Row, error) bool) {
-		rows, err := s.store.db.NewIter(&pebble.IterOptions{
-			LowerBound: s.key(indexSpace, string(lower)), UpperBound: s.key(indexSpace, string(upper)),
-		})
-		if err != nil {
-			yield(Row{}, err)
-			return
-		}
-		defer rows.Close()
-		for rows.Last(); rows.Valid(); rows.Prev() {
-			if !yield(Row{Key: rows.Key()[len(s.prefix)+len(indexSpace):], Value: rows.Value()}, nil) {
-				return
-			}
-		}
-		if err := rows.Error(); err != nil {
-			yield(Row{}, err)
-		}
-	}
-}
-
 // Commit stores calls, read-model rows and the position that they reflect, all or nothing.
 func (s *Shard) Commit(position Position, calls map[events.CallID]Call, rows []Row) error {
 	batch := s.store.db.NewBatch()
@@ -149,8 +124,8 @@ func (s *Shard) Commit(position Position, calls map[events.CallID]Call, rows []R
 			err = errors.Join(err, batch.Delete(live, nil), put(batch, s.key(endedSpace, string(id)), &c))
 		}
 	}
-	for _, row := range rows {
-		err = errors.Join(err, batch.Set(s.key(indexSpace, string(row.Key)), row.Value, nil))
+	if err == nil {
+		err = s.write(batch, rows)
 	}
 	if err != nil {
 		return err

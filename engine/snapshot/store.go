@@ -76,17 +76,7 @@ func (s *Store) checkFormat() error {
 }
 
 // get returns a copy of a key's value, or nil if there is none.
-func (s *Store) get(key []byte) ([]byte, error) {
-	value, closer, err := s.db.Get(key)
-	if errors.Is(err, pebble.ErrNotFound) {
-		return nil, nil
-	}
-	if err != nil {
-		return nil, err
-	}
-	defer closer.Close()
-	return append([]byte{}, value...), nil
-}
+func (s *Store) get(key []byte) ([]byte, error) { return get(s.db, key) }
 
 func (s *Store) commit(batch *pebble.Batch) error {
 	if err := batch.Commit(pebble.NoSync); err != nil {

@@ -12,7 +12,6 @@ import (
 	"iter"
 	"net/http"
 	"net/url"
-	"strconv"
 	"strings"
 
 	"github.com/floorlog/floorlog/events"
@@ -60,8 +59,7 @@ func (c *Client) Call(ctx context.Context, id events.CallID) (Call, error) {
 
 // Calls returns a page of calls, from the cursor that the last page gave, or "" for the newest.
 func (c *Client) Calls(ctx context.Context, cursor string, limit int) (CallList, error) {
-	query := url.Values{"cursor": {cursor}, "limit": {strconv.Itoa(limit)}}
-	return fetch[CallList](ctx, c, http.MethodGet, "/v1/calls?"+query.Encode(), nil)
+	return c.FindCalls(ctx, CallQuery{Query: Query{Cursor: cursor, Limit: limit}})
 }
 
 // Change upgrades or downgrades a call.
@@ -167,7 +165,7 @@ type (
 		events.Call | CallChange | Join | ParticipantChange
 	}
 	answerBody interface {
-		Call | CallList | Admission | Participant | Cluster
+		Call | CallList | BurstList | RequestList | Admission | Participant | Cluster
 	}
 )
 

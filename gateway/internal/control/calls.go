@@ -7,7 +7,6 @@ import (
 	"math/rand/v2"
 	"net/http"
 	"reflect"
-	"strconv"
 
 	"github.com/floorlog/floorlog/engine/call"
 	"github.com/floorlog/floorlog/engine/fold"
@@ -17,13 +16,6 @@ import (
 	"github.com/floorlog/floorlog/gateway/api"
 	"github.com/floorlog/floorlog/gateway/internal/shard"
 	"github.com/floorlog/floorlog/gateway/internal/strictjson"
-	"github.com/floorlog/floorlog/projections"
-)
-
-// How many calls a page lists.
-const (
-	defaultPage = 100
-	maxPage     = 1000
 )
 
 func readCall(body string) (events.Call, error) {
@@ -133,54 +125,6 @@ func (s *Server) getCall(ctx context.Context, req *request) (reply, error) {
 		view.Participants = append(view.Participants, m.ID)
 	}
 	return answer(http.StatusOK, view)
-}
-
-func (s *Server) listCalls(ctx context.Context, req *request) (reply, error) {
-	limit := defaultPage
-	if text := req.Query.Get("limit"); text != "" {
-		if limit, _ = strconv.Atoi(text); limit < 1 || limit > maxPage {
-			return reply{}, invalid("limit", fmt.Sprintf("must be a number from 1 to %d", maxPage))
-		}
-	}
-	shards, stores, err := s.readModels(ctx)
-	if err != nil {
-		return reply{}, err
-	}
-	page, next, err := projections.Calls(stores, projections.Cursor(req.Query.Get("cursor")), limit)
-	if errors.Is(err, projections.ErrCursor) {
-		err = &events.InvalidError{Key: "cursor", Problem: err}
-	}
-	if err != nil {
-		return reply{}, err
-	}
-	list := api.CallList{Calls: []api.Call{}, Next: string(next)}
-	for _, listed := range page {
-		c, _, err := shards[listed.Shard].Follower.Call(listed.ID)
-		if err != nil {
-			return reply{}, err
-		}
-		list.Calls = append(list.Calls, describe(shards[listed.Shard], &c))
-	}
-	return answer(http.StatusOK, list)
-}
-
-// readModels returns every shard and its store, brought up to date.
-func (s *Server) readModels(ctx context.Context) (shards []*shard.Shard, stores []*snapshot.Shard, err error) {
-	ctx, cancel := context.WithTimeout(ctx, requestTimeout)
-	defer cancel()
-	if shards, err = s.Node.Shards(); err != nil {
-		return nil, nil, err
-	}
-	for _, sh := range shards {
-		if err := sh.Follower.Sync(ctx); err != nil {
-			return nil, nil, err
-		}
-		if err := sh.Follower.Save(); err != nil {
-			return nil, nil, err
-		}
-		stores = append(stores, sh.Follower.Store)
-	}
-	return shards, stores, nil
 }
 
 func describe(sh *shard.Shard, c *snapshot.Call) api.Call {

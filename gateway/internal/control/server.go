@@ -93,7 +93,7 @@ const (
 var routes = []route{
 	{pattern: readyRoute, read: (*Server).ready},
 	{pattern: "GET /metrics", stream: (*Server).metrics},
-	{pattern: "GET /v1/calls", query: []string{"limit", "cursor"}, read: (*Server).listCalls},
+	{pattern: "GET /v1/calls", query: callParameters, read: (*Server).listCalls},
 	{pattern: createRoute, change: (*Server).createCall},
 	{pattern: "GET /v1/calls/{call}", read: (*Server).getCall},
 	{pattern: "PATCH /v1/calls/{call}", change: (*Server).changeCall},
@@ -103,6 +103,8 @@ var routes = []route{
 	{pattern: "POST /v1/calls/{call}/split", change: instruct(events.Event{Split: &events.Split{}})},
 	{pattern: "GET /v1/calls/{call}/events", query: []string{"after", "only", "follow"}, stream: (*Server).streamEvents},
 	{pattern: "GET /v1/calls/{call}/records", stream: (*Server).streamRecords},
+	{pattern: "GET /v1/calls/{call}/bursts", query: activityParameters, read: (*Server).listBursts},
+	{pattern: "GET /v1/calls/{call}/requests", query: activityParameters, read: (*Server).listRequests},
 	{pattern: "POST /v1/calls/{call}/participants", change: (*Server).join},
 	{pattern: "GET /v1/calls/{call}/participants/{id}", read: (*Server).getParticipant},
 	{pattern: "PATCH /v1/calls/{call}/participants/{id}", change: (*Server).changeParticipant},
@@ -206,7 +208,7 @@ func (s *Server) serve(w http.ResponseWriter, r *http.Request) (reply, error) {
 }
 
 type answerBody interface {
-	api.Call | api.CallList | api.Admission | api.Participant | api.Cluster | readiness | failure
+	api.Call | api.CallList | api.BurstList | api.RequestList | api.Admission | api.Participant | api.Cluster | readiness | failure
 }
 
 func answer[T answerBody](status int, body T) (reply, error) {

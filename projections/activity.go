@@ -1,0 +1,42 @@
+package projections
+
+import (
+	"github.com/fxamacker/cbor/v2"
+
+	"github.com/floorlog/floorlog/engine/snapshot"
+	"github.com/floorlog/floorlog/events"
+	"github.com/floorlog/floorlog/projections/activity"
+)
+
+// Bursts returns a page of a call's bursts, oldest first, and the After of the next page, or 0.
+func Bursts(shard *snapshot.Shard, id events.CallID, query activity.Query) ([]activity.Burst, activity.Number, error) {
+	return list[activity.Burst](shard, bursts, id, query)
+}
+
+// Requests returns a page of a call's requests, oldest first, and the After of the next page, or 0.
+func Requests(shard *snapshot.Shard, id events.CallID, query activity.Query) ([]activity.Request, activity.Number, error) {
+	return list[activity.Request](shard, requests, id, query)
+}
+
+func list[T activity.Item](shard *snapshot.Shard, space byte, id events.CallID, query activity.Query) ([]T, activity.Number, error) {
+	view, err := shard.View()
+	if err != nil {
+		return nil, 0, err
+	}
+	defer view.Close()
+	prefix, page := scope(space, id), activity.Page[T]{Query: query}
+	for row, err := range view.Ascend(withNumber(prefix, query.After), endOf(prefix)) {
+		var item T
+		if err == nil {
+			err = cbor.Unmarshal(row.Value, &item)
+		}
+		if err != nil {
+			return nil, 0, unreadable(id, err)
+		}
+		if page.Put(item); page.Full() {
+			break
+		}
+	}
+	items, next := page.Items()
+	return items, next, nil
+}

@@ -1,0 +1,153 @@
+package activity
+
+import (
+	"github.com/floorlog/floorlog/events"
+	"github.com/floorlog/floorlog/events/mcpt"
+)
+
+// Number is a burst's or a request's place among those of its call, from 1.
+type Number uint64
+
+// Who is the maker of a burst or a request.
+type Who struct {
+	events.Party
+
+	// User is given even if it asked for privacy. It is empty for a private
+	// radio behind another server, which this one was never told of.
+	User mcpt.URI `cbor:"3,keyasint,omitempty" json:"user,omitempty"`
+}
+
+// Burst is one grant of the floor, from beginning to end.
+type Burst struct {
+	Who
+	Number     Number       `cbor:"10,keyasint"           json:"number"`
+	Record     events.Index `cbor:"11,keyasint"           json:"record,omitempty"` // that holds the grant
+	Rank       events.Rank  `cbor:"12,keyasint,omitzero"  json:"rank"`             // as granted
+	Overriding bool         `cbor:"13,keyasint,omitempty" json:"overriding,omitempty"`
+
+	From       events.Time `cbor:"14,keyasint"           json:"from"`
+	FirstVoice events.Time `cbor:"15,keyasint,omitempty" json:"first_voice,omitzero"`
+	To         events.Time `cbor:"16,keyasint,omitempty" json:"to,omitzero"`
+	Ending     Ending      `cbor:"17,keyasint"           json:"ending"`
+
+	// Revoked is when the first Revoke was sent, if any was, and Cause is its cause (8.2.10.2).
+	Revoked events.Time `cbor:"18,keyasint,omitempty" json:"revoked,omitzero"`
+	Cause   mcpt.Cause  `cbor:"19,keyasint,omitempty" json:"cause,omitempty"`
+
+	// Packets is how many voice packets were relayed. The count is logged only
+	// with the talker's Release and its timers, and a restart loses it, so
+	// unless Counted is set there may have been more.
+	Packets events.PacketCount `cbor:"20,keyasint,omitempty" json:"packets"`
+	Counted bool               `cbor:"21,keyasint,omitempty" json:"counted"`
+}
+
+// Ending is how a burst ended.
+type Ending string
+
+// The ends of a burst.
+const (
+	Talking         Ending = "talking"       // it has not ended
+	Released        Ending = "released"      // by the talker's own Release
+	Silence         Ending = "silence"       // T1 or T11
+	Revoked         Ending = "revoked"       // with no grace
+	GraceExpired    Ending = "grace_expired" // T3
+	TalkerLeft      Ending = "left"          // the participant left the call
+	CallEnded       Ending = "call_released" // the call was released
+	Regrouped       Ending = "regrouped"     // by a merge or a split, or the loss of the controlling function
+	EndedByUpstream Ending = "upstream"      // by the controlling function's word
+	EndedOtherwise  Ending = "other"         // by an event that this release does not know
+)
+
+// openBurst is a burst that has not ended.
+type openBurst struct {
+	Burst
+
+	// Earlier are the packets logged before the latest restart, which counts from nothing again.
+	Earlier events.PacketCount `cbor:"30,keyasint,omitempty"`
+	Resumed bool               `cbor:"31,keyasint,omitempty"`
+}
+
+// followBursts ends the bursts that a step took off the floor, and begins those that it put there.
+func (t *Tracker) followBursts(s *reading) {
+	var open []openBurst
+	for _, b := range t.open.Bursts {
+		before := b.Burst
+		b.follow(s)
+		if b.Burst != before {
+			s.Bursts = append(s.Bursts, b.Burst)
+		}
+		if b.Ending == Talking {
+			open = append(open, b)
+		}
+	}
+	t.open.Bursts = open
+	if s.floor == nil {
+		return
+	}
+	for i := range s.floor.Talkers {
+		if talker := &s.floor.Talkers[i]; t.burst(talker.Party) == nil {
+			t.open.LastBurst++
+			b := Burst{
+				Who: t.who(talker.Party, talker.User), Number: t.open.LastBurst, Record: s.record,
+				Rank: talker.Rank, Overriding: talker.Overriding, From: talker.Since, Ending: Talking,
+			}
+			t.open.Bursts, s.Bursts = append(t.open.Bursts, openBurst{Burst: b}), append(s.Bursts, b)
+		}
+	}
+}
+
+func (t *Tracker) burst(party events.Party) *Burst {
+	for i := range t.open.Bursts {
+		if t.open.Bursts[i].Party == party {
+			return &t.open.Bursts[i].Burst
+		}
+	}
+	return nil
+}
+
+func (b *openBurst) follow(s *reading) {
+	e := s.event
+	if e.Resumed != nil {
+		b.Earlier, b.Resumed = b.Packets, true
+	}
+	counts := s.from(b.Party, mcpt.Release) || e.Expired != nil && e.Expired.Party == b.Party
+	if counts {
+		b.Packets = max(b.Packets, b.Earlier+e.Packets)
+	}
+	if revoke := s.sentTo(b.Party, mcpt.Revoke); revoke != nil && b.Revoked == 0 {
+		b.Revoked, b.Cause = s.now, revoke.Cause.Value
+	}
+	if s.floor == nil {
+		return
+	}
+	switch talker := s.floor.Talker(b.Party); {
+	case talker == nil || talker.Since != b.From:
+		b.To, b.Ending, b.Counted = s.now, s.ending(b.Party), counts && !b.Resumed
+	case talker.Heard && b.FirstVoice == 0:
+		b.FirstVoice = s.now
+	}
+}
+
+func (s *reading) ending(party events.Party) Ending {
+	e := s.event
+	expired := e.Expired != nil && e.Expired.Party == party
+	switch {
+	case s.from(party, mcpt.Release):
+		return Released
+	case expired && e.Expired.Name.FollowsVoice():
+		return Silence
+	case expired && e.Expired.Name == events.StopTalkingGrace:
+		return GraceExpired
+	case s.sentTo(party, mcpt.Revoke) != nil:
+		return Revoked
+	case e.Released != nil:
+		return CallEnded
+	case e.Merged != nil, e.Split != nil, e.Left != nil && s.upstream:
+		return Regrouped
+	case e.Left != nil:
+		return TalkerLeft
+	case s.upstream:
+		return EndedByUpstream
+	}
+	return EndedOtherwise
+}

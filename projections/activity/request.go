@@ -1,0 +1,186 @@
+package activity
+
+import (
+	"slices"
+	"time"
+
+	"github.com/floorlog/floorlog/events"
+	"github.com/floorlog/floorlog/events/mcpt"
+)
+
+const (
+	// maxOpenRequests bounds the requests passed to a controlling function that never answers.
+	maxOpenRequests = events.MaxParticipants
+
+	// repeatWindow is how long after an unanswered Request another counts as
+	// its repeat. It outlasts a radio's own repeats (T101 and C101).
+	repeatWindow = events.Duration(10 * time.Second)
+)
+
+// Request is one wish to talk, with its repeats, and what came of it.
+type Request struct {
+	Who
+	Number   Number        `cbor:"10,keyasint"           json:"number"`
+	Record   events.Index  `cbor:"11,keyasint"           json:"record,omitempty"` // in which it was made
+	At       events.Time   `cbor:"12,keyasint"           json:"at"`
+	Priority mcpt.Priority `cbor:"13,keyasint,omitempty" json:"priority"`           // as last asked for
+	Implicit bool          `cbor:"14,keyasint,omitempty" json:"implicit,omitempty"` // made by signalling
+	Repeats  uint32        `cbor:"15,keyasint,omitempty" json:"repeats,omitempty"`
+
+	// Position is the place that it first took in the queue, from 1, if it was queued.
+	Position mcpt.Position `cbor:"16,keyasint,omitempty" json:"position,omitempty"`
+
+	Outcome Outcome       `cbor:"17,keyasint"           json:"outcome"`
+	Cause   mcpt.Cause    `cbor:"18,keyasint,omitempty" json:"cause,omitempty"` // of a Deny (8.2.6.2)
+	Clause  events.Clause `cbor:"19,keyasint,omitempty" json:"clause,omitempty"`
+	Burst   Number        `cbor:"20,keyasint,omitempty" json:"burst,omitempty"` // that it was granted
+
+	// Settled is when the outcome was decided, and Wait how long after At that
+	// was. An answer's time in the journal and on the network is not logged.
+	Settled events.Time     `cbor:"21,keyasint,omitempty" json:"settled,omitzero"`
+	Wait    events.Duration `cbor:"22,keyasint,omitempty" json:"wait"`
+}
+
+// Outcome is what came of a request.
+type Outcome string
+
+// The outcomes of a request.
+const (
+	Waiting        Outcome = "waiting" // nothing yet
+	Granted        Outcome = "granted"
+	AlreadyGranted Outcome = "already_granted" // a talker asked again
+	Denied         Outcome = "denied"
+	Outranked      Outcome = "outranked" // a constituent group's talker lost to another's (6.3.4.8.4)
+	Withdrawn      Outcome = "withdrawn" // by its maker's Release
+	Cancelled      Outcome = "cancelled" // by a dispatcher (6.3.4.4.13)
+	MakerLeft      Outcome = "left"
+	CallReleased   Outcome = "call_released"
+	Unanswered     Outcome = "unanswered" // discarded here, or passed on and never answered
+)
+
+// openRequest is a request that has no outcome yet.
+type openRequest struct {
+	Request
+	Asked events.Time `cbor:"30,keyasint"` // most recently
+}
+
+// takeRequests notes the requests that a step's event makes.
+func (t *Tracker) takeRequests(s *reading) {
+	implicit := func(p *events.Participant) {
+		t.ask(s, Request{Who: t.who(events.Party{Participant: p.ID}, ""), Implicit: true})
+	}
+	switch e := s.event; {
+	case s.from(s.sender, mcpt.Request):
+		t.ask(s, Request{Who: t.who(s.sender, s.message.User), Priority: s.message.Priority.Value})
+	case e.Updated != nil && e.Updated.ImplicitRequest:
+		implicit(&e.Updated.Participant)
+	case e.Joined != nil && e.Joined.Participant.ImplicitRequest:
+		implicit(&e.Joined.Participant)
+	case e.Joined != nil:
+		for _, claim := range e.Joined.Claims {
+			party := events.Party{Participant: e.Joined.Participant.ID, Path: events.PathOf(&claim.Track)}
+			t.ask(s, Request{Who: t.who(party, claim.User), Priority: claim.Priority, Implicit: true})
+		}
+	}
+}
+
+func (t *Tracker) ask(s *reading, r Request) {
+	open := t.open.Requests
+	i := slices.IndexFunc(open, func(o openRequest) bool { return o.Party == r.Party })
+	if i >= 0 && (open[i].Position != 0 || t.waiting(r.Party) || s.now.Sub(open[i].Asked) <= repeatWindow) {
+		open[i].Asked = s.now
+		open[i].Repeats++
+		if !r.Implicit {
+			open[i].Priority = r.Priority
+		}
+		return
+	}
+	if i < 0 && len(open) >= maxOpenRequests {
+		i = 0
+	}
+	if i >= 0 {
+		open[i].settle(open[i].Asked, Unanswered, "")
+		s.Requests = append(s.Requests, open[i].Request)
+		open = slices.Delete(open, i, i+1)
+	}
+	t.open.LastRequest++
+	r.Number, r.Record, r.At, r.Outcome = t.open.LastRequest, s.record, s.now, Waiting
+	open = append(open, openRequest{Request: r, Asked: s.now})
+	t.open.Requests = open
+}
+
+// followRequests gives each open request the outcome that a step had for it, if any.
+func (t *Tracker) followRequests(s *reading) {
+	open := t.open.Requests[:0]
+	for _, r := range t.open.Requests {
+		before := r.Request
+		t.judge(s, &r.Request)
+		if r.Request != before || r.Asked == s.now {
+			s.Requests = append(s.Requests, r.Request)
+		}
+		if r.Outcome == Waiting {
+			open = append(open, r)
+		}
+	}
+	t.open.Requests = open
+}
+
+func (t *Tracker) judge(s *reading, r *Request) {
+	e, burst := s.event, t.burst(r.Party)
+	granted, deny := s.sentTo(r.Party, mcpt.Granted), s.sentTo(r.Party, mcpt.Deny)
+	switch {
+	case granted != nil && burst != nil:
+		r.settle(s.now, Granted, granted.clause)
+		if r.Burst = burst.Number; burst.Number <= s.lastBurst {
+			r.Outcome = AlreadyGranted
+		}
+	case s.cancels(r.Party):
+		r.settle(s.now, Cancelled, s.clause)
+	case deny != nil:
+		r.settle(s.now, Denied, deny.clause)
+		r.Cause = deny.Cause.Value
+	case t.waiting(r.Party):
+		t.notePosition(s, r)
+	case s.from(r.Party, mcpt.Release):
+		r.settle(s.now, Withdrawn, s.clause)
+	case e.Left != nil && e.Left.Participant == r.Participant:
+		r.settle(s.now, MakerLeft, s.clause)
+	case e.Released != nil:
+		r.settle(s.now, CallReleased, s.clause)
+	case t.open.Role == events.NonControlling:
+		t.notePosition(s, r) // the answer comes later, from the controlling function
+	case s.sentTo(r.Party, mcpt.Revoke) != nil:
+		r.settle(s.now, Outranked, s.sentTo(r.Party, mcpt.Revoke).clause)
+	default:
+		r.settle(s.now, Unanswered, s.clause)
+	}
+}
+
+func (r *Request) settle(at events.Time, outcome Outcome, clause events.Clause) {
+	r.Settled, r.Wait, r.Outcome, r.Clause = at, at.Sub(r.At), outcome, clause
+}
+
+func (t *Tracker) waiting(party events.Party) bool {
+	return slices.Contains(t.open.Queue, party) || slices.Contains(t.open.Held, party)
+}
+
+// notePosition goes by what a radio was told, since a passive queue's order is not the real one (6.5.4.2).
+func (t *Tracker) notePosition(s *reading, r *Request) {
+	switch told := s.sentTo(r.Party, mcpt.PositionInfo); {
+	case r.Position != 0:
+	case told != nil && told.QueueInfo.Value.Position != mcpt.NotQueued:
+		r.Position = told.QueueInfo.Value.Position
+	case t.open.Role != events.NonControlling:
+		r.Position = mcpt.Position(slices.Index(t.open.Queue, r.Party) + 1)
+	}
+}
+
+// cancels reports whether the step cancelled the party's queued request. An
+// early radio is told so by a Deny.
+func (s *reading) cancels(party events.Party) bool {
+	if s.message == nil || s.message.Type != mcpt.QueuedRequests {
+		return false
+	}
+	told, deny := s.sentTo(party, mcpt.QueuedRequests), s.sentTo(party, mcpt.Deny)
+	return told != nil && mcpt.Is(told.Purpose, mcpt.PurposeNotification) || deny != nil && deny.Cause.Value == mcpt.DenyOther
+}

@@ -1,0 +1,188 @@
+// Package activity derives a call's talk bursts and floor requests from any
+// sequence of its steps. It reads the decisions that the steps hold and runs no
+// rule of floor control, so it says what happened under whichever rules decided
+// them. It is pure.
+package activity
+
+import (
+	"github.com/fxamacker/cbor/v2"
+
+	"github.com/floorlog/floorlog/events"
+	"github.com/floorlog/floorlog/events/mcpt"
+)
+
+// Tracker follows one call. It holds only what is still open, and the zero
+// Tracker stands before the call's first step.
+type Tracker struct {
+	// Earlier, if set, finds a participant whose join the Tracker has not seen, or returns nil.
+	Earlier func(events.ParticipantID) *events.Participant
+
+	open    unfinished
+	members map[events.ParticipantID]member
+}
+
+type member struct {
+	user mcpt.URI
+	role events.Role
+}
+
+// unfinished is what a Tracker carries from step to step, beside the members.
+type unfinished struct {
+	Now         events.Time    `cbor:"1,keyasint"`
+	Role        events.Role    `cbor:"2,keyasint"`
+	LastBurst   Number         `cbor:"3,keyasint,omitempty"`
+	LastRequest Number         `cbor:"4,keyasint,omitempty"`
+	Bursts      []openBurst    `cbor:"5,keyasint,omitempty"`
+	Requests    []openRequest  `cbor:"6,keyasint,omitempty"`
+	Queue       []events.Party `cbor:"7,keyasint,omitempty"`
+	Held        []events.Party `cbor:"8,keyasint,omitempty"`
+}
+
+// Changes are the bursts and requests that a step began or changed, as they
+// now stand. Each replaces any earlier one of its number.
+type Changes struct {
+	Bursts   []Burst
+	Requests []Request
+}
+
+// Step takes the call's next step. The record is the one that holds it, or 0 if there is none.
+func (t *Tracker) Step(record events.Index, step *events.Step) Changes {
+	e := &step.Event
+	t.open.Now = max(t.open.Now, e.At)
+	switch {
+	case e.Created != nil:
+		t.open.Role = e.Created.Call.Role
+	case e.Merged != nil:
+		t.open.Role = events.NonControlling
+	case e.Split != nil:
+		t.open.Role = events.Controlling
+	case e.Joined != nil:
+		t.introduce(&e.Joined.Participant)
+	}
+	s := t.read(record, step)
+	t.takeRequests(s)
+	if s.floor != nil {
+		t.open.Queue, t.open.Held = parties(s.floor.Queue), parties(s.floor.Held)
+	}
+	t.followBursts(s)
+	t.followRequests(s)
+	if e.Left != nil && e.Left.Step == events.StepTwo {
+		delete(t.members, e.Left.Participant)
+	}
+	return s.Changes
+}
+
+func (t *Tracker) member(id events.ParticipantID) member {
+	m, known := t.members[id]
+	if !known && t.Earlier != nil {
+		if p := t.Earlier(id); p != nil {
+			return member{user: p.User, role: p.Role}
+		}
+	}
+	return m
+}
+
+func (t *Tracker) introduce(p *events.Participant) {
+	if t.members == nil {
+		t.members = map[events.ParticipantID]member{}
+	}
+	t.members[p.ID] = member{user: p.User, role: p.Role}
+}
+
+// MarshalBinary saves the Tracker, less the participants, whom the call's state lists already.
+func (t *Tracker) MarshalBinary() ([]byte, error) { return cbor.Marshal(&t.open) }
+
+// UnmarshalBinary restores a Tracker. It needs Earlier for the participants.
+func (t *Tracker) UnmarshalBinary(data []byte) error {
+	*t = Tracker{Earlier: t.Earlier}
+	return cbor.Unmarshal(data, &t.open)
+}
+
+// who names a party. Only another server's word is taken for the user.
+func (t *Tracker) who(party events.Party, named mcpt.URI) Who {
+	if m := t.member(party.Participant); m.user != "" && party.Path == "" {
+		named = m.user
+	}
+	return Who{Party: party, User: named}
+}
+
+func parties(requests []events.Request) []events.Party {
+	var list []events.Party
+	for i := range requests {
+		list = append(list, requests[i].Party)
+	}
+	return list
+}
+
+// PartyOf returns whom a message from or to a participant of the given role is
+// about. Only a non-controlling function's Track Info names a radio behind it.
+func PartyOf(id events.ParticipantID, role events.Role, message *mcpt.Message) events.Party {
+	if role != events.NonControlling {
+		return events.Party{Participant: id}
+	}
+	return events.Party{Participant: id, Path: events.PathOf(message.Track)}
+}
+
+// reading is a step with its messages decoded.
+type reading struct {
+	Changes
+	record    events.Index
+	now       events.Time
+	event     *events.Event
+	lastBurst Number // before the step
+
+	message  *mcpt.Message // nil unless the event is one
+	sender   events.Party
+	upstream bool // the event is the controlling function's message or departure
+
+	answers []answer
+	floor   *events.Floor // nil if it did not change
+	clause  events.Clause // of the last decision
+}
+
+// answer is a message to one party.
+type answer struct {
+	mcpt.Message
+	to     events.Party
+	clause events.Clause
+}
+
+func (t *Tracker) read(record events.Index, step *events.Step) *reading {
+	s := &reading{record: record, now: t.open.Now, event: &step.Event, lastBurst: t.open.LastBurst}
+	if in := step.Event.Message; in != nil {
+		if message, err := mcpt.Unmarshal(in.Packet); err == nil {
+			role := t.member(in.From).role
+			s.message, s.sender, s.upstream = &message, PartyOf(in.From, role, &message), role == events.Controlling
+		}
+	}
+	if left := step.Event.Left; left != nil {
+		s.upstream = t.member(left.Participant).role == events.Controlling
+	}
+	for _, d := range step.Decisions {
+		s.clause = d.Clause
+		if d.Floor != nil {
+			s.floor = d.Floor
+		}
+		if d.Send == nil || len(d.Send.To) != 1 {
+			continue
+		}
+		if message, err := mcpt.Unmarshal(d.Send.Packet); err == nil {
+			to := d.Send.To[0]
+			s.answers = append(s.answers, answer{message, PartyOf(to, t.member(to).role, &message), d.Clause})
+		}
+	}
+	return s
+}
+
+func (s *reading) from(party events.Party, kind mcpt.Type) bool {
+	return s.message != nil && s.message.Type == kind && s.sender == party
+}
+
+func (s *reading) sentTo(party events.Party, kind mcpt.Type) *answer {
+	for i := range s.answers {
+		if a := &s.answers[i]; a.Type == kind && a.to == party {
+			return a
+		}
+	}
+	return nil
+}

@@ -1,0 +1,62 @@
+package projections
+
+import (
+	"encoding/binary"
+	"math"
+	"slices"
+	"time"
+
+	"github.com/floorlog/floorlog/events"
+)
+
+// The rows, by the first byte of their keys. Texts within a key carry their
+// length, and numbers are big-endian, so that keys sort as their parts do.
+//
+//	a         class start call -> end, group    every call
+//	g group   class start call -> end, group    a group's calls
+//	u user    class start call -> end, group    a user's calls
+//	m call    user             -> nothing       who has been in a live call
+//	o call                     -> tracker       a live call's open bursts and requests
+//	b call    number           -> burst
+//	r call    number           -> request
+const (
+	allCalls   = 'a'
+	groupCalls = 'g'
+	userCalls  = 'u'
+	members    = 'm'
+	trackers   = 'o'
+	bursts     = 'b'
+	requests   = 'r'
+)
+
+const numberSize = 8
+
+func scope[T ~string](space byte, name T) []byte {
+	return append(binary.AppendUvarint([]byte{space}, uint64(len(name))), name...)
+}
+
+func withNumber[T ~int64 | ~uint64](prefix []byte, number T) []byte {
+	return binary.BigEndian.AppendUint64(slices.Clip(prefix), uint64(number))
+}
+
+// endOf returns a key above all that add UTF-8 or a number in use to the prefix.
+func endOf(prefix []byte) []byte { return append(slices.Clip(prefix), 0xff) }
+
+// class sorts calls by how long they lasted. A search for the calls that were
+// up at some moment then looks back, in each class, no further than its longest.
+type class byte
+
+// longest is the most that a call of each class lasted.
+var longest = [...]time.Duration{
+	15 * time.Second, 4 * time.Minute, time.Hour, 16 * time.Hour, 256 * time.Hour, math.MaxInt64,
+	live: math.MaxInt64,
+}
+
+// live is the class of the calls that have not ended.
+const live class = 6
+
+func classOf(length events.Duration) class {
+	return class(slices.IndexFunc(longest[:], func(most time.Duration) bool { return time.Duration(length) <= most }))
+}
+
+func (c class) within(scope []byte) []byte { return append(slices.Clip(scope), byte(c)) }

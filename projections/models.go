@@ -1,0 +1,148 @@
+// Package projections holds the read models that a follower keeps in Pebble
+// beside its snapshots: calls by time, group and user, and each call's bursts
+// and requests. Each is a function of the log, and is rebuilt with it.
+//
+// Any change to the rows, or to what package activity derives, must raise
+// snapshot.Models. Each node then rebuilds its store when it next starts.
+package projections
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/fxamacker/cbor/v2"
+
+	"github.com/floorlog/floorlog/engine/call"
+	"github.com/floorlog/floorlog/engine/snapshot"
+	"github.com/floorlog/floorlog/events"
+	"github.com/floorlog/floorlog/events/mcpt"
+	"github.com/floorlog/floorlog/projections/activity"
+)
+
+// Project returns the rows that a record adds, given the call as the record found it.
+func Project(record *events.Record, before *call.State) []snapshot.Row {
+	p := &projection{
+		record: record, roster: before.Roster, fresh: !before.Exists(),
+		id: before.Config().ID, group: before.Config().Group, started: before.Started, now: before.Now,
+	}
+	if first := &record.Steps[0].Event; p.fresh && first.Created != nil {
+		p.id, p.group, p.started = first.Created.Call.ID, first.Created.Call.Group, max(0, first.At)
+	}
+	if p.id == "" || before.Ended() {
+		return nil
+	}
+	return []snapshot.Row{{Derive: p.derive}}
+}
+
+// projection is one record on its way into the read models.
+type projection struct {
+	record *events.Record
+	roster call.Roster
+	fresh  bool // the record creates the call
+
+	id                  events.CallID
+	group               mcpt.URI
+	started, now, ended events.Time
+
+	batch *snapshot.Batch
+	err   error
+}
+
+func (p *projection) derive(batch *snapshot.Batch) error {
+	p.batch, p.err = batch, nil
+	tracker := activity.Tracker{Earlier: p.participant}
+	if p.fresh {
+		p.list(live, []byte{allCalls}, scope(groupCalls, p.group))
+	} else {
+		saved, err := batch.Get(scope(trackers, p.id))
+		if err = errors.Join(err, tracker.UnmarshalBinary(saved)); err != nil {
+			return unreadable(p.id, err)
+		}
+	}
+	for i := range p.record.Steps {
+		step := &p.record.Steps[i]
+		p.take(&step.Event, tracker.Step(p.record.Index, step))
+		if released := step.Event.Released; released != nil && released.Step == events.StepTwo {
+			p.end()
+			return p.err
+		}
+	}
+	saved, err := tracker.MarshalBinary()
+	return errors.Join(p.err, err, batch.Set(scope(trackers, p.id), saved))
+}
+
+func unreadable(id events.CallID, err error) error {
+	return fmt.Errorf("the read models of call %s are unreadable; delete the snapshots to rebuild them: %w", events.Quote(id), err)
+}
+
+func (p *projection) participant(id events.ParticipantID) *events.Participant {
+	if m := p.roster.Find(id); m != nil {
+		return &m.Participant
+	}
+	return nil
+}
+
+func (p *projection) note(errs ...error) { p.err = errors.Join(p.err, errors.Join(errs...)) }
+
+func (p *projection) take(e *events.Event, changes activity.Changes) {
+	p.now = max(p.now, e.At)
+	if e.Joined != nil {
+		p.enrol(e.Joined.Participant.User)
+	}
+	for _, b := range changes.Bursts {
+		put(p, bursts, b.Number, b.Who, &b)
+	}
+	for _, r := range changes.Requests {
+		put(p, requests, r.Number, r.Who, &r)
+	}
+}
+
+func put[T activity.Item](p *projection, space byte, number activity.Number, who activity.Who, item *T) {
+	data, err := cbor.Marshal(item)
+	p.note(err, p.batch.Set(withNumber(scope(space, p.id), number), data))
+	// A radio behind another server never joins, and is known only by what it does.
+	if who.Path != "" && who.User != "" {
+		p.enrol(who.User)
+	}
+}
+
+func (p *projection) enrol(user mcpt.URI) {
+	p.note(p.batch.Set(append(scope(members, p.id), user...), nil))
+	p.list(live, scope(userCalls, user))
+}
+
+func (p *projection) key(in class, scope []byte) []byte {
+	return append(withNumber(in.within(scope), p.started), p.id...)
+}
+
+func (p *projection) list(in class, scopes ...[]byte) {
+	for _, scope := range scopes {
+		p.note(p.batch.Set(p.key(in, scope), append(withNumber(nil, p.ended), p.group...)))
+	}
+}
+
+// end moves the call from the live class to its own, in every list that has it.
+func (p *projection) end() {
+	view, err := p.batch.View()
+	if err != nil {
+		p.note(err)
+		return
+	}
+	defer view.Close()
+	p.ended = p.now
+	move := func(scope []byte) {
+		p.note(p.batch.Delete(p.key(live, scope)))
+		p.list(classOf(p.ended.Sub(p.started)), scope)
+	}
+	move([]byte{allCalls})
+	move(scope(groupCalls, p.group))
+	prefix := scope(members, p.id)
+	for row, err := range view.Ascend(prefix, endOf(prefix)) {
+		if p.note(err); err == nil {
+			move(scope(userCalls, string(row.Key[len(prefix):])))
+			p.note(p.batch.Delete(slices.Clone(row.Key)))
+		}
+	}
+	p.note(p.batch.Delete(scope(trackers, p.id)))
+}
