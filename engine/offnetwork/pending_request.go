@@ -129,9 +129,14 @@ func (m *machine) floorWon(granted *mcpt.Message) {
 }
 
 // takenWhilePending gives the new talker time to answer (7.2.3.6.8, 7.2.3.6.11).
+// One that sent a Taken is asked at once. Otherwise the losers of a race would be
+// answered one T201 apart, each held back by the Request of a stronger one.
 func (m *machine) takenWhilePending(clause events.Clause, message *mcpt.Message) {
 	m.Under(clause)
 	m.NoteGrant(message)
 	m.awaitMedia()
+	if message.Type == mcpt.Taken {
+		m.SendRequest(m.Own())
+	}
 	m.countRequests(1)
 }

@@ -25,7 +25,7 @@ func (m *machine) inGrantPending(in *adhoc.Input) {
 		m.dequeue("split 7.3.3.4.3", message)
 	case in.Is(mcpt.Request):
 		m.requestDuringHandOver(message)
-	case in.Kind == participant.Receive:
+	case m.announcesOther(in), in.Kind == participant.Receive && m.IsCurrent(message.SSRC):
 		m.yieldToServer(in)
 	case m.Voice(in):
 		m.grantTakenUp(in.Source)
@@ -81,7 +81,9 @@ func (m *machine) requestDuringHandOver(request *mcpt.Message) {
 	}
 }
 
-// yieldToServer leaves the role to whoever else is acting in it (7.3.3.4.5).
+// yieldToServer leaves the role to whoever else is acting in it (7.3.3.4.5). The
+// late answers of the server before this one do not count: it is yielding too,
+// and the queue would be left with nobody.
 func (m *machine) yieldToServer(in *adhoc.Input) {
 	m.Under("split 7.3.3.4.5")
 	if m.Queue.Has(m.User) {

@@ -7,21 +7,12 @@ import (
 	"github.com/floorlog/floorlog/events/mcpt"
 )
 
-// contest is how a request after silence stands against others made at the same time.
-type contest struct {
-	outranked bool
-}
-
 // inInitiating is 'O: initiating' (7.2.3.3).
 func (m *machine) inInitiating(in *adhoc.Input) {
 	switch message := &in.Message; {
-	case endsBurst(in) && !m.contest.outranked:
-		m.Under("split 7.2.3.3.2")
-		m.Trail(message.SSRC)
-		m.grantSelf()
+	case endsBurst(in):
+		m.releasedWhileInitiating(in)
 	case in.Is(mcpt.Release):
-		m.Under("split 7.2.3.3.2")
-		m.observe(in)
 		m.dequeue("split 7.2.3.3.2", message)
 	case in.ExpiryOf(T21):
 		m.afterSilenceExpired(in.Timer.Count)
@@ -56,11 +47,21 @@ func (m *machine) initiate(clause events.Clause, request participant.Request) {
 
 // enterInitiating restarts T20, which must not end the session under a request.
 func (m *machine) enterInitiating() {
-	m.Position, m.contest = 0, contest{}
+	m.Position = 0
 	m.SendRequest(m.Own())
 	m.Enter(Initiating, T20, T203)
 	m.Start(T21, m.timers.T21, 0)
 	m.Start(T20, m.timers.T20, 0)
+}
+
+// releasedWhileInitiating asks the releasing server, where 7.2.3.3.2 has the radio
+// grant itself. That server may be granting somebody else at the same moment, and
+// every initiating radio hears the same Release, so no loss is needed for two talkers.
+func (m *machine) releasedWhileInitiating(in *adhoc.Input) {
+	m.Under("split 7.2.3.3.2")
+	m.observe(in)
+	m.SendRequest(m.Own())
+	m.Start(T21, m.timers.T21, 0)
 }
 
 // afterSilenceExpired asks again, and in the end takes the floor for idle (7.2.3.3.3).
@@ -98,7 +99,6 @@ func (m *machine) contend(request *mcpt.Message) {
 		m.Discard("split 7.2.3.3.6")
 		return
 	}
-	m.contest.outranked = true
 	m.Start(T21, m.timers.T21, 0)
 }
 

@@ -16,6 +16,9 @@ func (m *machine) inListening(in *adhoc.Input) {
 		m.Under("split 7.2.3.4.2")
 		m.Press(in.Request)
 		m.enterRequestPending()
+	case m.CountsOnMe(in):
+		m.decline()
+		m.enterSilence()
 	case in.Kind == participant.Receive:
 		m.fallSilent("split 7.2.3.4.3", in)
 	case in.ExpiryOf(T203):

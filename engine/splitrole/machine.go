@@ -40,7 +40,6 @@ type machine struct {
 	timers   Timers
 	counters Counters
 
-	contest   contest   // in 'O: initiating'
 	withdrawn bool      // in 'O: request pending': the user has let go
 	challenge challenge // in 'O: server speaking'
 	grant     grant     // in 'O: grant pending'

@@ -15,7 +15,7 @@ func (m *machine) inRequestQueued(in *adhoc.Input) {
 	case in.ExpiryOf(T24):
 		m.offerLost("split 7.2.3.7.3", nil)
 		m.enterSilence()
-	case m.ForMe(in, mcpt.Deny):
+	case m.ForMe(in, mcpt.Deny) && m.Expects(message.SSRC):
 		m.requestRejected("split 7.2.3.7.5", message)
 	case in.Kind == participant.KeepPlace:
 		m.Held = false // 7.2.3.7.8

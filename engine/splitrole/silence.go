@@ -11,6 +11,8 @@ func (m *machine) inSilence(in *adhoc.Input) {
 	switch {
 	case in.Kind == participant.Press:
 		m.initiate("split 7.2.3.5.2", in.Request)
+	case m.CountsOnMe(in):
+		m.decline()
 	case in.Kind == participant.Receive:
 		m.ignore("split 7.2.3.5.3", in)
 	case m.Voice(in) && m.Believes(in.Source):
@@ -31,6 +33,13 @@ func (m *machine) enterSilence() {
 	}
 	m.Enter(Silence, T20, T203)
 	m.Start(T20, m.timers.T20, 0)
+}
+
+// decline withdraws a request that the server has and this radio has not. Left
+// alone, its grant would keep the floor unused until T24 ran out.
+func (m *machine) decline() {
+	m.Under("split 7.2.3.7.9")
+	m.sendWithdrawal()
 }
 
 // fallSilent enters 'O: silence' on a message (7.2.3.2.3, 7.2.3.4.3, 7.3.3.5.4).

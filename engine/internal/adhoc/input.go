@@ -51,5 +51,8 @@ func (r *Radio) PlacesMe(in *Input) bool {
 	return r.ForMe(in, mcpt.PositionInfo) && in.Message.QueueInfo.Value.Position != mcpt.NotQueued
 }
 
+// CountsOnMe reports whether the input shows that an arbitrator holds a request of this user's.
+func (r *Radio) CountsOnMe(in *Input) bool { return r.ForMe(in, mcpt.Granted) || r.PlacesMe(in) }
+
 // Voice reports whether the input is RTP, other than the tail of a burst that has ended.
 func (r *Radio) Voice(in *Input) bool { return in.Kind == participant.Media && !r.Trailing(in.Source) }
