@@ -10,6 +10,10 @@ const held Reason = "held"
 
 // decoder takes a frame apart. Each layer's method hands the rest to the next,
 // and returns why the frame is skipped, or "" once packet is filled in.
+//
+// gopacket's layers would not do. They lack ERSPAN I and III, and the parser
+// that does not allocate keeps one header of each type, so that a tunnel's inner
+// headers overwrite the outer ones by which copies are told from retransmissions.
 type decoder struct {
 	sightings *sightings
 	fragments *reassembler

@@ -36,8 +36,8 @@ func (d *decoder) isCopy(header uint64, identified bool, data []byte) bool {
 		window = identifiedWindow
 	}
 	content := mix(mix(d.network.ends(), header), xxhash.Sum64(data))
-	s := d.sightings.find(content)
-	if s == nil || apart(s.at, d.packet.At) > window {
+	s := d.sightings.find(content, d.packet.At, window)
+	if s == nil {
 		d.sightings.add(content, d.packet.At, d.vantage)
 		return false
 	}
@@ -88,11 +88,11 @@ type sightings struct {
 	last    uint32
 }
 
-func (t *sightings) find(content uint64) *sighting {
+func (t *sightings) find(content uint64, at events.Time, window events.Duration) *sighting {
 	n := t.buckets[content%uint64(len(t.buckets))]
 	for probes := 0; n != 0 && t.last-n < remembered && probes < maxProbes; probes++ {
 		s := &t.ring[n%remembered]
-		if s.content == content {
+		if s.content == content && apart(s.at, at) <= window {
 			return s
 		}
 		n = s.previous

@@ -26,6 +26,10 @@ type record struct {
 
 // format reads one kind of file. At the end next returns io.EOF, or
 // io.ErrUnexpectedEOF if the file stops within a record.
+//
+// gopacket's pcapgo is not used for reading: it buffers as much as a packet
+// claims to hold, up to gigabytes, and rounds a binary time resolution to whole
+// nanoseconds a tick, which at 2^-20 s puts times out by up to 0.7 ms.
 type format interface {
 	next(*record) error
 }

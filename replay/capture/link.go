@@ -24,6 +24,7 @@ const (
 	etherVLAN     = 0x8100
 	etherIPv6     = 0x86dd
 	etherMPLS     = 0x8847
+	etherPPPoE    = 0x8864
 	etherProvider = 0x88a8
 	etherERSPAN   = 0x88be
 	etherOldQinQ  = 0x9100
@@ -109,6 +110,20 @@ func (d *decoder) etherType(kind uint16, b []byte) Reason {
 			return d.ip(b[4:])
 		}
 		return d.etherType(etherMPLS, b[4:])
+	case etherPPPoE:
+		return d.pppoe(b)
 	}
 	return NotIP
+}
+
+// pppoe reads a session header (RFC 2516) and the PPP protocol after it.
+func (d *decoder) pppoe(b []byte) Reason {
+	const pppIPv4, pppIPv6 = 0x21, 0x57
+	if bad := d.header(b, 8); bad != "" {
+		return bad
+	}
+	if protocol := be16(b[6:]); protocol != pppIPv4 && protocol != pppIPv6 {
+		return NotIP
+	}
+	return d.ip(b[8:])
 }

@@ -9,7 +9,8 @@ import (
 	"github.com/floorlog/floorlog/events"
 )
 
-// Frame counts the packets in a file from 1.
+// Frame counts the packets in a file from 1. So does Wireshark, except that it
+// also numbers the custom and journal blocks of pcapng, which are rare.
 type Frame uint64
 
 // Protocol is a transport, by its IP protocol number.

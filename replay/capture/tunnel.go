@@ -42,8 +42,8 @@ func (d *decoder) gtp(b []byte) Reason {
 }
 
 // isVXLAN reports the flag of a valid network identifier (RFC 7348 clause 5),
-// in an octet with which neither RTP nor SIP can begin.
-func isVXLAN(b []byte) bool { return len(b) >= 8 && b[0] == 0x08 }
+// alone or with that of the group policy extension.
+func isVXLAN(b []byte) bool { return len(b) >= 8 && b[0]&^0x80 == 0x08 }
 
 func (d *decoder) vxlan(b []byte) Reason {
 	d.enterTunnel(be32(b[4:]))

@@ -2,7 +2,6 @@ package sip
 
 import (
 	"bytes"
-	"errors"
 	"fmt"
 	"io"
 	"mime"
@@ -59,7 +58,7 @@ func (c *content) readParts(boundary string, body []byte) (fault error) {
 	parts := multipart.NewReader(bytes.NewReader(body), boundary)
 	for c.parts <= maxParts {
 		part, err := parts.NextPart()
-		if errors.Is(err, io.EOF) {
+		if err == io.EOF { // a wrapped one means that no boundary was found
 			break
 		}
 		if err != nil {

@@ -114,7 +114,7 @@ func (d *dialog) step(by end, s *sighting) {
 		// A challenged BYE is sent again, and a refused one leaves no session either (15.1.1).
 		d.end(ending{cause: HungUp, by: by})
 	case "CANCEL":
-		if s.status == 0 && by == inviter && s.sequence == d.opening.sequence && !d.opening.succeeded {
+		if s.status == 0 && by == inviter && s.sequence == d.opening.sequence && d.tentative() {
 			d.end(ending{cause: Cancelled, by: by})
 		}
 	case "ACK":
@@ -132,6 +132,12 @@ func (d *dialog) step(by end, s *sighting) {
 			d.response(x, s)
 		}
 	}
+}
+
+// tentative reports whether the dialog stands or falls with its opening request.
+// It does not if that was sent within a dialog older than the capture.
+func (d *dialog) tentative() bool {
+	return !d.opening.succeeded && !d.accepted && (!d.midway || !d.opening.requested)
 }
 
 // exchange finds or begins a message's exchange. It returns nil for one that has been superseded.
@@ -191,7 +197,7 @@ func (d *dialog) request(x *exchange, s *sighting) {
 func (d *dialog) response(x *exchange, s *sighting) {
 	if s.status >= 300 {
 		// Further along, it may be one branch's failure, which a proxy keeps to itself.
-		if x == d.opening && !x.succeeded && (!d.span.seen || s.hops <= d.span.reach[inviter]) {
+		if x == d.opening && d.tentative() && (!d.span.seen || s.hops <= d.span.reach[inviter]) {
 			d.end(ending{cause: Refused, by: invitee, status: s.status})
 		}
 		return

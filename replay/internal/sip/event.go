@@ -1,4 +1,4 @@
-// Package sip follows the SIP dialogs in a capture, and says which radio joined
+// Package sip follows each SIP dialog in a capture, and says which radio joined
 // which group on what terms. It only listens, and judges nothing.
 package sip
 

@@ -17,7 +17,7 @@ const (
 // Tables. Beyond these the entry that has been idle longest is forgotten.
 const (
 	maxDialogs = 20_000
-	maxEnded   = 2048 // dialogs kept after their end, to recognise repeats
+	maxEnded   = 2048 // kept after their end, to recognise repeats
 	maxKnown   = 4096 // floor addresses, and groups
 	maxStreams = 16_384
 	maxBuffers = 8 << 20 // octets in all TCP streams

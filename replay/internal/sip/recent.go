@@ -1,6 +1,9 @@
 package sip
 
-import "container/list"
+import (
+	"container/list"
+	"iter"
+)
 
 // recent is a map that knows which entry has been idle longest.
 type recent[K comparable, V any] struct {
@@ -20,6 +23,16 @@ func (r *recent[K, V]) get(key K) (value V, ok bool) {
 	}
 	r.order.MoveToBack(e)
 	return e.Value.(entry[K, V]).value, true
+}
+
+func (r *recent[K, V]) values() iter.Seq[V] {
+	return func(yield func(V) bool) {
+		for e := r.order.Front(); e != nil; e = e.Next() {
+			if !yield(e.Value.(entry[K, V]).value) {
+				return
+			}
+		}
+	}
 }
 
 // put sets an entry, and returns the one that had to go to keep within the limit.

@@ -29,6 +29,7 @@ type streams struct {
 type stream struct {
 	flow   flow
 	next   uint32    // the sequence number expected
+	acked  uint32    // and the one that the peer expects
 	early  []segment // beyond a hole, in order
 	framer framer
 	octets int // as last added to the total
@@ -43,11 +44,9 @@ type segment struct {
 
 // observe takes a segment, and reports whether it holds SIP.
 func (t *streams) observe(p *capture.Packet, l listener) bool {
-	// What the peer has acknowledged will not be sent again: the capture missed it.
 	if back, ok := t.flows.get(flow{p.Destination, p.Source}); ok && p.Flags&capture.ACK != 0 {
-		for len(back.early) > 0 && int32(p.Acknowledged-back.early[0].sequence) >= 0 {
-			back.skipHole(p, l)
-		}
+		back.acked = p.Acknowledged
+		back.skipLost(p, l)
 		t.account(back)
 	}
 	next := segment{p.Sequence, p.At, p.Payload, p.Missing}
@@ -59,9 +58,7 @@ func (t *streams) observe(p *capture.Packet, l listener) bool {
 		return false
 	}
 	s.add(next, p, l)
-	for len(s.early) > 0 && (p.Flags&capture.RST != 0 || s.overdue(p.At)) {
-		s.skipHole(p, l)
-	}
+	s.skipLost(p, l)
 	t.account(s)
 	if !s.framer.isSIP && s.framer.discarded > maxMessage {
 		t.flows.remove(s.flow)
@@ -91,7 +88,7 @@ func (t *streams) find(p *capture.Packet, sequence uint32) *stream {
 	if !opening && (len(p.Payload) == 0 || !likely && !looksLikeSIP(p.Payload)) {
 		return nil
 	}
-	s = &stream{flow: key, next: sequence}
+	s = &stream{flow: key, next: sequence, acked: sequence}
 	if evicted, full := t.flows.put(key, s, maxStreams); full {
 		t.octets -= evicted.octets
 	}
@@ -100,6 +97,16 @@ func (t *streams) find(p *capture.Packet, sequence uint32) *stream {
 
 func looksLikeSIP(b []byte) bool {
 	return bytes.HasPrefix(b, []byte("INVITE ")) || bytes.Contains(b, []byte(version))
+}
+
+// stalled counts the streams in which SIP waits behind a hole.
+func (t *streams) stalled() (n int) {
+	for s := range t.flows.values() {
+		if len(s.early) > 0 && s.framer.isSIP {
+			n++
+		}
+	}
+	return n
 }
 
 func (t *streams) account(s *stream) {
@@ -122,8 +129,11 @@ func (s *stream) waiting() (octets int) {
 	return octets
 }
 
-func (s *stream) overdue(now events.Time) bool {
-	return len(s.early) > maxEarly || s.waiting() > maxMessage || now.Sub(s.early[0].at) > maxWait
+// holeIsLost reports whether to stop waiting for the first missing segment. One
+// that the peer has acknowledged will not be sent again: the capture missed it.
+func (s *stream) holeIsLost(p *capture.Packet) bool {
+	return int32(s.acked-s.early[0].sequence) >= 0 || p.Flags&capture.RST != 0 ||
+		len(s.early) > maxEarly || s.waiting() > maxMessage || p.At.Sub(s.early[0].at) > maxWait
 }
 
 func (s *stream) add(next segment, p *capture.Packet, l listener) {
@@ -168,11 +178,15 @@ func (s *stream) drain(p *capture.Packet, l listener) {
 	}
 }
 
-func (s *stream) skipHole(p *capture.Packet, l listener) {
-	s.interrupt(errors.New("a TCP segment before it is not in the capture"), p, l)
-	s.next = s.early[0].sequence
-	s.drain(p, l)
+func (s *stream) skipLost(p *capture.Packet, l listener) {
+	for len(s.early) > 0 && s.holeIsLost(p) {
+		s.interrupt(errHole, p, l)
+		s.next = s.early[0].sequence
+		s.drain(p, l)
+	}
 }
+
+var errHole = errors.New("one of its TCP segments is not in the capture")
 
 func (s *stream) interrupt(why error, p *capture.Packet, l listener) {
 	if s.framer.isSIP {

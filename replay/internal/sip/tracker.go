@@ -3,11 +3,13 @@ package sip
 import (
 	"errors"
 	"fmt"
+	"strings"
+	"unicode"
 
 	"github.com/floorlog/floorlog/replay/capture"
 )
 
-// Tracker follows the dialogs that have an MCPTT media line, in bounded memory.
+// Tracker follows each dialog that has an MCPTT media line, in bounded memory.
 // Its zero value is ready for use.
 type Tracker struct {
 	streams     streams
@@ -18,6 +20,7 @@ type Tracker struct {
 	faults     uint64
 	firstFault string
 	forgotten  uint64
+	sawTLS     bool
 }
 
 // NewTracker returns a tracker that has seen nothing.
@@ -28,6 +31,7 @@ func NewTracker() *Tracker { return new(Tracker) }
 func (t *Tracker) Observe(p *capture.Packet) (events []Event, isSIP bool) {
 	t.events = t.events[:0]
 	if p.Protocol == capture.TCP {
+		t.sawTLS = t.sawTLS || len(p.Payload) > 0 && p.Destination.Port() == tlsPort && p.Payload[0] == tlsData
 		isSIP = t.streams.observe(p, t)
 		return t.events, isSIP
 	}
@@ -46,24 +50,43 @@ func (t *Tracker) Observe(p *capture.Packet) (events []Event, isSIP bool) {
 	return t.events, true
 }
 
+const (
+	tlsPort = 5061
+	tlsData = 23 // the record type of application data
+)
+
 var errSnapped = errors.New("the snap length cut it")
 
-// Warnings says what could not be followed so far. It may quote the capture.
+// Warnings says what could not be followed so far.
 func (t *Tracker) Warnings() []string {
 	var list []string
 	if t.faults > 0 {
 		list = append(list, fmt.Sprintf("%d of the SIP messages could not be read in full; the first is %s", t.faults, t.firstFault))
 	}
+	if n := t.streams.stalled(); n > 0 {
+		list = append(list, fmt.Sprintf("in %d of the TCP streams, SIP that follows a missing segment was not read", n))
+	}
+	if t.sawTLS {
+		list = append(list, "the capture holds SIP over TLS, which cannot be read")
+	}
 	if t.forgotten > 0 {
-		list = append(list, fmt.Sprintf("more than %d SIP dialogs were open at once, so %d were not followed to their end", maxDialogs, t.forgotten))
+		list = append(list, fmt.Sprintf("more than %d SIP legs were open at once, so %d were not followed to their end", maxDialogs, t.forgotten))
 	}
 	return list
 }
 
 func (t *Tracker) fault(p *capture.Packet, err error) {
 	if t.faults++; t.faults == 1 {
-		t.firstFault = fmt.Sprintf("at frame %d: %.200s", p.Frame, err)
+		t.firstFault = fmt.Sprintf("at frame %d: %.200s", p.Frame, strings.Map(printable, err.Error()))
 	}
+}
+
+// printable guards against the parsers whose errors repeat their input as it came.
+func printable(r rune) rune {
+	if unicode.IsPrint(r) {
+		return r
+	}
+	return unicode.ReplacementChar
 }
 
 // message takes in a message that travelled along a flow, and that p completed.
@@ -120,7 +143,7 @@ func (t *Tracker) find(key Dialog) *dialog {
 	return d
 }
 
-// file keeps ended dialogs apart, so that they never crowd out live ones.
+// file keeps an ended dialog apart, so that it never crowds out a live one.
 func (t *Tracker) file(d *dialog) {
 	if d.ending.cause != "" {
 		t.live.remove(d.key)
