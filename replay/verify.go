@@ -25,6 +25,12 @@ type Result struct {
 
 	// Damage says where the chain breaks. Nothing after that was read.
 	Damage string `json:"damage,omitempty"`
+
+	// Fault is the same for programs, where the source of the records can tell.
+	Fault *DamageError `json:"fault,omitempty"`
+
+	// Filed is the record that has the hash given to VerifyFiled.
+	Filed events.Index `json:"filed,omitempty"`
 }
 
 // Divergence is the first event that decided otherwise than was logged.
@@ -43,6 +49,20 @@ type Divergence struct {
 // head that the chain once had, so a chain that lacks it was cut short or
 // altered at its end. An error means that no verdict was reached.
 func Verify(records iter.Seq2[[]byte, error], known events.Head) (Result, error) {
+	return VerifyFiled(records, known, Filing{})
+}
+
+// Filing is a head hash that was kept apart from the records. Whoever can
+// rewrite a whole chain cannot make it end in that hash.
+type Filing struct {
+	Hash events.Hash
+
+	// Grown allows records after that one, as a call has that was still going on.
+	Grown bool
+}
+
+// VerifyFiled is Verify for a chain that must also match a filing, unless that is zero.
+func VerifyFiled(records iter.Seq2[[]byte, error], known events.Head, filed Filing) (Result, error) {
 	var (
 		result Result
 		state  call.State
@@ -57,7 +77,7 @@ func Verify(records iter.Seq2[[]byte, error], known events.Head) (Result, error)
 			err = fmt.Errorf("%w: record %d is not the one that was written", events.ErrDamaged, head.Index)
 		}
 		if errors.Is(err, events.ErrDamaged) {
-			result.Damage = err.Error()
+			result.damaged(err)
 			return result, nil
 		}
 		if err != nil {
@@ -65,12 +85,27 @@ func Verify(records iter.Seq2[[]byte, error], known events.Head) (Result, error)
 		}
 		state = result.compare(state, &record)
 		result.Records, result.Hash = head.Index, head.Hash
+		if head.Hash == filed.Hash {
+			result.Filed = head.Index
+		}
 	}
-	if head.Index < max(known.Index, 1) {
-		result.Damage = fmt.Sprintf("%v: it ends after record %d of %d", events.ErrDamaged, head.Index, max(known.Index, 1))
+	switch whole := max(known.Index, 1); {
+	case head.Index < whole:
+		result.damaged(&DamageError{head.Index + 1, CutOff, fmt.Sprintf("it ends after record %d of %d", head.Index, whole)})
+	case filed.Hash == events.Hash{}:
+	case result.Filed == 0:
+		result.damaged(&DamageError{0, Unfiled, "no record has the filed hash, so this is another call, or was cut short or rewritten"})
+	case result.Filed < head.Index && !filed.Grown:
+		result.damaged(&DamageError{result.Filed + 1, Added,
+			fmt.Sprintf("the filed hash is that of record %d, and does not vouch for those after it", result.Filed)})
 	}
 	result.Identical = result.Divergence == nil && result.Damage == ""
 	return result, nil
+}
+
+func (r *Result) damaged(err error) {
+	r.Damage = err.Error()
+	r.Fault, _ = errors.AsType[*DamageError](err)
 }
 
 func (r *Result) compare(state call.State, record *events.Record) call.State {

@@ -1,39 +1,144 @@
 package main
 
 import (
+	"cmp"
 	"context"
+	"encoding/json"
+	"errors"
 	"fmt"
+	"iter"
 	"os"
 
 	"github.com/floorlog/floorlog/cmd/floorlog/internal/render"
 	"github.com/floorlog/floorlog/events"
+	"github.com/floorlog/floorlog/gateway/api"
+	"github.com/floorlog/floorlog/projections/activity"
 	"github.com/floorlog/floorlog/replay"
 )
 
+// maxRows bounds a page of bursts or requests, which is held in memory.
+const maxRows = 100_000
+
 type historyCommand struct {
-	Call events.CallID `arg:"" help:"The call's id."`
-	serverFlags
+	sourceFlags
+	Bursts   bool `xor:"view" help:"List the talk bursts instead."`
+	Requests bool `xor:"view" help:"List the floor requests instead, each with its outcome and wait."`
+	listFlags
+	Limit   int  `placeholder:"N" help:"Rows on a page, up to 100000. Without it, the whole timeline, or 100000 bursts or requests."`
 	Verbose bool `short:"v" help:"Show timers and changes of the floor too, as JSON always does."`
 }
 
 func (c *historyCommand) Run(ctx context.Context) error {
-	client, err := c.client()
-	if err != nil {
-		return err
+	if c.Limit < 0 || c.Limit > maxRows {
+		return fmt.Errorf("--limit: must be a number from 1 to %d", maxRows)
 	}
-	if _, err := client.Call(ctx, c.Call); err != nil {
-		return aboutCall(c.Call, err)
-	}
-	entries := replay.Entries(client.Records(ctx, c.Call))
-	if c.JSON {
-		return aboutCall(c.Call, render.TimelineJSON(os.Stdout, c.Call, entries))
-	}
-	return aboutCall(c.Call, render.Timeline(os.Stdout, entries, c.Verbose))
+	return c.read(ctx, func(s *source) error {
+		query, err := c.query(s.started, c.JSON)
+		switch query.Limit = c.Limit; {
+		case err != nil:
+			return err
+		case c.Bursts:
+			return c.bursts(ctx, s, query)
+		case c.Requests:
+			return c.requests(ctx, s, query)
+		}
+		return c.timeline(s, query)
+	})
 }
 
-func aboutCall(id events.CallID, err error) error {
-	if err == nil {
-		return nil
+func (c *historyCommand) timeline(s *source, query api.Query) error {
+	page := replay.Selection{Period: query.Period, User: query.User, Cursor: query.Cursor, Limit: query.Limit}
+	entries, err := page.Of(s.entries())
+	switch {
+	case err != nil:
+		return err
+	case c.JSON:
+		return render.ListJSON(os.Stdout, s.id, "entries", entries, &page.Next)
+	case c.CSV:
+		err = c.Zone.TimelineCSV(os.Stdout, entries, c.Verbose)
+	default:
+		err = c.Zone.Timeline(os.Stdout, entries, c.Verbose)
 	}
-	return fmt.Errorf("call %s: %w", events.Quote(id), err)
+	sayNext("later events", page.Next)
+	return err
+}
+
+func (c *historyCommand) bursts(ctx context.Context, s *source, query api.Query) error {
+	page, err := gather(s, query, replay.Bursts, func(query api.Query) ([]activity.Burst, string, error) {
+		list, err := s.node.Bursts(ctx, s.id, query)
+		return list.Bursts, list.Next, err
+	})
+	switch {
+	case err != nil:
+		return err
+	case c.JSON:
+		err = json.NewEncoder(os.Stdout).Encode(api.BurstList{Call: s.id, Bursts: page.items, Next: page.next, Damage: page.damageText()})
+	case c.CSV:
+		err = c.Zone.BurstsCSV(os.Stdout, page.items)
+	default:
+		err = c.Zone.Bursts(os.Stdout, page.items)
+	}
+	sayNext("later bursts", page.next)
+	return cmp.Or(err, page.damage)
+}
+
+func (c *historyCommand) requests(ctx context.Context, s *source, query api.Query) error {
+	page, err := gather(s, query, replay.Requests, func(query api.Query) ([]activity.Request, string, error) {
+		list, err := s.node.Requests(ctx, s.id, query)
+		return list.Requests, list.Next, err
+	})
+	switch {
+	case err != nil:
+		return err
+	case c.JSON:
+		err = json.NewEncoder(os.Stdout).Encode(api.RequestList{Call: s.id, Requests: page.items, Next: page.next, Damage: page.damageText()})
+	case c.CSV:
+		err = c.Zone.RequestsCSV(os.Stdout, page.items)
+	default:
+		err = c.Zone.Requests(os.Stdout, page.items)
+	}
+	sayNext("later requests", page.next)
+	return cmp.Or(err, page.damage)
+}
+
+// gathered is a page of bursts or requests, as far as the records were sound.
+type gathered[T activity.Item] struct {
+	items  []T
+	next   string
+	damage error
+}
+
+func (g *gathered[T]) damageText() string {
+	if g.damage == nil {
+		return ""
+	}
+	return g.damage.Error()
+}
+
+// gather asks a node's read models, or else derives the same from the records.
+func gather[T activity.Item](s *source, query api.Query,
+	derive func(iter.Seq2[replay.Entry, error], activity.Query) ([]T, activity.Number, error),
+	ask func(api.Query) ([]T, string, error),
+) (gathered[T], error) {
+	limit := cmp.Or(query.Limit, maxRows)
+	after, err := activity.ParseCursor(query.Cursor)
+	if err != nil {
+		return gathered[T]{}, err
+	}
+	if s.node == nil {
+		items, next, err := derive(s.entries(), activity.Query{Period: query.Period, User: query.User, After: after, Limit: limit})
+		if errors.Is(err, events.ErrDamaged) {
+			return gathered[T]{items, next.Cursor(), err}, nil
+		}
+		return gathered[T]{items: items, next: next.Cursor()}, err
+	}
+	page := gathered[T]{items: []T{}, damage: s.knownDamage()}
+	for {
+		query.Limit = min(api.MaxPage, limit-len(page.items))
+		items, next, err := ask(query)
+		page.items, page.next, query.Cursor = append(page.items, items...), next, next
+		if err != nil || next == "" || len(items) == 0 || len(page.items) >= limit {
+			return page, err
+		}
+	}
 }

@@ -31,6 +31,8 @@ type commands struct {
 	Calls   callsCommand   `cmd:"" help:"List calls, newest first."`
 	History historyCommand `cmd:"" help:"Print a call's timeline."`
 	Replay  replayCommand  `cmd:"" help:"Fold a call's events again and compare with the log."`
+	Explain explainCommand `cmd:"" help:"Say why the floor was granted, denied, queued for or revoked, or how a call stood at a moment."`
+	Export  exportCommand  `cmd:"" help:"Write a call to a bundle or a packet capture."`
 	Cluster clusterCommand `cmd:"" help:"Look at a cluster, or drain a node."`
 }
 

@@ -3,37 +3,67 @@ package main
 import (
 	"context"
 	"encoding/json"
+	"fmt"
 	"os"
 
-	"github.com/floorlog/floorlog/cmd/floorlog/internal/render"
 	"github.com/floorlog/floorlog/events"
 	"github.com/floorlog/floorlog/replay"
+	"github.com/floorlog/floorlog/replay/whatif"
 )
 
 type replayCommand struct {
-	Call events.CallID `arg:"" help:"The call's id."`
-	serverFlags
+	sourceFlags
+	Head   *events.Hash `placeholder:"HASH" xor:"job" help:"A head hash that was filed elsewhere, which the records must lead to."`
+	WhatIf []string     `placeholder:"KEY=VALUE" sep:"none" xor:"job" help:"Run the call with another setting, and show where the outcome first differs. Repeatable. Keys: t1 to t20, c7, c8, c20, mode, max_talkers, queue_limit, preempt_priority, max_priority.ID."`
+	zoneFlag
 }
 
 func (c *replayCommand) Run(ctx context.Context) error {
-	client, err := c.client()
-	if err != nil {
+	if len(c.WhatIf) == 0 {
+		return c.read(ctx, c.verify)
+	}
+	var changes whatif.Changes
+	for _, setting := range c.WhatIf {
+		if err := changes.Set(setting); err != nil {
+			return fmt.Errorf("--what-if: %w", err)
+		}
+	}
+	return c.read(ctx, func(s *source) error { return c.whatIf(s, &changes) })
+}
+
+func (c *replayCommand) verify(s *source) error {
+	var filed replay.Filing
+	if c.Head != nil {
+		if filed = (replay.Filing{Hash: *c.Head, Grown: s.node != nil}); filed.Hash == (events.Hash{}) {
+			return fmt.Errorf("--head: %v is the hash of no record", filed.Hash)
+		}
+	}
+	result, err := replay.VerifyFiled(s.records, s.head, filed)
+	switch {
+	case err != nil:
 		return err
-	}
-	known, err := client.Call(ctx, c.Call)
-	if err != nil {
-		return aboutCall(c.Call, err)
-	}
-	result, err := replay.Verify(client.Records(ctx, c.Call), known.Head)
-	if err != nil {
-		return aboutCall(c.Call, err)
-	}
-	if c.JSON {
+	case c.JSON:
 		err = json.NewEncoder(os.Stdout).Encode(result)
-	} else {
-		err = render.Verdict(os.Stdout, &result)
+	default:
+		err = c.Zone.Verdict(os.Stdout, &result)
 	}
 	if err == nil && !result.Identical {
+		return errFinding
+	}
+	return err
+}
+
+func (c *replayCommand) whatIf(s *source, changes *whatif.Changes) error {
+	result, err := whatif.Run(s.entries(), changes)
+	switch {
+	case err != nil:
+		return err
+	case c.JSON:
+		err = json.NewEncoder(os.Stdout).Encode(result)
+	default:
+		err = c.Zone.WhatIf(os.Stdout, &result)
+	}
+	if err == nil && !result.SameOutcome {
 		return errFinding
 	}
 	return err

@@ -9,7 +9,6 @@ import (
 	"strconv"
 	"strings"
 	"text/tabwriter"
-	"time"
 	"unicode"
 
 	"github.com/floorlog/floorlog/events"
@@ -40,26 +39,6 @@ func cell[T ~string](words ...T) string {
 		}
 	}
 	return cmp.Or(strings.Join(quoted, ", "), "-")
-}
-
-// Calls prints a table of calls.
-func Calls(w io.Writer, calls []api.Call) error {
-	if len(calls) == 0 {
-		_, err := fmt.Fprintln(w, "No calls.")
-		return err
-	}
-	rows := table(w)
-	fmt.Fprintln(rows, "CALL\tGROUP\tSTARTED\tMODE\tTYPE\tSTATE\tTALKING\tQUEUED\tRECORDS")
-	for i := range calls {
-		c := &calls[i]
-		state := cell(c.State)
-		if c.Damage != "" {
-			state = "damaged"
-		}
-		fmt.Fprintf(rows, "%s\t%s\t%s\t%s\t%s\t%s\t%s\t%d\t%d\n", cell(c.ID), cell(c.Group), c.Started.UTC().Format(time.RFC3339),
-			cell(c.Mode), cell(c.Type), state, cell(c.Talkers...), len(c.Queue), c.Index)
-	}
-	return rows.Flush()
 }
 
 // Cluster prints a table of shards and a table of nodes.

@@ -7,30 +7,33 @@ import (
 	"fmt"
 	"io"
 	"iter"
-	"time"
+	"strconv"
+	"strings"
 
 	"github.com/floorlog/floorlog/events"
 	"github.com/floorlog/floorlog/replay"
+	"github.com/floorlog/floorlog/replay/explain"
 )
+
+// Timeline is Zone.Timeline in UTC.
+func Timeline(w io.Writer, entries iter.Seq2[replay.Entry, error], verbose bool) error {
+	return Zone{}.Timeline(w, entries, verbose)
+}
 
 // Timeline prints each event, and under it what was decided and by which
 // clause. Unless verbose, it leaves out timers and changes of the floor.
-func Timeline(w io.Writer, entries iter.Seq2[replay.Entry, error], verbose bool) error {
+func (z Zone) Timeline(w io.Writer, entries iter.Seq2[replay.Entry, error], verbose bool) error {
 	out := bufio.NewWriter(w)
-	day := ""
+	diary := diary{Zone: z}
 	for entry, err := range entries {
 		if err != nil {
 			return errors.Join(err, out.Flush())
 		}
-		at := entry.Event.At.UTC()
-		if today := at.Format(time.DateOnly); today != day {
-			day = today
-			fmt.Fprintf(out, "%s, times in UTC\n", day)
-		}
-		fmt.Fprintf(out, "%s %4d  %v\n", at.Format("15:04:05.000"), entry.Record, entry.Event)
+		clock := diary.clock(out, entry.Event.At)
+		fmt.Fprintf(out, "%s %4d  %v\n", clock, entry.Record, entry.Event)
 		for _, d := range entry.Decisions {
-			if verbose || d.Start == nil && d.Stop == nil && d.Floor == nil {
-				decision(out, "                     ", d)
+			if verbose || visible(d) {
+				decision(out, strings.Repeat(" ", len(clock)+9), d)
 			}
 		}
 	}
@@ -41,17 +44,45 @@ func decision(w io.Writer, indent string, d events.Decision) {
 	fmt.Fprintf(w, "%s%-68v  %s\n", indent, d, cell(d.Clause))
 }
 
-// TimelineJSON prints a timeline as one JSON object, an entry to a line,
-// without holding it in memory. After an error the object is left open.
-func TimelineJSON(w io.Writer, id events.CallID, entries iter.Seq2[replay.Entry, error]) error {
+// visible reports whether a decision shows outside the server.
+func visible(d events.Decision) bool { return d.Start == nil && d.Stop == nil && d.Floor == nil }
+
+// TimelineCSV prints a row for each decision, with its event, and one for an event that has none to show.
+func (z Zone) TimelineCSV(w io.Writer, entries iter.Seq2[replay.Entry, error], verbose bool) error {
+	out := newSheet(w, "time", "record", "step", "event", "decision", "clause")
+	for entry, err := range entries {
+		if err != nil {
+			return errors.Join(err, out.flush())
+		}
+		row := func(decision string, clause events.Clause) {
+			out.row(z.exact(entry.Event.At), number(entry.Record), strconv.Itoa(entry.Place), entry.Event.String(), decision, string(clause))
+		}
+		shown := false
+		for _, d := range entry.Decisions {
+			if verbose || visible(d) {
+				row(d.String(), d.Clause)
+				shown = true
+			}
+		}
+		if !shown {
+			row("", "")
+		}
+	}
+	return out.flush()
+}
+
+// ListJSON prints a call's entries or explanations as one JSON object, an item
+// to a line, without holding them in memory. If next is set once they have been
+// read, it is the cursor of the next page. After an error the object is left open.
+func ListJSON[T replay.Entry | explain.Explanation](w io.Writer, id events.CallID, key string, items iter.Seq2[T, error], next *string) error {
 	out := bufio.NewWriter(w)
 	quoted, _ := json.Marshal(id) // a string always encodes
-	fmt.Fprintf(out, `{"call":%s,"entries":[`, quoted)
+	fmt.Fprintf(out, `{"call":%s,%q:[`, quoted, key)
 	separator := "\n"
-	for entry, err := range entries {
+	for item, err := range items {
 		var line []byte
 		if err == nil {
-			line, err = json.Marshal(entry)
+			line, err = json.Marshal(item)
 		}
 		if err != nil {
 			return errors.Join(err, out.Flush())
@@ -59,15 +90,25 @@ func TimelineJSON(w io.Writer, id events.CallID, entries iter.Seq2[replay.Entry,
 		fmt.Fprintf(out, "%s%s", separator, line)
 		separator = ",\n"
 	}
-	fmt.Fprintln(out, "\n]}")
+	fmt.Fprint(out, "\n]")
+	if next != nil && *next != "" {
+		fmt.Fprintf(out, `,"next":%q`, *next)
+	}
+	fmt.Fprintln(out, "}")
 	return out.Flush()
 }
 
+// Verdict is Zone.Verdict in UTC.
+func Verdict(w io.Writer, result *replay.Result) error { return Zone{}.Verdict(w, result) }
+
 // Verdict prints what a replay found: on a difference, the first diverging record from both sides.
-func Verdict(w io.Writer, result *replay.Result) error {
+func (z Zone) Verdict(w io.Writer, result *replay.Result) error {
 	out := bufio.NewWriter(w)
 	if result.Identical {
 		fmt.Fprintf(out, "Identical: %d events in %d records decide as was logged.\nHead hash %v\n", result.Events, result.Records, result.Hash)
+	}
+	if result.Filed != 0 && result.Damage == "" {
+		fmt.Fprintf(out, "The filed hash vouches for records 1 to %d of %d.\n", result.Filed, result.Records)
 	}
 	if d := result.Divergence; d != nil {
 		fmt.Fprintf(out, "Record %d differs.\n", d.Record)
@@ -75,12 +116,12 @@ func Verdict(w io.Writer, result *replay.Result) error {
 			fmt.Fprintf(out, "It was decided under rules version %d, and this floorlog has version %d: the rules differ, the log is not damaged.\n",
 				d.LoggedRules, d.ReplayedRules)
 		}
-		fmt.Fprintf(out, "Event:    %s  %v\n", d.Event.At.UTC().Format(time.RFC3339Nano), d.Event)
+		fmt.Fprintf(out, "Event:    %s  %v\n", z.exact(d.Event.At), d.Event)
 		side(out, "Logged:", d.Logged, d.Replayed)
 		side(out, "Replayed:", d.Replayed, d.Logged)
 	}
 	if result.Damage != "" {
-		fmt.Fprintf(out, "After %d good records, %s.\n", result.Records, Line(result.Damage))
+		fmt.Fprintf(out, "After %s, %s.\n", plural(uint64(result.Records), "good record"), Line(result.Damage))
 	}
 	return out.Flush()
 }

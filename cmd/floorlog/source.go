@@ -1,0 +1,126 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"iter"
+	"os"
+	"strings"
+
+	"github.com/floorlog/floorlog/cmd/floorlog/internal/render"
+	"github.com/floorlog/floorlog/events"
+	"github.com/floorlog/floorlog/gateway/api"
+	"github.com/floorlog/floorlog/replay"
+	"github.com/floorlog/floorlog/replay/bundle"
+)
+
+// sourceFlags say where a command finds a call's records. No command chooses for itself.
+type sourceFlags struct {
+	Call events.CallID `arg:"" optional:"" help:"The call's id. A bundle needs none."`
+	serverFlags
+	Bundle string `placeholder:"FILE" help:"Read a bundle, and ask no node. - is standard input."`
+}
+
+// source is one call's records, which can be read once.
+type source struct {
+	id      events.CallID
+	started events.Time
+	head    events.Head // that the chain is known to reach
+	damage  string      // that the source knows of already, after head
+	records iter.Seq2[[]byte, error]
+
+	// node is set if the records are a node's, which has read models and may gain more.
+	node *api.Client
+}
+
+func (s *source) entries() iter.Seq2[replay.Entry, error] { return replay.Entries(s.records) }
+
+// read runs a command on the call. Damage to its records is a finding.
+func (f *sourceFlags) read(ctx context.Context, command func(*source) error) error {
+	label, from := "call "+events.Quote(f.Call), f.fromNode
+	switch {
+	case f.Bundle != "":
+		label, from = "bundle "+events.Quote(f.Bundle), f.fromBundle
+	case f.Call == "":
+		return errors.New("name a call, or give --bundle FILE")
+	}
+	switch err := from(ctx, command); {
+	case err == nil:
+		return nil
+	case errors.Is(err, events.ErrDamaged):
+		fmt.Fprintf(os.Stderr, "floorlog: %s: %s\n", label, render.Line(err.Error()))
+		return errFinding
+	default:
+		return fmt.Errorf("%s: %w", label, err)
+	}
+}
+
+func (f *sourceFlags) fromNode(ctx context.Context, command func(*source) error) error {
+	client, err := f.client()
+	if err != nil {
+		return err
+	}
+	known, err := client.Call(ctx, f.Call)
+	if err != nil {
+		return err
+	}
+	return command(&source{
+		id: f.Call, started: known.Started, head: known.Head, damage: known.Damage, records: client.Records(ctx, f.Call), node: client,
+	})
+}
+
+func (f *sourceFlags) fromBundle(ctx context.Context, command func(*source) error) error {
+	var in io.Reader = os.Stdin
+	if f.Bundle != "-" {
+		file, err := os.Open(f.Bundle)
+		if err != nil {
+			return err
+		}
+		defer file.Close()
+		in = file
+	}
+	reader, err := bundle.NewReader(in)
+	if err != nil {
+		return err
+	}
+	next, stop := iter.Pull2(reader.Records())
+	defer stop()
+	data, failure, more := next()
+	s := &source{head: reader.Head}
+	if first, _, err := (events.Head{}).Open(data); err == nil && first.Steps[0].Event.Created != nil {
+		s.id, s.started = first.Steps[0].Event.Created.Call.ID, first.Steps[0].Event.At
+	}
+	if f.Call != "" && s.id != "" && f.Call != s.id {
+		return fmt.Errorf("it holds call %s, not %s", events.Quote(s.id), events.Quote(f.Call))
+	}
+	s.records = func(yield func([]byte, error) bool) {
+		for ; more; data, failure, more = next() {
+			if ctx.Err() != nil {
+				failure = context.Cause(ctx)
+			}
+			if !yield(data, failure) {
+				return
+			}
+		}
+	}
+	if err := command(s); err != nil {
+		return err
+	}
+	// Only the whole chain vouches for a part of it.
+	for _, err := range s.records {
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (s *source) knownDamage() error {
+	if s.damage == "" {
+		return nil
+	}
+	return fmt.Errorf("%w: only records 1 to %d could be used: %s", events.ErrDamaged, s.head.Index,
+		strings.TrimPrefix(s.damage, events.ErrDamaged.Error()+": "))
+}
