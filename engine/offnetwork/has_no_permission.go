@@ -20,8 +20,6 @@ func (m *machine) inHasNoPermission(in *adhoc.Input) {
 		m.mediaEnded()
 	case m.GrantsOther(in) && m.Believes(message.SSRC), in.Is(mcpt.Taken):
 		m.floorTaken("7.2.3.4.5", message)
-	case m.CountsOnMe(in):
-		m.decline()
 	default:
 		m.discard()
 	}
@@ -59,9 +57,12 @@ func (m *machine) floorReleased(release *mcpt.Message) {
 
 // decline withdraws a request that the arbitrator has and this radio has not, as
 // in 7.2.3.8.5. Left alone, its grant would keep the floor unused until T233 ran out.
-func (m *machine) decline() {
+func (m *machine) decline(in *adhoc.Input) {
 	m.Under("7.2.3.8.5")
 	m.SendRelease(0)
+	if m.GrantsOther(in) {
+		m.inState(in)
+	}
 }
 
 // mediaEnded concludes that the talker has gone (7.2.3.4.4).

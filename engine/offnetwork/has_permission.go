@@ -3,7 +3,6 @@ package offnetwork
 import (
 	"github.com/floorlog/floorlog/engine/internal/adhoc"
 	"github.com/floorlog/floorlog/engine/participant"
-	"github.com/floorlog/floorlog/events"
 	"github.com/floorlog/floorlog/events/mcpt"
 )
 
@@ -15,7 +14,7 @@ func (m *machine) inHasPermission(in *adhoc.Input) {
 		m.Under("7.2.3.5.2")
 		m.Forward()
 	case in.Is(mcpt.Release):
-		m.requestWithdrawn("7.2.3.5.3", message)
+		m.Dequeue("7.2.3.5.3", message)
 	case in.Is(mcpt.Request) && m.ClaimIn(message).Preempts(m.Own()):
 		m.preempted(message)
 	case in.Is(mcpt.Request):
@@ -48,12 +47,6 @@ func (m *machine) enterHasPermission() {
 	m.Appoint(m.Own())
 	m.Enter(HasPermission)
 	m.Start(T206, m.timers.T206, 0)
-}
-
-// requestWithdrawn takes a Release's sender out of the queue (7.2.3.5.3, 7.2.3.7.9).
-func (m *machine) requestWithdrawn(clause events.Clause, release *mcpt.Message) {
-	m.Queue.Remove(release.User)
-	m.Discard(clause)
 }
 
 // releaseFloor ends a burst that nobody is waiting to follow (7.2.3.5.5, 7.2.3.5.11).

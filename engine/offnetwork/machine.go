@@ -67,6 +67,8 @@ func (m *machine) step(now time.Time, in *adhoc.Input) {
 		m.ReleaseCall()
 	case in.Kind == participant.Press && m.ReceiveOnly():
 		m.refuseInBroadcast()
+	case (m.State == Silence || m.State == HasNoPermission) && m.CountsOnMe(in):
+		m.decline(in)
 	default:
 		m.inState(in)
 	}

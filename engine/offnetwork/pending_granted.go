@@ -29,7 +29,7 @@ func (m *machine) inPendingGranted(in *adhoc.Input) {
 		m.Under("7.2.3.7.8")
 		m.Refuse(mcpt.DenyFloorTaken)
 	case in.Is(mcpt.Release):
-		m.requestWithdrawn("7.2.3.7.9", message)
+		m.Dequeue("7.2.3.7.9", message)
 	case in.Is(mcpt.Request):
 		m.requestDuringHandOver(message)
 	case in.Is(mcpt.PositionRequest):

@@ -77,7 +77,7 @@ func (m *machine) whileOffered(in *adhoc.Input) {
 		m.offerLost("7.2.3.8.7", message)
 		m.enterSilence()
 	case in.Is(mcpt.Release):
-		m.requestWithdrawn("7.2.3.5.3", message)
+		m.Dequeue("7.2.3.5.3", message)
 	default:
 		m.discard()
 	}

@@ -21,8 +21,6 @@ func (m *machine) inSilence(in *adhoc.Input) {
 		m.floorTaken("7.2.3.3.6", &in.Message)
 	case in.ExpiryOf(T230):
 		m.inactivityExpired()
-	case m.CountsOnMe(in):
-		m.decline()
 	default:
 		m.discard()
 	}

@@ -59,8 +59,9 @@ const (
 
 // The notices that only an off-network radio gives.
 const (
-	StopTalkingSoon Notice = "stop talking soon"
-	SessionEnded    Notice = "session ended" // by inactivity; a press or a talker begins another
+	StopTalkingSoon  Notice = "stop talking soon"
+	RequestWithdrawn Notice = "request withdrawn" // somebody has left the queue that this radio holds
+	SessionEnded     Notice = "session ended"     // by inactivity; a press or a talker begins another
 )
 
 // under names the clause of the outputs that follow.

@@ -22,7 +22,7 @@ func (m *machine) inGrantPending(in *adhoc.Input) {
 		m.Under("split 7.3.3.4.2")
 		m.enterServerReleasing(m.counters.N25)
 	case in.Is(mcpt.Release) && !m.IsCurrent(message.SSRC):
-		m.dequeue("split 7.3.3.4.3", message)
+		m.Dequeue("split 7.3.3.4.3", message)
 	case in.Is(mcpt.Request):
 		m.requestDuringHandOver(message)
 	case m.announcesOther(in), in.Kind == participant.Receive && m.IsCurrent(message.SSRC):

@@ -13,7 +13,7 @@ func (m *machine) inInitiating(in *adhoc.Input) {
 	case endsBurst(in):
 		m.releasedWhileInitiating(in)
 	case in.Is(mcpt.Release):
-		m.dequeue("split 7.2.3.3.2", message)
+		m.Dequeue("split 7.2.3.3.2", message)
 	case in.ExpiryOf(T21):
 		m.afterSilenceExpired(in.Timer.Count)
 	case m.ForMe(in, mcpt.Granted):
@@ -92,14 +92,12 @@ func (m *machine) voiceWhileInitiating(source mcpt.SSRC) {
 func (m *machine) contend(request *mcpt.Message) {
 	m.Under("split 7.2.3.3.6")
 	claim := m.ClaimIn(request)
-	if m.MayQueue(request) {
-		m.Enqueue(claim)
-	}
-	if !claim.Beats(m.Own()) {
+	queued := m.MayQueue(request) && m.Enqueue(claim)
+	if claim.Beats(m.Own()) {
+		m.Start(T21, m.timers.T21, 0)
+	} else if !queued {
 		m.Discard("split 7.2.3.3.6")
-		return
 	}
-	m.Start(T21, m.timers.T21, 0)
 }
 
 // abandonRequest acts on a change of mind (7.2.3.3.11). Somebody may have queued the request by now.

@@ -17,7 +17,7 @@ func (m *machine) inListening(in *adhoc.Input) {
 		m.Press(in.Request)
 		m.enterRequestPending()
 	case m.CountsOnMe(in):
-		m.decline()
+		m.decline(in)
 		m.enterSilence()
 	case in.Kind == participant.Receive:
 		m.fallSilent("split 7.2.3.4.3", in)

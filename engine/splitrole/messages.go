@@ -42,9 +42,3 @@ func (m *machine) ignore(clause events.Clause, in *adhoc.Input) {
 	m.observe(in)
 	m.Discard(clause)
 }
-
-// dequeue takes a Release's sender out of the queue, as every server state must (7.2.3.7.9).
-func (m *machine) dequeue(clause events.Clause, release *mcpt.Message) {
-	m.Queue.Remove(release.User)
-	m.Discard(clause)
-}

@@ -72,7 +72,7 @@ func (m *machine) whileOffered(in *adhoc.Input) {
 		m.offerLost("split 7.2.3.7.6", message)
 		m.fallSilent("split 7.2.3.7.6", in)
 	case in.Is(mcpt.Release):
-		m.dequeue("split 7.2.3.7.6", message)
+		m.Dequeue("split 7.2.3.7.6", message)
 	default:
 		m.discard()
 	}

@@ -19,7 +19,7 @@ func (m *machine) inServerReleasing(in *adhoc.Input) {
 	case in.Is(mcpt.Request):
 		m.requestWhileReleasing(message)
 	case in.Is(mcpt.Release):
-		m.dequeue("split 7.3.3.3.5", message)
+		m.Dequeue("split 7.3.3.3.5", message)
 	case in.Kind == participant.Receive:
 		m.Discard("split 7.3.3.3.5")
 	case in.Kind == participant.Media:

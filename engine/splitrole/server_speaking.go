@@ -41,7 +41,7 @@ func (m *machine) inServerSpeaking(in *adhoc.Input) {
 	case contested:
 		m.challengeRival("split 7.3.3.2.6", rival)
 	case in.Is(mcpt.Release):
-		m.dequeue("split 7.3.3.2.7", message)
+		m.Dequeue("split 7.3.3.2.7", message)
 	case in.Kind == participant.Receive:
 		m.Discard("split 7.3.3.2.7")
 	case in.Kind == participant.Press:

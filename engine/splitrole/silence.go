@@ -12,7 +12,7 @@ func (m *machine) inSilence(in *adhoc.Input) {
 	case in.Kind == participant.Press:
 		m.initiate("split 7.2.3.5.2", in.Request)
 	case m.CountsOnMe(in):
-		m.decline()
+		m.decline(in)
 	case in.Kind == participant.Receive:
 		m.ignore("split 7.2.3.5.3", in)
 	case m.Voice(in) && m.Believes(in.Source):
@@ -37,9 +37,10 @@ func (m *machine) enterSilence() {
 
 // decline withdraws a request that the server has and this radio has not. Left
 // alone, its grant would keep the floor unused until T24 ran out.
-func (m *machine) decline() {
+func (m *machine) decline(in *adhoc.Input) {
 	m.Under("split 7.2.3.7.9")
 	m.sendWithdrawal()
+	m.observe(in)
 }
 
 // fallSilent enters 'O: silence' on a message (7.2.3.2.3, 7.2.3.4.3, 7.3.3.5.4).

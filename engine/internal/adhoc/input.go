@@ -52,7 +52,9 @@ func (r *Radio) PlacesMe(in *Input) bool {
 }
 
 // CountsOnMe reports whether the input shows that an arbitrator holds a request of this user's.
-func (r *Radio) CountsOnMe(in *Input) bool { return r.ForMe(in, mcpt.Granted) || r.PlacesMe(in) }
+func (r *Radio) CountsOnMe(in *Input) bool {
+	return r.ForMe(in, mcpt.Granted) || r.PlacesMe(in) || in.Is(mcpt.Granted) && r.PlaceIn(&in.Message) != mcpt.NotQueued
+}
 
 // Voice reports whether the input is RTP, other than the tail of a burst that has ended.
 func (r *Radio) Voice(in *Input) bool { return in.Kind == participant.Media && !r.Trailing(in.Source) }

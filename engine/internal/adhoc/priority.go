@@ -73,7 +73,9 @@ func (r *Radio) Own() Claim {
 	if r.Call.MaxPriority.Present {
 		priority = min(priority, r.Call.MaxPriority.Value)
 	}
-	return Claim{User: r.User, SSRC: r.SSRC, Priority: priority, Type: (r.Call.Type | r.request.Type) & callTypes}
+	// Only the call can be a broadcast, or one press could put a talker beyond pre-emption.
+	bits := r.Call.Type | r.request.Type&^mcpt.BroadcastCall
+	return Claim{User: r.User, SSRC: r.SSRC, Priority: priority, Type: bits & callTypes}
 }
 
 // Urgency is the most urgent type that the claim has.

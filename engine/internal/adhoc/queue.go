@@ -3,6 +3,7 @@ package adhoc
 import (
 	"slices"
 
+	"github.com/floorlog/floorlog/engine/participant"
 	"github.com/floorlog/floorlog/events"
 	"github.com/floorlog/floorlog/events/mcpt"
 )
@@ -79,6 +80,17 @@ func (r *Radio) QueueOrDeny(request *mcpt.Message) {
 	default:
 		r.SendDeny(request, mcpt.DenyQueueFull)
 	}
+}
+
+// Dequeue takes a Release's sender out of the queue (7.2.3.5.3, 7.2.3.7.9).
+func (r *Radio) Dequeue(clause events.Clause, release *mcpt.Message) {
+	if !r.Queue.Has(release.User) {
+		r.Discard(clause)
+		return
+	}
+	r.Under(clause)
+	r.Queue.Remove(release.User)
+	r.Notify(participant.RequestWithdrawn, release)
 }
 
 // PlaceOrDeny answers a Request once the queue has been handed over, and can take no more.

@@ -117,10 +117,10 @@ func (r *Radio) Establish(in *Input) (originating bool) {
 func (r *Radio) originated() bool { return r.Call.ImplicitRequest || r.Call.Granted }
 
 // ReceiveOnly reports whether the call is somebody else's broadcast (7.2.3.2.9).
-func (r *Radio) ReceiveOnly() bool { return r.Call.Type&mcpt.BroadcastCall != 0 && !r.originated() }
+func (r *Radio) ReceiveOnly() bool { return r.Broadcasting() && !r.originated() }
 
-// Broadcasting reports whether this radio's request is for a broadcast, in which nobody else may talk.
-func (r *Radio) Broadcasting() bool { return r.Own().Type&mcpt.BroadcastCall != 0 }
+// Broadcasting reports whether the call is a broadcast, in which only the originator may talk.
+func (r *Radio) Broadcasting() bool { return r.Call.Type&mcpt.BroadcastCall != 0 }
 
 // EndSession returns to 'Start-stop' with nothing running.
 func (r *Radio) EndSession() {

@@ -66,7 +66,8 @@ func checkOrder(h *history, _ *Tally) *finding {
 			me.open, me.queued, me.released = false, 0, s.at
 		case s.tells(participant.FloorGranted):
 			me.queued = 0
-		case s.tells(participant.RequestQueued) && me.queued == 0:
+		case s.tells(participant.RequestQueued) && me.queued == 0 && s.at > me.released+2*maxLatency:
+			// Any sooner, and it may be the answer to the press before: no message says which it is for.
 			me.queued = s.at
 		}
 	}
