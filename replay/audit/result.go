@@ -1,0 +1,208 @@
+package audit
+
+import (
+	"net/netip"
+	"slices"
+
+	"github.com/floorlog/floorlog/events"
+	"github.com/floorlog/floorlog/events/mcpt"
+	"github.com/floorlog/floorlog/replay/capture"
+)
+
+// Result is the audit of one capture. Its text comes from the capture, so
+// escape it before showing it.
+type Result struct {
+	Frames   Frames   `json:"frames"`
+	Calls    []Call   `json:"calls"` // in the order that they began
+	Access   Access   `json:"access"`
+	Warnings []string `json:"warnings,omitempty"`
+}
+
+// Violated reports whether any call has a finding.
+func (r *Result) Violated() bool {
+	return slices.ContainsFunc(r.Calls, func(c Call) bool { return len(c.Findings) > 0 })
+}
+
+// Frames accounts for every frame: Read is Used and all of Skipped.
+type Frames struct {
+	Read uint64 `json:"read"`
+	Used uint64 `json:"used"` // the sum of the next four
+
+	Floor     uint64 `json:"floor"` // datagrams with floor messages
+	Voice     uint64 `json:"voice"` // RTP packets that were tied to a participant
+	SIP       uint64 `json:"sip"`
+	Fragments uint64 `json:"fragments"` // parts of a packet that is counted under a later frame
+
+	Skipped map[capture.Reason]uint64 `json:"skipped"`
+}
+
+// The reasons for skipping a frame, beyond those of package capture.
+const (
+	Protected    capture.Reason = "protected (SRTCP)"
+	Malformed    capture.Reason = "malformed floor message"
+	Snapped      capture.Reason = "floor message cut by the snap length"
+	OtherRTCP    capture.Reason = "other RTCP"
+	OtherRTP     capture.Reason = "RTP of no call"
+	OtherTraffic capture.Reason = "not floor control, RTP or SIP"
+	OverLimit    capture.Reason = "over a limit"
+)
+
+// Call is one call, and what its server did.
+type Call struct {
+	Group  mcpt.URI       `json:"group"`  // empty if no signalling names it
+	Server netip.AddrPort `json:"server"` // the first address that it served the floor from
+	Start  events.Time    `json:"start"`
+	End    events.Time    `json:"end"`
+
+	// Settings are what the engine ran with, and Assumed says where each came from.
+	Settings events.Call  `json:"settings"`
+	Assumed  []Assumption `json:"assumed"`
+
+	Participants []Participant `json:"participants"`
+	Bursts       []Burst       `json:"bursts"` // in order of granting
+	Access       Access        `json:"access"`
+
+	// Findings broke the standard. Policy is lawful, but not what floorlog would
+	// have done. Doubts would be findings if the capture were known to be whole.
+	Findings []Finding `json:"findings"`
+	Policy   []Finding `json:"policy"`
+	Doubts   []Finding `json:"doubts"`
+
+	Timeline *Timeline `json:"timeline,omitempty"` // with Options.Timeline
+}
+
+// Participant returns the participant with an id that the call's other lists use.
+func (c *Call) Participant(id events.ParticipantID) *Participant {
+	i, ok := indexOf(id)
+	if !ok || i >= len(c.Participants) {
+		return nil
+	}
+	return &c.Participants[i]
+}
+
+// Assumption is a setting that a capture does not state outright.
+type Assumption struct {
+	Setting string `json:"setting"`
+	Value   string `json:"value"`
+	Basis   Basis  `json:"basis"`
+}
+
+// Basis says where a setting came from.
+type Basis string
+
+// The bases, surest first.
+const (
+	FromOption     Basis = "option"
+	FromSignalling Basis = "signalling"
+	FromTraffic    Basis = "traffic"
+	ByDefault      Basis = "default"
+)
+
+// Participant is a radio, or a server that relays for radios.
+type Participant struct {
+	ID   events.ParticipantID `json:"id"`   // made up: p1, p2, …
+	Name string               `json:"name"` // its user, or else its address or SSRC
+	User mcpt.URI             `json:"user"`
+
+	// FloorAddr is absent for a talker known only from what others were told.
+	FloorAddr netip.AddrPort `json:"floor_addr,omitzero"`
+	Path      events.Path    `json:"path,omitempty"` // for a radio behind a non-controlling function
+
+	// Joined is absent for one who may have been there when the capture began,
+	// and Left for one who may have stayed.
+	Joined events.Time `json:"joined,omitzero"`
+	Left   events.Time `json:"left,omitzero"`
+
+	// Signalled says that SDP gave Queueing and MaxPriority. Otherwise they are
+	// the least that explains the server's answers, as the rest always are.
+	Signalled       bool            `json:"signalled"`
+	Queueing        bool            `json:"queueing"`
+	MaxPriority     *mcpt.Priority  `json:"max_priority,omitempty"`
+	ImplicitRequest bool            `json:"implicit_request,omitempty"`
+	Initiator       bool            `json:"initiator,omitempty"`
+	ReceiveOnly     bool            `json:"receive_only,omitempty"`
+	Upgrade         events.CallType `json:"upgrade,omitempty"`
+}
+
+// Burst is one grant.
+type Burst struct {
+	Participant events.ParticipantID `json:"participant"`
+	User        mcpt.URI             `json:"user"`
+	Frame       capture.Frame        `json:"frame"`
+	Start       events.Time          `json:"start"`
+	Revoked     events.Time          `json:"revoked,omitzero"`
+	End         events.Time          `json:"end,omitzero"` // absent if it outlasted the capture
+	Ending      Ending               `json:"ending,omitempty"`
+	Overriding  bool                 `json:"overriding,omitempty"`
+	Inferred    bool                 `json:"inferred,omitempty"` // its Granted is not in the capture
+}
+
+// Ending says how a burst ended.
+type Ending string
+
+// The endings.
+const (
+	ByRelease Ending = "release"
+	ByRevoke  Ending = "revoke"
+	BySilence Ending = "silence" // T1 or T11, as far as a capture can tell
+	ByLeaving Ending = "leaving"
+	Unseen    Ending = "unseen" // the capture does not show why
+)
+
+// Finding is something that the server did, or left undone.
+type Finding struct {
+	Rule        Rule                 `json:"rule"`
+	Frame       capture.Frame        `json:"frame"`
+	At          events.Time          `json:"time"`
+	Clause      events.Clause        `json:"clause"`
+	Participant events.ParticipantID `json:"participant,omitempty"`
+	Text        string               `json:"text"`
+
+	// Repeats counts the later times that the same happened in the call, and
+	// Also holds the first few of their frames.
+	Repeats int             `json:"repeats,omitempty"`
+	Also    []capture.Frame `json:"also,omitempty"`
+}
+
+// Timeline is a call's traffic in order of time.
+type Timeline struct {
+	Messages []Message `json:"messages"`
+	Waits    []Wait    `json:"waits"`
+	Voice    []Spurt   `json:"voice"`
+
+	// Omitted counts the messages after the last one here, for which there was no room.
+	Omitted int `json:"omitted,omitempty"`
+}
+
+// Message is a floor message between a participant and the server.
+type Message struct {
+	Frame       capture.Frame        `json:"frame"`
+	At          events.Time          `json:"time"`
+	Participant events.ParticipantID `json:"participant"`
+	FromServer  bool                 `json:"from_server"`
+	Packet      events.Packet        `json:"packet"`
+
+	// About is the talker of a Taken or a Release Multi Talker.
+	About events.ParticipantID `json:"about,omitempty"`
+}
+
+// Wait is a stay in the queue.
+type Wait struct {
+	Participant events.ParticipantID `json:"participant"`
+	Frame       capture.Frame        `json:"frame"`
+	Start       events.Time          `json:"start"`
+	End         events.Time          `json:"end,omitzero"`
+	Granted     bool                 `json:"granted"`
+}
+
+// Spurt is an unbroken stretch of RTP from a participant.
+type Spurt struct {
+	Participant events.ParticipantID `json:"participant"`
+	Source      netip.AddrPort       `json:"source"`
+	Destination netip.AddrPort       `json:"destination"`
+	SSRC        mcpt.SSRC            `json:"ssrc"`
+	FirstFrame  capture.Frame        `json:"first_frame"`
+	LastFrame   capture.Frame        `json:"last_frame"`
+	Start       events.Time          `json:"start"`
+	End         events.Time          `json:"end"`
+}
