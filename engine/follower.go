@@ -33,7 +33,7 @@ type FollowerConfig struct {
 	Store  *snapshot.Shard
 	Logger *slog.Logger
 
-	// Project returns the read-model rows for a record, given the call as the record found it.
+	// Project, if set, returns the read-model rows for a record, given the call as the record found it.
 	Project func(*events.Record, *call.State) []snapshot.Row
 
 	// Advanced, if set, hears of each call that a record has changed. It must not block.
@@ -178,7 +178,7 @@ func (f *Follower) fold(entry journal.Entry) error {
 	case !agreed && record.Rules == fold.Rules:
 		f.Logger.Error("a record is not what the rules decide; going by the log", "call", entry.Call, "record", record.Index)
 	}
-	if err == nil {
+	if err == nil && f.Project != nil {
 		f.rows, f.pending = append(f.rows, f.Project(&record, &before.State)...), f.pending+len(entry.Data)
 	}
 	f.unsaved[entry.Call] = c
