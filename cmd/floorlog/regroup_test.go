@@ -1,0 +1,93 @@
+package main
+
+import (
+	"slices"
+	"testing"
+
+	"github.com/floorlog/floorlog/events"
+	"github.com/floorlog/floorlog/events/mcpt"
+	"github.com/floorlog/floorlog/gateway/api"
+	"github.com/floorlog/floorlog/gateway/radio"
+)
+
+// link makes another server's call a participant of this one.
+func (c liveCall) link(other api.Call) {
+	c.t.Helper()
+	_, err := c.Join(patient(c.t), c.id, api.Join{
+		ID: events.ParticipantID(other.ID), User: mcpt.URI(other.ID), Role: other.Role, Claims: other.Claims,
+		FloorAddr: other.FloorAddr, MediaAddr: other.MediaAddr, SSRC: &other.SSRC,
+	})
+	must(c.t, err)
+}
+
+func hearsOnly(users ...mcpt.URI) func(radio.Status) bool {
+	return func(s radio.Status) bool {
+		return slices.EqualFunc(s.Talkers, users, func(t radio.Talker, user mcpt.URI) bool { return t.User == user+"@example.test" })
+	}
+}
+
+func TestTwoProcessesCarryATemporaryGroup(t *testing.T) {
+	t.Parallel()
+	ctx := patient(t)
+	centre, station := serve(t), serve(t)
+	onlyOverriding := func(j *api.Join) { j.Hears = events.HearsOverriding }
+
+	// A group is in the middle of its own call.
+	north := newCall(t, station, "north")
+	ann, ben, chief, cy := north.join("ann", 1), north.join("ben", 1), north.join("chief", 200), north.join("cy", 1, onlyOverriding)
+	ann.presses(maySend)
+	ben.presses(isQueued)
+
+	// It is merged into a temporary group, and keeps its talker and its queue.
+	joint := newCall(t, centre, "joint", func(c *events.Call) { c.Temporary, c.Mode = true, events.Dual })
+	desk, dee := joint.join("desk", 200), joint.join("dee", 1)
+	merged, err := north.Merge(ctx, north.id)
+	must(t, err)
+	joint.link(merged)
+	north.link(joint.get())
+	_, err = joint.Initialise(ctx, joint.id)
+	must(t, err)
+	dee.until(hearsOnly("sip:ann"))
+	ann.heardBy("merged", desk, dee, ben, chief, cy)
+
+	// An override from the controlling side, of a talker on the other.
+	desk.presses(maySend)
+	cy.until(hearsOnly("sip:desk"))
+	ann.heardBy("overridden", desk, dee, ben, chief)
+	desk.heardBy("overriding", ann, dee, ben, chief, cy)
+	must(t, desk.Release())
+	cy.until(hearsOnly("sip:ann"))
+
+	// The queue is served across the link, and both sides survive kill -9.
+	dee.presses(isQueued)
+	must(t, ann.Release())
+	ben.until(maySend)
+	centre.Kill()
+	station.Kill()
+	must(t, station.Start())
+	must(t, station.Ready(ctx))
+	must(t, centre.Start())
+	must(t, centre.Ready(ctx))
+	must(t, ben.Release())
+	dee.until(maySend)
+	cy.until(hearsOnly("sip:dee"))
+	dee.heardBy("restarted", desk, ann, ben, chief, cy)
+
+	// An override from the non-controlling side, which outlasts the talker that it overrode.
+	chief.presses(maySend)
+	chief.heardBy("overriding again", desk, dee, ann, ben, cy)
+	must(t, dee.Release())
+	ann.until(hearsOnly("sip:chief"))
+	ann.presses(isQueued)
+
+	// The split leaves the group with its own talker and queue.
+	must(t, joint.Leave(ctx, joint.id, "north", events.StepTwo))
+	desk.until(hearsOnly())
+	_, err = north.Split(ctx, north.id)
+	must(t, err)
+	must(t, chief.Release())
+	ann.until(maySend)
+	ann.heardBy("split", ben, chief, cy)
+	north.replays()
+	joint.replays()
+}

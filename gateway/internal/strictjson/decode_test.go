@@ -1,0 +1,53 @@
+package strictjson_test
+
+import (
+	"bytes"
+	"encoding/json"
+	"errors"
+	"reflect"
+	"testing"
+
+	"github.com/floorlog/floorlog/events"
+	"github.com/floorlog/floorlog/gateway/api"
+	"github.com/floorlog/floorlog/gateway/internal/strictjson"
+)
+
+// agree checks that whatever is accepted means what it does to encoding/json, and that a refusal names a key.
+func agree[T events.Call | api.Join](t *testing.T, data []byte) {
+	var strict, lax T
+	if err := strictjson.Decode(data, &strict); err != nil {
+		if invalid, named := errors.AsType[*events.InvalidError](err); !named || invalid.Key == "" {
+			t.Fatalf("the error %q names no key", err)
+		}
+		return
+	}
+	if err := json.Unmarshal(bytes.TrimPrefix(data, []byte("\ufeff")), &lax); err != nil {
+		t.Fatalf("accepted what encoding/json refuses: %v", err)
+	}
+	if !reflect.DeepEqual(roundTrip(t, strict), roundTrip(t, lax)) {
+		t.Fatalf("read %+v, where encoding/json reads %+v", strict, lax)
+	}
+}
+
+// roundTrip evens out empty and absent lists.
+func roundTrip[T events.Call | api.Join](t *testing.T, value T) string {
+	data, err := json.Marshal(value)
+	if err != nil {
+		t.Fatal(err)
+	}
+	return string(bytes.ReplaceAll(data, []byte("[]"), []byte("null")))
+}
+
+func FuzzDecode(f *testing.F) {
+	for _, seed := range []string{
+		`{"id":"c","mode":"dual","timers":{"t1":"4s","t3":null},"allowed_talkers":["a","b"],"queue_limit":3}`,
+		`{"id":"p","floor_addr":"[::1]:9","ssrc":7,"claims":[{"track":{"references":[1,2]},"ssrc":3}]}`,
+		`{"id":"c","id":"d"}`, `{"":1}`, `{"timers":[]}`, `null`, "\ufeff{}",
+	} {
+		f.Add([]byte(seed))
+	}
+	f.Fuzz(func(t *testing.T, data []byte) {
+		agree[events.Call](t, data)
+		agree[api.Join](t, data)
+	})
+}
