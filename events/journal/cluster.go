@@ -120,18 +120,19 @@ func (c *Cluster) configure(opts *server.Options) error {
 	opts.ServerName = c.Node
 	opts.DontListen, opts.Host, opts.Port = false, "127.0.0.1", impossiblePort
 	opts.Cluster = server.ClusterOpts{
-		Name:          clusterName,
-		Host:          host,
-		Port:          port,
-		Username:      clusterName,
-		Password:      password,
-		NoAdvertise:   true,
-		PoolSize:      1, // for our one account; Raft gets a route of its own
-		Compression:   server.CompressionOpts{Mode: server.CompressionOff},
-		PingInterval:  routePingInterval,
-		MaxPingsOut:   routePingsOut,
-		WriteDeadline: routeWriteDeadline,
-		WriteTimeout:  server.WriteTimeoutPolicyClose,
+		Name:           clusterName,
+		Host:           host,
+		Port:           port,
+		Username:       clusterName,
+		Password:       password,
+		NoAdvertise:    true,
+		PoolSize:       1, // for the streams; Raft gets a route of its own
+		PinnedAccounts: []string{sideAccount},
+		Compression:    server.CompressionOpts{Mode: server.CompressionOff},
+		PingInterval:   routePingInterval,
+		MaxPingsOut:    routePingsOut,
+		WriteDeadline:  routeWriteDeadline,
+		WriteTimeout:   server.WriteTimeoutPolicyClose,
 	}
 	for _, peer := range c.others() {
 		opts.Routes = append(opts.Routes, &url.URL{Scheme: "nats-route", User: url.UserPassword(clusterName, password), Host: peer})

@@ -136,7 +136,7 @@ func TestLeaderLossAndReturnWithAnEmptyDisk(t *testing.T) {
 	equal(t, follow(t, c.logs[lost], 0).await(t, 20), records)
 	eventually(t, "the empty node to hold the records", func() bool {
 		return c.journals[lost].embedded.store.holds(testShard.stream()) &&
-			c.journals[lost].embedded.current.Load().JetStreamIsStreamCurrent("$G", testShard.stream())
+			c.journals[lost].embedded.current.Load().JetStreamIsStreamCurrent(journalAccount, testShard.stream())
 	})
 
 	// Now no majority can do without it.

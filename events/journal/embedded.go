@@ -14,11 +14,20 @@ import (
 	"github.com/nats-io/nats.go"
 )
 
-// The embedded server's users have no passwords, as only this process can reach it.
+// The embedded server's accounts. Each has one user of the same name, with no
+// password, as only this process can reach it.
 const (
-	journalUser = "floorlog"
-	systemUser  = "system"
+	journalAccount = "floorlog"
+	sideAccount    = "side" // for what is not stored; an account can have a route of its own
+	systemAccount  = "system"
 )
+
+// accounts is text because nothing else can give an account JetStream before the server starts.
+var accounts = fmt.Sprintf(`system_account: %[3]s, accounts {
+	%[1]s: {users: [{user: %[1]s}], jetstream: enabled}
+	%[2]s: {users: [{user: %[2]s}]}
+	%[3]s: {users: [{user: %[3]s}]}
+}`, journalAccount, sideAccount, systemAccount)
 
 // embedded runs nats-server in this process, and replaces it after a write
 // error, which the server never forgets.
@@ -62,7 +71,6 @@ func startEmbedded(ctx context.Context, cfg Config, logger *slog.Logger) (*embed
 }
 
 func (e *embedded) options() (*server.Options, error) {
-	system := server.NewAccount(server.DEFAULT_SYSTEM_ACCOUNT)
 	opts := &server.Options{
 		ServerName:             "floorlog",
 		DontListen:             true,
@@ -74,9 +82,9 @@ func (e *embedded) options() (*server.Options, error) {
 		// The default is fixed at start from the free space, and would go on
 		// refusing records after an operator had made room.
 		JetStreamMaxStore: 1 << 56,
-		Accounts:          []*server.Account{system},
-		SystemAccount:     system.Name,
-		Users:             []*server.User{{Username: journalUser}, {Username: systemUser, Account: system}},
+	}
+	if err := opts.ProcessConfigString(accounts); err != nil {
+		return nil, err
 	}
 	if e.cluster != nil {
 		return opts, e.cluster.configure(opts)

@@ -27,6 +27,7 @@ type Journal struct {
 	logger   *slog.Logger
 	embedded *embedded // nil on an operator's NATS
 	conn     *nats.Conn
+	side     *nats.Conn
 	inbox    *inbox
 	replicas int
 
@@ -71,12 +72,18 @@ func (j *Journal) connect(ctx context.Context, cfg Config) (err error) {
 		if j.conn, err = cfg.External.connect(j.connOptions()); err != nil {
 			return err
 		}
+		if j.side, err = cfg.External.connect(j.sharedOptions()); err != nil {
+			return err
+		}
 		j.replicas = cfg.External.replicas(j.conn)
 	} else {
 		if j.embedded, err = startEmbedded(ctx, cfg, j.logger); err != nil {
 			return err
 		}
-		if j.conn, err = j.embedded.connect(journalUser, j.connOptions()...); err != nil {
+		if j.conn, err = j.embedded.connect(journalAccount, j.connOptions()...); err != nil {
+			return err
+		}
+		if j.side, err = j.embedded.connect(sideAccount, j.sharedOptions()...); err != nil {
 			return err
 		}
 		j.replicas = 1
@@ -91,7 +98,7 @@ func (j *Journal) connect(ctx context.Context, cfg Config) (err error) {
 	return err
 }
 
-func (j *Journal) connOptions() []nats.Option {
+func (j *Journal) sharedOptions() []nats.Option {
 	return []nats.Option{
 		nats.Name("floorlog"),
 		nats.MaxReconnects(-1),
@@ -101,6 +108,14 @@ func (j *Journal) connOptions() []nats.Option {
 		// A heartbeat kept through an outage would be a lie when it arrived.
 		nats.ReconnectBufSize(-1),
 		nats.NoCallbacksAfterClientClose(),
+		nats.ErrorHandler(func(_ *nats.Conn, _ *nats.Subscription, err error) {
+			j.logger.Warn("NATS reported an error", "error", err)
+		}),
+	}
+}
+
+func (j *Journal) connOptions() []nats.Option {
+	return append(j.sharedOptions(),
 		nats.DisconnectErrHandler(func(_ *nats.Conn, err error) {
 			j.connected.Store(false)
 			j.logger.Warn("disconnected from NATS", "error", err)
@@ -110,10 +125,7 @@ func (j *Journal) connOptions() []nats.Option {
 			j.logger.Info("reconnected to NATS")
 			j.changed.fire()
 		}),
-		nats.ErrorHandler(func(_ *nats.Conn, _ *nats.Subscription, err error) {
-			j.logger.Warn("NATS reported an error", "error", err)
-		}),
-	}
+	)
 }
 
 // Close ends every operation in progress, and stops the embedded server.
@@ -122,8 +134,10 @@ func (j *Journal) Close() (err error) {
 		j.mu.Lock() // so that no watcher starts after the wait below
 		j.end()
 		j.mu.Unlock()
-		if j.conn != nil {
-			j.conn.Close()
+		for _, conn := range []*nats.Conn{j.conn, j.side} {
+			if conn != nil {
+				conn.Close()
+			}
 		}
 		j.watchers.Wait()
 		if j.embedded != nil {
@@ -133,11 +147,12 @@ func (j *Journal) Close() (err error) {
 	return err
 }
 
-// Conn returns the NATS connection, for traffic that is not stored. It is the
-// same for the Journal's life and reconnects by itself; publishing fails
-// meanwhile. Callers must not close it, replace its handlers or publish on the
-// journal's subjects; floorlog-ctl.> is theirs.
-func (j *Journal) Conn() *nats.Conn { return j.conn }
+// Conn returns a NATS connection for traffic that is not stored. It carries no
+// records, nor do its routes in an embedded cluster, so a heartbeat never waits
+// behind a backlog or for a disk. It is the same for the Journal's life and
+// reconnects by itself; publishing fails meanwhile. Callers must not close it,
+// replace its handlers or publish on the journal's subjects; floorlog-ctl.> is theirs.
+func (j *Journal) Conn() *nats.Conn { return j.side }
 
 // Shards lists, in order, the shards that have streams.
 func (j *Journal) Shards(ctx context.Context) ([]Shard, error) {

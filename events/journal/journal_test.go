@@ -99,7 +99,7 @@ func TestFolderIsGuarded(t *testing.T) {
 	refused(t, err, "holds the journal of a single node")
 
 	// A stream that the server cannot recover must not be created afresh over its records.
-	check(t, os.WriteFile(filepath.Join(dir, "jetstream", "$G", "streams", testShard.stream(), "meta.inf"), []byte("{"), 0o600))
+	check(t, os.WriteFile(filepath.Join(dir, "jetstream", journalAccount, "streams", testShard.stream(), "meta.inf"), []byte("{"), 0o600))
 	_, err = open(t, Config{Dir: dir}).Log(ctx, testShard)
 	refused(t, err, "could not recover")
 }

@@ -10,7 +10,7 @@ import (
 // api is an operator's way in.
 func api(t testing.TB, j *Journal) jetstream.JetStream {
 	t.Helper()
-	js, err := jetstream.New(j.Conn())
+	js, err := jetstream.New(j.conn)
 	check(t, err)
 	return js
 }

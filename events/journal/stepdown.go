@@ -49,7 +49,7 @@ func (j *Journal) awaitLeaders(ctx context.Context) error {
 // resign gives up every leadership, and reports whether there was any.
 func (e *embedded) resign(ctx context.Context) (led bool, err error) {
 	srv := e.current.Load()
-	state, err := srv.Jsz(&server.JSzOptions{Account: server.DEFAULT_GLOBAL_ACCOUNT, Accounts: true, Streams: true})
+	state, err := srv.Jsz(&server.JSzOptions{Account: journalAccount, Accounts: true, Streams: true})
 	if err != nil {
 		return false, err
 	}
@@ -72,7 +72,7 @@ func (e *embedded) resign(ctx context.Context) (led bool, err error) {
 
 // resignMeta takes a request from the system account; no method does it.
 func (e *embedded) resignMeta(ctx context.Context) error {
-	system, err := e.connect(systemUser, nats.NoReconnect())
+	system, err := e.connect(systemAccount, nats.NoReconnect())
 	if err != nil {
 		return err
 	}

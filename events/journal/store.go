@@ -83,7 +83,7 @@ func (s *store) checkWritable() error {
 
 // holds reports whether the folder has messages of a stream.
 func (s *store) holds(stream string) bool {
-	blocks, _ := os.ReadDir(filepath.Join(s.dir, server.JetStreamStoreDir, server.DEFAULT_GLOBAL_ACCOUNT, "streams", stream, "msgs"))
+	blocks, _ := os.ReadDir(filepath.Join(s.dir, server.JetStreamStoreDir, journalAccount, "streams", stream, "msgs"))
 	for _, block := range blocks {
 		if info, err := block.Info(); err == nil && info.Size() > 0 && filepath.Ext(block.Name()) == ".blk" {
 			return true
