@@ -26,6 +26,10 @@ const (
 	maxCalls = 100_000 // live in one shard
 	maxInbox = 8192    // events waiting for one call, besides expiries: room for every radio of the largest call
 	maxSteps = 64      // events in one record
+
+	// maxFencing bounds the calls that Resume fences at once, so that a radio's
+	// request waits behind that many records and not behind every call's.
+	maxFencing = 64
 )
 
 // Why an engine does not take an event.
@@ -70,6 +74,8 @@ type Engine struct {
 
 	mu       sync.Mutex // guards what follows, and every writer's inbox and snapshot
 	writers  map[events.CallID]*writer
+	unfenced []*writer // resumed, and waiting for their turn
+	fencing  int
 	stopping bool
 }
 
@@ -81,7 +87,8 @@ func New(config Config) *Engine {
 
 // Resume takes up calls that an earlier owner wrote, unless it has them
 // already, those with a talker first. Each is fenced with a record of this
-// epoch, which also repeats its floor to its radios. Resume does not wait for that.
+// epoch, which also repeats its floor to its radios. Resume does not wait for
+// that, and a call that has an event does not wait for its turn.
 func (e *Engine) Resume(calls map[events.CallID]snapshot.Call) {
 	ids := slices.SortedFunc(maps.Keys(calls), func(a, b events.CallID) int {
 		return cmp.Compare(len(calls[b].State.Floor.Talkers), len(calls[a].State.Floor.Talkers))
@@ -91,7 +98,21 @@ func (e *Engine) Resume(calls map[events.CallID]snapshot.Call) {
 	for _, id := range ids {
 		if c := calls[id]; !e.stopping && e.writers[id] == nil && c.Live() {
 			e.writers[id] = &writer{engine: e, id: id, committed: c}
-			e.writers[id].wake()
+			e.unfenced = append(e.unfenced, e.writers[id])
+		}
+	}
+	e.fenceMore()
+}
+
+// fenceMore wakes the resumed calls whose turn has come. The lock is held.
+func (e *Engine) fenceMore() {
+	for !e.stopping && e.fencing < maxFencing && len(e.unfenced) > 0 {
+		w := e.unfenced[0]
+		e.unfenced[0], e.unfenced = nil, e.unfenced[1:]
+		if !w.running && e.writers[w.id] == w {
+			e.fencing++
+			w.fencing = true
+			w.wake()
 		}
 	}
 }

@@ -22,6 +22,7 @@ type writer struct {
 	committed snapshot.Call // changed by the running goroutine alone, under the engine's lock
 	inbox     []input
 	running   bool
+	fencing   bool // it counts towards maxFencing
 }
 
 // input is an event, or with build set, a caller's request for one.
@@ -76,6 +77,11 @@ func (w *writer) take() []input {
 func (w *writer) rest() bool {
 	w.engine.mu.Lock()
 	defer w.engine.mu.Unlock()
+	if w.fencing {
+		w.fencing = false
+		w.engine.fencing--
+		w.engine.fenceMore()
+	}
 	if len(w.inbox) > 0 {
 		return false
 	}

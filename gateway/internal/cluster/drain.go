@@ -94,6 +94,9 @@ func (m *Member) drain(ctx context.Context) error {
 // handOver offers the shard, if this node owns it, to each standby in turn, and waits until one serves it.
 func (s *seat) handOver(ctx context.Context) error {
 	m := s.member
+	if err := m.await(ctx, func() bool { return !s.seeking }); err != nil {
+		return err
+	}
 	m.mu.Lock()
 	t, standbys := s.tenure, m.standbys(s.name)
 	var o offer

@@ -89,20 +89,21 @@ func (m *Member) witnessBeat(b *beat) echo {
 		if s == nil {
 			continue
 		}
-		s.notice()
+		from := origin{run: b.Run, stamp: b.Stamp}
 		if theirs.Claim.Epoch == 0 {
+			if s.witness.release(from) && s.tenure != nil {
+				m.beatNow() // a handover: the others can back this node now
+			}
 			continue
 		}
-		switch s.witness.hear(journal.Claim(theirs.Claim), now) {
+		switch s.witness.hear(from, journal.Claim(theirs.Claim), now) {
 		case refuses:
 			answer.Refused[name] = theirs.Claim.Epoch
 		case backs:
-			// A restart forgets promises, so a new process first listens for who has taken over.
-			if now.Sub(m.started) >= m.Delay {
-				answer.Backed[name] = theirs.Claim.Epoch
-			}
+			answer.Backed[name] = theirs.Claim.Epoch
 		case abstains:
 		}
+		s.notice()
 	}
 	return answer
 }
@@ -129,7 +130,7 @@ func (m *Member) hearPoll(p *poll, replyTo string) {
 	m.mu.Lock()
 	m.noteStall()
 	s := m.seats[p.Shard]
-	agrees := s != nil && p.Node != m.Node && time.Since(m.awake) >= m.Delay && s.witness.vote(p.Epoch, time.Now(), m.Delay)
+	agrees := s != nil && p.Node != m.Node && time.Since(m.awake) >= m.Delay && s.witness.vote(p.Epoch, time.Now())
 	m.mu.Unlock()
 	if agrees {
 		publish(m.conn, replyTo, vote{Node: m.Node})

@@ -116,7 +116,7 @@ func (m *Member) Run(ctx context.Context) error {
 func (m *Member) addSeat(name journal.Shard, mover *address.Mover) *seat {
 	s := m.seats[name]
 	if s == nil && len(m.seats) < MaxShards && name.Validate() == nil && m.ctx.Err() == nil {
-		s = &seat{member: m, name: name, mover: mover, offers: make(chan offered), witness: witness{heard: time.Now()}}
+		s = &seat{member: m, name: name, mover: mover, offers: make(chan offered), witness: newWitness(m.started, time.Now(), m.Delay)}
 		m.seats[name] = s
 		m.group.Go(func() error { return unless(m.ctx, s.run(m.ctx)) })
 	}

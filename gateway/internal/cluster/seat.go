@@ -34,6 +34,7 @@ type seat struct {
 	warm    bool         // the follower has caught up once
 	witness witness
 	tenure  *tenure   // nil unless this node owns the shard
+	seeking bool      // it is polling or claiming, and so may be about to own the shard
 	resting time.Time // until when it stands back, having failed to serve
 }
 
@@ -50,6 +51,9 @@ func (s *seat) run(ctx context.Context) error {
 		return err
 	}
 	m.group.Go(func() error { return sh.Follower.Run(ctx) })
+	if err := s.inform(ctx, sh.Log); err != nil {
+		return err
+	}
 	if err := sh.Follower.Sync(ctx); err != nil {
 		return err
 	}
@@ -64,6 +68,20 @@ func (s *seat) run(ctx context.Context) error {
 			}
 		}
 	}
+	return nil
+}
+
+// inform tells the witness who last claimed the shard, so that a restart does
+// not make it back an owner that was replaced long ago.
+func (s *seat) inform(ctx context.Context, log *journal.Log) error {
+	latest, err := log.Owner(ctx)
+	if err != nil {
+		return err
+	}
+	s.member.mu.Lock()
+	defer s.member.mu.Unlock()
+	s.witness.learn(latest, time.Now())
+	s.witness.informed = true
 	return nil
 }
 
@@ -92,6 +110,9 @@ func (s *seat) standBy(ctx context.Context) *tenure {
 	defer ticker.Stop()
 	since := time.Now()
 	for {
+		s.member.mu.Lock()
+		s.seeking = false
+		s.member.mu.Unlock()
 		select {
 		case <-ctx.Done():
 			return nil
@@ -117,7 +138,7 @@ func (s *seat) takeOver(ctx context.Context, since time.Time) *tenure {
 	won := s.poll(ctx, over)
 	m.mu.Lock()
 	s.witness.polling = false
-	won = won && s.witness.vote(over.Epoch, time.Now(), m.Delay)
+	won = won && s.witness.vote(over.Epoch, time.Now())
 	m.mu.Unlock()
 	if !won {
 		return nil
@@ -130,7 +151,7 @@ func (s *seat) takeOver(ctx context.Context, since time.Time) *tenure {
 		m.Parts.Metrics.Takeovers.Inc()
 		m.Parts.Logger.Warn("taking over from a silent owner", "shard", s.name, "from", over.Node, "epoch", claimed.Epoch)
 	}
-	return newTenure(m, claimed, "")
+	return newTenure(m, claimed)
 }
 
 // beginPoll reports whether it is this node's turn to try, and against which claim.
@@ -154,7 +175,8 @@ func (s *seat) beginPoll(since time.Time) (over journal.Claim, due bool) {
 		wait += assembly
 	}
 	s.witness.polling = silence >= m.Delay+wait && time.Since(since) >= wait
-	return s.witness.latest, s.witness.polling
+	s.seeking = s.witness.polling
+	return s.witness.latest, s.seeking
 }
 
 // poll reports whether enough other nodes have lost the owner to make a majority with this one.
@@ -218,6 +240,15 @@ func (m *Member) hearOffer(o *offer, replyTo string) {
 // accept catches up and claims a shard whose owner is still serving it. That
 // owner stops when it hears of the claim, so a claim that fails costs nothing.
 func (s *seat) accept(ctx context.Context, o offered) *tenure {
+	m := s.member
+	m.mu.Lock()
+	available := s.available()
+	s.seeking = available
+	m.mu.Unlock()
+	if !available {
+		publish(m.conn, o.replyTo, outcomeOf(ErrNoStandby))
+		return nil
+	}
 	ctx, cancel := context.WithTimeout(ctx, offerTimeout)
 	defer cancel()
 	var claimed journal.Claim
@@ -225,9 +256,9 @@ func (s *seat) accept(ctx context.Context, o offered) *tenure {
 	if err == nil {
 		claimed, err = s.claim(ctx, o.over, offerTimeout)
 	}
-	publish(s.member.conn, o.replyTo, outcomeOf(err))
+	publish(m.conn, o.replyTo, outcomeOf(err))
 	if err != nil {
 		return nil
 	}
-	return newTenure(s.member, claimed, o.over.Node)
+	return newTenure(m, claimed)
 }

@@ -30,11 +30,7 @@ var (
 // tenure is one spell of owning a shard.
 type tenure struct {
 	lease lease
-	began time.Time
 	news  chan struct{} // signalled by each heartbeat or echo that may concern it
-
-	// predecessor handed the shard over, and may not have stopped yet. Empty after a takeover.
-	predecessor string
 
 	// Guarded by the member's lock.
 	claim   journal.Claim
@@ -42,10 +38,10 @@ type tenure struct {
 	end     context.CancelCauseFunc
 }
 
-func newTenure(m *Member, claimed journal.Claim, predecessor string) *tenure {
+func newTenure(m *Member, claimed journal.Claim) *tenure {
 	return &tenure{
 		lease: lease{origin: m.started, backed: map[string]time.Duration{}},
-		began: time.Now(), news: make(chan struct{}, 1), predecessor: predecessor, claim: claimed,
+		news:  make(chan struct{}, 1), claim: claimed,
 	}
 }
 
@@ -70,7 +66,7 @@ func (s *seat) own(ctx context.Context, t *tenure) error {
 	m, claimed := s.member, t.claim
 	owning, end := context.WithCancelCause(ctx)
 	m.mu.Lock()
-	s.tenure, t.end = t, end
+	s.tenure, s.seeking, t.end = t, false, end
 	m.mu.Unlock()
 	m.beatNow()
 
@@ -99,14 +95,11 @@ func (s *seat) own(ctx context.Context, t *tenure) error {
 }
 
 func (s *seat) serve(ctx context.Context, t *tenure, claimed journal.Claim) error {
-	if err := s.awaitTurn(ctx, t); err != nil {
+	if err := t.awaitLease(ctx); err != nil {
 		return err
 	}
-	catchUp := func() error { return s.shard.Follower.Reach(ctx, claimed.Seq) }
-	if t.predecessor != "" {
-		catchUp = func() error { return s.shard.Follower.Sync(ctx) } // it went on writing after the claim
-	}
-	if err := catchUp(); err != nil {
+	// The owner before may have gone on writing after the claim, but acts on nothing that it writes from now on.
+	if err := s.shard.Follower.Sync(ctx); err != nil {
 		return err
 	}
 	service, err := s.bind(ctx, t, claimed)
@@ -123,31 +116,16 @@ func (s *seat) serve(ctx context.Context, t *tenure, claimed journal.Claim) erro
 	}
 }
 
-// awaitTurn waits for the lease. After a handover it also waits until the
-// predecessor says that it has stopped, or its lease must have run out: the
-// majority that backs this epoch refuses that one.
-func (s *seat) awaitTurn(ctx context.Context, t *tenure) error {
-	m := s.member
-	var leased time.Time
-	for {
-		if t.lease.holds() {
-			if leased.IsZero() {
-				leased = time.Now()
-			}
-			m.mu.Lock()
-			p := m.peers[t.predecessor]
-			stopped := t.predecessor == "" || p != nil && p.heard.After(t.began) && p.Shards[s.name].Claim.Epoch == 0
-			m.mu.Unlock()
-			if stopped || time.Since(leased) >= m.Delay {
-				return nil
-			}
-		}
+// awaitLease waits for the first lease, by when the owner before has fallen silent.
+func (t *tenure) awaitLease(ctx context.Context) error {
+	for !t.lease.holds() {
 		select {
 		case <-ctx.Done():
 			return context.Cause(ctx)
 		case <-t.news:
 		}
 	}
+	return nil
 }
 
 func (s *seat) bind(ctx context.Context, t *tenure, claimed journal.Claim) (*shard.Service, error) {

@@ -7,16 +7,33 @@ import (
 	"github.com/floorlog/floorlog/events/journal"
 )
 
-// witness is what one node has promised about one shard's owner. It makes two
-// promises. Having backed an owner's heartbeat, it backs no takeover for the
-// takeover delay. Having backed a takeover, it never backs that epoch again.
-// An owner's lease and a takeover each need a majority, and two majorities
-// share a node, so the lease has run out before the takeover begins.
+// witness is what one node has promised about one shard's owner. A lease needs
+// a majority of witnesses, as does a takeover, and two majorities share a node.
+//
+//   - Having backed an owner, it backs no other for the takeover delay, unless
+//     the first says that it has stopped. So two leases never overlap.
+//   - It votes for a takeover only after that delay, and then never backs that
+//     epoch again. So a takeover disturbs no owner that holds a lease.
 type witness struct {
-	latest  journal.Claim // the latest claim heard of
-	heard   time.Time     // when its owner was last backed, or this node started
-	barred  events.Epoch  // no owner of this epoch or earlier is backed again
-	polling bool          // this node is counting its own vote in a poll
+	delay    time.Duration
+	informed bool          // it has read the latest claim from the log since it started
+	latest   journal.Claim // the latest claim heard of
+	heard    time.Time     // when its owner was last heard, or this witness started
+	backed   origin        // the latest heartbeat that it has backed
+	bound    time.Time     // until when it backs no other process
+	barred   events.Epoch  // no owner of this epoch or earlier is backed again
+	polling  bool          // this node is counting its own vote in a poll
+}
+
+// origin tells one heartbeat from another.
+type origin struct {
+	run   string
+	stamp time.Duration
+}
+
+// newWitness returns a witness that keeps whatever an earlier process on this node may have promised.
+func newWitness(started, now time.Time, delay time.Duration) witness {
+	return witness{delay: delay, heard: now, bound: started.Add(delay)}
 }
 
 // stance is a witness's answer to a heartbeat.
@@ -29,7 +46,7 @@ const (
 )
 
 // hear takes an owner's heartbeat.
-func (w *witness) hear(owner journal.Claim, now time.Time) stance {
+func (w *witness) hear(from origin, owner journal.Claim, now time.Time) stance {
 	switch {
 	case owner.Epoch <= w.barred || owner.Epoch < w.latest.Epoch:
 		return refuses
@@ -37,7 +54,24 @@ func (w *witness) hear(owner journal.Claim, now time.Time) stance {
 		return abstains
 	}
 	w.latest, w.heard = owner, now
+	if !w.informed || from.run != w.backed.run && now.Before(w.bound) {
+		return abstains
+	}
+	if from.run != w.backed.run || from.stamp > w.backed.stamp {
+		w.backed = from
+	}
+	w.bound = now.Add(w.delay)
 	return backs
+}
+
+// release takes the heartbeat of a node that does not own the shard, and
+// reports whether that frees the witness to back another.
+func (w *witness) release(from origin) bool {
+	if from.run != w.backed.run || from.stamp <= w.backed.stamp {
+		return false
+	}
+	w.backed, w.bound = origin{}, time.Time{}
+	return true
 }
 
 // learn takes a claim from the log. Its owner gets the whole delay to be heard.
@@ -48,8 +82,8 @@ func (w *witness) learn(owner journal.Claim, now time.Time) {
 }
 
 // vote reports whether the owner of an epoch may be replaced, and if so holds to that.
-func (w *witness) vote(epoch events.Epoch, now time.Time, delay time.Duration) bool {
-	if epoch < w.latest.Epoch || now.Sub(w.heard) < delay {
+func (w *witness) vote(epoch events.Epoch, now time.Time) bool {
+	if epoch < w.latest.Epoch || now.Sub(w.heard) < w.delay {
 		return false
 	}
 	w.barred = max(w.barred, epoch)

@@ -95,7 +95,8 @@ type Service struct {
 }
 
 // Serve binds the service address and resumes every live call. The follower
-// must have reached the claim. Nothing is sent while leased returns false.
+// must have caught up since the owner before fell silent. Nothing is sent while
+// leased returns false.
 func (s *Shard) Serve(claim journal.Claim, at Address, leased func() bool) (*Service, error) {
 	gateway, err := udp.Listen(udp.Config{Floor: at.Floor, Media: at.Media, Metrics: s.parts.Metrics, Leased: leased})
 	if err != nil {

@@ -93,12 +93,15 @@ func Plain(address netip.AddrPort) netip.AddrPort {
 }
 
 // Attach names the engine, and learns who is in the calls that it is about to
-// resume. Their packets then queue behind each call's fence instead of being
-// dropped; nothing is relayed for a call until it has been fenced.
+// resume. Their floor messages then queue behind each call's fence instead of
+// being dropped. Voice need not wait: calls must reflect every record that an
+// earlier owner acted on, so their relays are what the radios were last told.
 func (g *Gateway) Attach(engine Engine, calls map[events.CallID]snapshot.Call) {
 	g.engine = engine
 	for id, c := range calls {
-		g.enrol(id, c.State.Roster)
+		if live := g.enrol(id, c.State.Roster); live != nil {
+			g.route(live, &c.State)
+		}
 	}
 }
 
