@@ -78,6 +78,7 @@ func (m *Mover) run(ctx context.Context, action string) error {
 	hook.Env = slices.DeleteFunc(os.Environ(), func(v string) bool { return strings.HasPrefix(v, "FLOORLOG_") })
 	var output head
 	hook.Stdout, hook.Stderr, hook.WaitDelay = &output, &output, time.Second
+	endTogether(hook)
 	if err := hook.Run(); err != nil {
 		return fmt.Errorf("the address hook failed to %s: %w: %q", action, err, []byte(output))
 	}

@@ -47,6 +47,12 @@ func newFloating(device string, ips []netip.Addr, logger *slog.Logger) (*floatin
 			}
 		}
 	}
+	// Found out now, and not at the first takeover.
+	raw, err := unix.Socket(unix.AF_PACKET, unix.SOCK_DGRAM|unix.SOCK_CLOEXEC, 0)
+	if err != nil {
+		return nil, fmt.Errorf("announcing it takes CAP_NET_RAW: %w", err)
+	}
+	_ = unix.Close(raw) // nothing was written
 	return &floating{device: device, ips: ips, logger: logger}, nil
 }
 

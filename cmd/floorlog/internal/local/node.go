@@ -57,6 +57,7 @@ func (n *Node) Start() error {
 	command := exec.Command(n.Args[0], n.Args[1:]...)
 	command.Env = append(slices.DeleteFunc(os.Environ(), func(v string) bool { return strings.HasPrefix(v, "FLOORLOG_") }), n.Env...)
 	command.Stdout, command.Stderr = log, log
+	endWithParent(command)
 	if err := command.Start(); err != nil {
 		return err
 	}
