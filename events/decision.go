@@ -16,6 +16,12 @@ type Decision struct {
 
 	// Discard says that the state had no procedure for the message.
 	Discard bool `cbor:"7,keyasint,omitempty" json:"discard,omitempty"`
+
+	// Only a radio decides these: its next state, to play the voice that it
+	// hears, and to transmit its user's.
+	Enter    RadioState `cbor:"8,keyasint,omitempty"  json:"enter,omitempty"`
+	Play     bool       `cbor:"9,keyasint,omitempty"  json:"play,omitempty"`
+	Transmit bool       `cbor:"10,keyasint,omitempty" json:"transmit,omitempty"`
 }
 
 // Send is a floor message and who gets it: those in To, or with Everyone set,

@@ -29,6 +29,13 @@ type Event struct {
 	Initialised *Initialised `cbor:"13,keyasint,omitempty" json:"initialised,omitempty"`
 	Merged      *Merged      `cbor:"14,keyasint,omitempty" json:"merged,omitempty"`
 	Split       *Split       `cbor:"15,keyasint,omitempty" json:"split,omitempty"`
+
+	// These make up a radio's own journal, and no call on a node takes them.
+	Tuned    *Tuned    `cbor:"16,keyasint,omitempty" json:"tuned,omitempty"`
+	Control  *Control  `cbor:"17,keyasint,omitempty" json:"control,omitempty"`
+	Received *Received `cbor:"18,keyasint,omitempty" json:"received,omitempty"`
+	Voice    *Voice    `cbor:"19,keyasint,omitempty" json:"voice,omitempty"`
+	Elapsed  *Elapsed  `cbor:"20,keyasint,omitempty" json:"elapsed,omitempty"`
 }
 
 // PacketCount counts RTP packets.

@@ -61,6 +61,8 @@ func (e Event) describe() string {
 		return "call merged into a temporary group"
 	case e.Split != nil:
 		return "call split from its temporary group"
+	case e.OfRadio():
+		return e.describeRadio()
 	}
 	return "unknown event"
 }
@@ -82,6 +84,12 @@ func (d Decision) String() string {
 		return "notice " + Quote(d.Notice.Kind) + of(d.Notice.Party)
 	case d.Discard:
 		return "discarded"
+	case d.Enter != "":
+		return "enter " + Quote(d.Enter)
+	case d.Play:
+		return "played"
+	case d.Transmit:
+		return "transmitted"
 	}
 	return "unknown decision"
 }

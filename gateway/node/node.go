@@ -19,6 +19,7 @@ import (
 	"golang.org/x/net/netutil"
 
 	"github.com/floorlog/floorlog/engine/snapshot"
+	"github.com/floorlog/floorlog/events/folder"
 	"github.com/floorlog/floorlog/events/journal"
 	"github.com/floorlog/floorlog/gateway/internal/cluster"
 	"github.com/floorlog/floorlog/gateway/internal/control"
@@ -35,6 +36,9 @@ const (
 	idleTimeout    = 2 * time.Minute
 	stopTimeout    = 2 * time.Second
 )
+
+// snapshotDir is where in the data folder Pebble is.
+const snapshotDir = "pebble"
 
 // role is the node on its own, or as a member of a cluster.
 type role interface {
@@ -79,7 +83,7 @@ func (n *Node) open(ctx context.Context, config *Config) (parts shard.Parts, err
 	parts = shard.Parts{Metrics: metrics.New(), Logger: config.Logger}
 	log := journal.Config{External: config.NATS, Logger: config.Logger}
 	if config.NATS == nil {
-		log.Dir = filepath.Join(config.Data, journalDir)
+		log.Dir = folder.JournalDir(config.Data)
 	}
 	if k := config.Cluster; k != nil && config.NATS == nil {
 		log.Cluster = &journal.Cluster{
@@ -90,7 +94,7 @@ func (n *Node) open(ctx context.Context, config *Config) (parts shard.Parts, err
 	if err != nil {
 		return parts, err
 	}
-	lock, err := claimFolder(config.Data)
+	lock, err := folder.Claim(config.Data, folder.Node)
 	if err != nil {
 		return parts, err
 	}

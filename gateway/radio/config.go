@@ -4,12 +4,15 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"maps"
 	"math"
 	"math/rand/v2"
 	"net/netip"
+	"slices"
 	"time"
 
 	"github.com/floorlog/floorlog/engine/participant"
+	"github.com/floorlog/floorlog/events"
 	"github.com/floorlog/floorlog/events/mcpt"
 )
 
@@ -30,9 +33,16 @@ type Config struct {
 	// advances the RTP timestamp by PacketSamples; zero means 160, or 20 ms at 8 kHz.
 	PayloadType   PayloadType
 	PacketSamples Samples
+
+	// KeepAlive, unless zero, is how often both sockets send a packet that means
+	// nothing, from Join on, so that a radio behind NAT can be reached.
+	KeepAlive time.Duration
+
+	// Journal, unless nil, is given each event and its decisions before they take effect.
+	Journal Journal
 }
 
-// Timers are the lengths of TS 24.380 11.1.1. Zero means the default.
+// Timers are the lengths of TS 24.380 11.1.1 and 11.1.2. Zero means the default.
 type Timers struct {
 	T100 time.Duration // between repeats of a Release, 1 s
 	T101 time.Duration // between repeats of a Request, 1 s
@@ -40,16 +50,38 @@ type Timers struct {
 	T104 time.Duration // between repeats of a position request, 1 s
 	T132 time.Duration // to accept a queued grant, 2 s
 	T134 time.Duration // to wait for the result of CancelQueued, 2 s
+
+	// Off the network.
+	T201 time.Duration // between repeats of a Request, 40 ms
+	T203 time.Duration // silence after which a talker is forgotten, 4 s
+	T204 time.Duration // between repeats of a position request, 80 ms
+	T205 time.Duration // between repeats of a Granted, 80 ms
+	T206 time.Duration // of talk before StopTalkingSoon, 27 s
+	T207 time.Duration // of talk after it, 3 s
+	T230 time.Duration // of silence before SessionEnded, 600 s
+	T233 time.Duration // to accept a queued grant, 3 s
+
+	// With split roles, which use T203, T206 and T207 too.
+	T20 time.Duration // of silence before SessionEnded, 600 s
+	T21 time.Duration // between repeats of a Request after silence, 40 ms
+	T22 time.Duration // between repeats of a Request to a talker, 40 ms
+	T23 time.Duration // between repeats of a Granted, 80 ms
+	T24 time.Duration // to accept a queued grant, 3 s
+	T25 time.Duration // between repeats of a Release, 40 ms
 }
 
 // Call is what signalling settled. Only the two addresses are required.
 type Call struct {
 	// Floor and Media are the server's. Packets from anywhere else are dropped.
+	// Off the network they are a multicast group, or are left out for Peers.
 	Floor, Media netip.AddrPort
+
+	// OffNetwork, unless nil, makes this a call with no server (7.2).
+	OffNetwork *OffNetwork
 
 	// ImplicitRequest says that joining asked for the floor, so the button starts
 	// out held. Granted says that the answer gave it (mc_granted), perhaps with an
-	// AudioSSRC (mc_ssrc).
+	// AudioSSRC (mc_ssrc). Off the network, either marks the call's originator.
 	ImplicitRequest bool
 	Granted         bool
 	AudioSSRC       mcpt.Optional[mcpt.SSRC]
@@ -68,6 +100,36 @@ type Call struct {
 	Ambient Ambient
 	CutIn   bool
 }
+
+// OffNetwork is how radios arbitrate among themselves. All but Peers and
+// Interface should be alike on every radio of the call.
+type OffNetwork struct {
+	SplitRoles bool // the split-role design, in place of 7.2.3
+	Private    bool // a call between two radios
+
+	// Peers each get a copy of every packet, and nobody else is heard. The
+	// radio's own addresses may be among them, so that one list serves all.
+	Peers []Peer
+
+	// Interface names where to join a multicast group. By default it is the one
+	// that has ListenFloor's address, or else the system's choice. Hops is the
+	// TTL or hop limit; zero means 1, which is the local link.
+	Interface string
+	Hops      uint8
+
+	// Queueing makes a talker queue requests, up to QueueLimit; zero means as
+	// many as a Granted can hand over.
+	Queueing   bool
+	QueueLimit events.Count
+
+	// UserPriority caps the priority of each user that it lists, and
+	// NumLevelHierarchy everybody's (7.2.1.2).
+	UserPriority      map[mcpt.URI]mcpt.Priority
+	NumLevelHierarchy mcpt.Optional[mcpt.Priority]
+}
+
+// Peer is where another radio listens and sends from.
+type Peer = events.Endpoint
 
 // Ambient says who began an ambient listening call, in which a grant needs no
 // Press and brings no notice. It is empty in any other call.
@@ -92,12 +154,13 @@ func (c Config) withDefaults() Config {
 }
 
 func (c Config) check() error {
-	t := c.Timers
 	switch {
 	case c.User == "":
 		return errors.New("radio: User is required")
-	case min(t.T100, t.T101, t.T103, t.T104, t.T132, t.T134) < 0:
+	case slices.Min(slices.Collect(maps.Values(c.Timers.byName()))) < 0:
 		return errors.New("radio: Timers must not be negative")
+	case c.KeepAlive != 0 && c.KeepAlive < minKeepAlive:
+		return fmt.Errorf("radio: KeepAlive must be zero, or at least %v", minKeepAlive)
 	case !c.PayloadType.valid():
 		return fmt.Errorf("radio: PayloadType %d is not 0 to 63 or 96 to 127", c.PayloadType)
 	}
@@ -110,20 +173,4 @@ func encodable(message mcpt.Message) error {
 		return fmt.Errorf("radio: %w", err)
 	}
 	return nil
-}
-
-func (c Config) participant() participant.Config {
-	t := c.Timers
-	return participant.Config{
-		User: c.User, Alias: c.Alias, SSRC: c.SSRC,
-		Timers: participant.Timers{T100: t.T100, T101: t.T101, T103: t.T103, T104: t.T104, T132: t.T132, T134: t.T134},
-	}
-}
-
-func (c Call) participant() participant.Call {
-	return participant.Call{
-		ImplicitRequest: c.ImplicitRequest, Granted: c.Granted, AudioSSRC: c.AudioSSRC,
-		FloorSSRC: c.FloorSSRC, MaxPriority: c.MaxPriority, PreemptPriority: c.PreemptPriority,
-		Type: c.Type, Ambient: participant.Ambient(c.Ambient), CutIn: c.CutIn,
-	}
 }

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/floorlog/floorlog/engine/participant"
+	"github.com/floorlog/floorlog/events"
 	"github.com/floorlog/floorlog/events/mcpt"
 )
 
@@ -22,42 +23,38 @@ func (r *Radio) Press() error { return r.PressWith(Request{Priority: r.config.Pr
 // PressWith is Press at another priority, or for an emergency. It does not alter
 // a request that is already pending, queued or granted.
 func (r *Radio) PressWith(request Request) error {
-	_, err := r.command(participant.Input{
-		Kind:    participant.Press,
-		Request: participant.Request{Priority: request.Priority, Type: request.Type},
-	})
+	_, err := r.command(events.Control{Action: events.ActionPress, Priority: request.Priority, Type: request.Type})
 	return err
 }
 
 // Release lets go of the button, which ends the burst or withdraws the request.
 func (r *Radio) Release() error {
-	_, err := r.command(participant.Input{Kind: participant.Release})
+	_, err := r.command(events.Control{Action: events.ActionRelease})
 	return err
 }
 
 // KeepPlace lets go of the button but leaves the request in the queue. Its grant
-// then waits T132 for a Press. It is ErrWrongState unless the radio is queued.
-func (r *Radio) KeepPlace() error { return r.demand(participant.KeepPlace) }
+// then waits T132, T233 or T24 for a Press. It is ErrWrongState unless the radio is queued.
+func (r *Radio) KeepPlace() error { return r.demand(events.ActionKeepPlace) }
 
 // RequestPosition asks for the place in the queue. It is ErrWrongState unless
 // the radio is queued and not yet granted.
-func (r *Radio) RequestPosition() error { return r.demand(participant.RequestPosition) }
+func (r *Radio) RequestPosition() error { return r.demand(events.ActionPosition) }
 
 // StopMedia asks the server to send this radio no voice. It is ErrWrongState
 // outside 'U: has no permission'.
-func (r *Radio) StopMedia() error { return r.demand(participant.StopMedia) }
+func (r *Radio) StopMedia() error { return r.demand(events.ActionStopMedia) }
 
 // ResumeMedia undoes StopMedia, on the same condition.
-func (r *Radio) ResumeMedia() error { return r.demand(participant.ResumeMedia) }
+func (r *Radio) ResumeMedia() error { return r.demand(events.ActionResumeMedia) }
 
 // CancelQueued asks the server to drop the users' queued requests, or everyone's
-// if none is named. The result comes as a notice.
+// if none is named. The result comes as a notice. Off the network it is ErrWrongState.
 func (r *Radio) CancelQueued(users ...mcpt.URI) error {
 	if err := encodable(mcpt.Message{QueuedUsers: users}); err != nil {
 		return err
 	}
-	_, err := r.command(participant.Input{Kind: participant.CancelQueued, Users: slices.Clone(users)})
-	return err
+	return r.insist(events.Control{Action: events.ActionCancelQueued, Users: slices.Clone(users)})
 }
 
 // SetLocation sets what later requests report: nothing, one location, or
@@ -72,31 +69,42 @@ func (r *Radio) SetLocation(locations ...mcpt.Location) error {
 	}
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if r.closed {
-		return ErrClosed
+	switch {
+	case r.ended != nil:
+		return r.ended
+	case r.link == nil:
+		r.locations = locations
+		return nil
 	}
-	r.react(participant.Input{Kind: participant.Locate, Locations: locations})
-	return nil
+	_, err := r.step(events.Event{Control: &events.Control{Action: events.ActionLocate, Locations: locations}})
+	return err
 }
 
-// demand is a command that fails where the state has no procedure for it.
-func (r *Radio) demand(kind participant.InputKind) error {
-	result, err := r.command(participant.Input{Kind: kind})
+func (r *Radio) demand(action events.Action) error { return r.insist(events.Control{Action: action}) }
+
+// insist is a command that fails where the state has no procedure for it.
+func (r *Radio) insist(control events.Control) error {
+	result, err := r.command(control)
 	if err == nil && result.discarded {
-		return fmt.Errorf("%w: %s in '%s'", ErrWrongState, kind, result.state)
+		return fmt.Errorf("%w: %s in '%s'", ErrWrongState, control.Action, result.state)
 	}
 	return err
 }
 
 // command applies one of the user's inputs to a call in progress.
-func (r *Radio) command(in participant.Input) (outcome, error) {
+func (r *Radio) command(control events.Control) (outcome, error) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	switch {
-	case r.closed:
-		return outcome{}, ErrClosed
-	case r.call == nil || r.machine.Status().State == participant.Releasing:
+	case r.ended != nil:
+		return outcome{}, r.ended
+	case !r.inCall():
 		return outcome{}, ErrNoCall
 	}
-	return r.step(in)
+	r.left = control.Action == events.ActionLeave
+	return r.step(events.Event{Control: &control})
+}
+
+func (r *Radio) inCall() bool {
+	return r.link != nil && !r.left && r.believed.State != participant.Releasing
 }

@@ -1,9 +1,17 @@
 package radio
 
+import "time"
+
 // A radio also has at most one timer for each that its machine runs, which bounds them.
 const (
-	maxEarly    = 32      // datagrams kept until Join; the oldest goes first
-	maxNotices  = 256     // unread notices
-	maxVoice    = 256     // unread voice packets: five seconds of one talker
-	maxDatagram = 1 << 16 // octets, the most that UDP carries
+	maxEarly     = 32      // datagrams kept until Join; the oldest goes first
+	maxNotices   = 256     // unread notices
+	maxChanges   = 256     // unread changes
+	maxVoice     = 256     // unread voice packets: five seconds of one talker
+	maxDatagram  = 1 << 16 // octets, the most that UDP carries
+	maxPeers     = 256
+	maxStretches = 64 // sources of voice followed at once; the oldest goes first
+
+	minKeepAlive   = 50 * time.Millisecond
+	journalTimeout = 10 * time.Second // for one record
 )

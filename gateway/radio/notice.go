@@ -34,6 +34,8 @@ const (
 	CancelTimedOut    = NoticeKind(participant.CancelTimedOut)
 	CancelNotAllowed  = NoticeKind(participant.CancelNotAllowed)
 	BroadcastComplete = NoticeKind(participant.BroadcastComplete)
+	StopTalkingSoon   = NoticeKind(participant.StopTalkingSoon)
+	SessionEnded      = NoticeKind(participant.SessionEnded) // by inactivity; a press or a talker begins another
 )
 
 // Notices delivers notices in order, until Close. It holds 256; more are counted

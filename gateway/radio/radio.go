@@ -1,6 +1,7 @@
 // Package radio is an MCPTT radio's user plane over UDP: it asks for the floor,
 // sends voice while it may, and passes on what it hears. It owns the sockets and
-// the clock; the rules are in package participant, and SIP is the caller's affair.
+// the clock. The rules, with a server or without one, are behind package handset,
+// and SIP is the caller's affair.
 //
 // Listen first, give the server the radio's addresses, then Join.
 package radio
@@ -13,7 +14,9 @@ import (
 	"sync"
 	"time"
 
+	"github.com/floorlog/floorlog/engine/handset"
 	"github.com/floorlog/floorlog/engine/participant"
+	"github.com/floorlog/floorlog/events"
 	"github.com/floorlog/floorlog/events/mcpt"
 )
 
@@ -32,17 +35,30 @@ type Radio struct {
 	readers      sync.WaitGroup
 	notices      chan Notice
 	voice        chan Voice
+	changes      chan Change
+	born         time.Time
+	closing      sync.Once
 
 	// mu is held while packets are written, so that no voice follows a Release.
-	mu      sync.Mutex
-	machine *participant.Machine
-	call    *Call      // nil until Join
-	early   []datagram // at most maxEarly
-	timers  map[participant.Timer]*time.Timer
-	stream  stream
-	dropped Dropped
-	changed chan struct{} // made by a waiter, closed at the next change
-	closed  bool
+	mu       sync.Mutex
+	handset  handset.Handset
+	believed participant.Status // as of the latest event
+	head     events.Head        // of the journal
+	link     *link              // nil until Join
+	left     bool
+
+	// These wait for Join.
+	early     []datagram // at most maxEarly
+	locations []mcpt.Location
+
+	timers    map[participant.Timer]armed
+	keepAlive *time.Timer
+	stream    stream
+	stretches []stretch // at most maxStretches
+	dropped   Dropped
+	changed   chan struct{} // made by a waiter, closed at the next change
+	ended     error         // wraps ErrClosed, once nothing more can happen
+	fault     error         // the journal's, if that ended the radio
 }
 
 // Listen opens the radio's two sockets. Floor messages that arrive before Join are kept for it.
@@ -66,12 +82,14 @@ func Listen(config Config) (*Radio, error) {
 		media:   media,
 		notices: make(chan Notice, maxNotices),
 		voice:   make(chan Voice, maxVoice),
-		machine: participant.New(config.participant()),
-		timers:  map[participant.Timer]*time.Timer{},
+		changes: make(chan Change, maxChanges),
+		born:    time.Now(),
+		timers:  map[participant.Timer]armed{},
 		stream:  newStream(),
 	}
-	r.readers.Go(func() { r.read(floor, r.receiveFloor) })
-	r.readers.Go(func() { r.read(media, r.receiveVoice) })
+	r.believed = r.handset.Status()
+	r.readers.Go(func() { r.read(unicast(floor), r.receiveFloor) })
+	r.readers.Go(func() { r.read(unicast(media), r.receiveVoice) })
 	return r, nil
 }
 
@@ -86,52 +104,88 @@ func (r *Radio) SSRC() mcpt.SSRC { return r.config.SSRC }
 
 // Join begins the call once signalling has established it. A radio joins only once.
 func (r *Radio) Join(call Call) error {
-	call.Floor, call.Media = unmap(call.Floor), unmap(call.Media)
-	if err := errors.Join(reachable("Floor", r.FloorAddr(), call.Floor), reachable("Media", r.MediaAddr(), call.Media)); err != nil {
-		return err
-	}
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	switch {
-	case r.closed:
-		return ErrClosed
-	case r.call != nil:
+	case r.ended != nil:
+		return r.ended
+	case r.link != nil:
 		return fmt.Errorf("%w: it has joined a call already", ErrWrongState)
 	}
-	r.call = &call
-	for _, d := range r.early {
-		r.receiveFloor(d)
+	link, err := r.connect(&call)
+	if err != nil {
+		return fmt.Errorf("radio: %w", err)
+	}
+	r.link = link
+	r.react(events.Event{Tuned: r.tuned(&call)})
+	if r.locations != nil {
+		r.react(events.Event{Control: &events.Control{Action: events.ActionLocate, Locations: r.locations}})
+	}
+	// A server's message may outrun the answer that sets the call up (6.2.4.2.2).
+	// Off the network, what was said before is none of this call's business.
+	if call.OffNetwork == nil {
+		for _, d := range r.early {
+			r.receiveFloor(d)
+		}
 	}
 	r.early = nil
-	r.react(participant.Input{
-		Kind: participant.Establish, Call: call.participant(),
-		Request: participant.Request{Priority: r.config.Priority},
-	})
-	return nil
+	r.react(events.Event{Control: &events.Control{Action: events.ActionJoin, Priority: r.config.Priority}})
+	if r.config.KeepAlive > 0 {
+		r.stayAlive()
+	}
+	return r.ended
 }
 
 // Leave stops all sending, the first step of a call's release (6.2.2). The
 // server learns of it from signalling. Close is the second step.
 func (r *Radio) Leave() error {
-	_, err := r.command(participant.Input{Kind: participant.ReleaseStep1})
+	_, err := r.command(events.Control{Action: events.ActionLeave})
 	return err
 }
 
-// Close ends the call, frees the sockets and closes the two channels. It may be repeated.
-func (r *Radio) Close() error {
+// Close ends the call, frees the sockets and closes the channels, but not the
+// Journal. It may be repeated. If the journal failed, it returns why.
+func (r *Radio) Close() (err error) {
+	r.closing.Do(func() {
+		sockets := r.hangUp()
+		for _, socket := range sockets {
+			err = errors.Join(err, socket.Close())
+		}
+		r.readers.Wait()
+		err = errors.Join(r.fault, err)
+	})
+	return err
+}
+
+func (r *Radio) hangUp() []*net.UDPConn {
 	r.mu.Lock()
-	if r.closed {
-		r.mu.Unlock()
-		return nil
+	defer r.mu.Unlock()
+	defer r.end(ErrClosed)
+	sockets := []*net.UDPConn{r.floor, r.media}
+	if r.link == nil {
+		return sockets
 	}
-	r.react(participant.Input{Kind: participant.ReleaseStep1})
-	r.react(participant.Input{Kind: participant.ReleaseStep2})
-	r.closed, r.early = true, nil
+	if r.inCall() {
+		r.react(events.Event{Control: &events.Control{Action: events.ActionLeave}})
+	}
+	r.react(events.Event{Control: &events.Control{Action: events.ActionClose}})
+	return append(sockets, r.link.groups...)
+}
+
+// end silences the radio for good. The caller holds r.mu.
+func (r *Radio) end(why error) {
+	if r.ended != nil {
+		return
+	}
+	r.ended, r.early, r.believed.MaySend = why, nil, false
+	for name := range r.timers {
+		r.stopTimer(name)
+	}
+	if r.keepAlive != nil {
+		r.keepAlive.Stop()
+	}
 	close(r.notices)
 	close(r.voice)
-	r.mu.Unlock()
-
-	err := errors.Join(r.floor.Close(), r.media.Close())
-	r.readers.Wait()
-	return err
+	close(r.changes)
+	r.wake()
 }

@@ -3,8 +3,11 @@ package radio
 import (
 	"context"
 	"fmt"
+	"time"
 
+	"github.com/floorlog/floorlog/engine/offnetwork"
 	"github.com/floorlog/floorlog/engine/participant"
+	"github.com/floorlog/floorlog/engine/splitrole"
 	"github.com/floorlog/floorlog/events/mcpt"
 )
 
@@ -20,6 +23,28 @@ const (
 	PendingRelease  = State(participant.PendingRelease)
 	Queued          = State(participant.Queued)
 	Releasing       = State(participant.Releasing)
+)
+
+// The states off the network (7.2.3), beside StartStop.
+const (
+	OffSilence         = State(offnetwork.Silence)
+	OffHasNoPermission = State(offnetwork.HasNoPermission)
+	OffHasPermission   = State(offnetwork.HasPermission)
+	OffPendingRequest  = State(offnetwork.PendingRequest)
+	OffPendingGranted  = State(offnetwork.PendingGranted)
+	OffQueued          = State(offnetwork.Queued)
+)
+
+// The states with split roles, beside StartStop and OffSilence.
+const (
+	SplitInitiating      = State(splitrole.Initiating)
+	SplitListening       = State(splitrole.Listening)
+	SplitRequestPending  = State(splitrole.RequestPending)
+	SplitRequestQueued   = State(splitrole.RequestQueued)
+	SplitServerSpeaking  = State(splitrole.ServerSpeaking)
+	SplitServerReleasing = State(splitrole.ServerReleasing)
+	SplitGrantPending    = State(splitrole.GrantPending)
+	SplitServerSilence   = State(splitrole.ServerSilence)
 )
 
 // Status is how a radio stands at one moment.
@@ -57,7 +82,7 @@ type Count uint64
 
 // Dropped counts what the radio could not use or deliver.
 type Dropped struct {
-	Foreign   Count // datagrams not from the server
+	Foreign   Count // datagrams not from the server, a peer or the group
 	Malformed Count // packets that did not decode
 	Early     Count // voice before Join, and floor datagrams beyond the 32 kept for it
 	Notices   Count // with the channel full
@@ -73,7 +98,7 @@ func (r *Radio) Status() Status {
 }
 
 func (r *Radio) status() Status {
-	s := r.machine.Status()
+	s := &r.believed
 	status := Status{
 		State: State(s.State), MaySend: s.MaySend, Position: s.Position, Offered: s.Offered,
 		Indicator: s.Indicator, Denied: s.Denied, Revoked: s.Revoked, Dropped: r.dropped,
@@ -84,18 +109,43 @@ func (r *Radio) status() Status {
 	return status
 }
 
+// Change is a new status, or notices, or both.
+type Change struct {
+	At      time.Time
+	Status  Status
+	Notices []Notice
+}
+
+// Changes delivers every change in order, from the one that Join makes until
+// Close. It holds 256, and then the oldest go, so it need not be read.
+func (r *Radio) Changes() <-chan Change { return r.changes }
+
+func (r *Radio) announce(change Change) {
+	for {
+		select {
+		case r.changes <- change:
+			return
+		default:
+		}
+		select {
+		case <-r.changes:
+		default:
+		}
+	}
+}
+
 // Wait returns the first status that satisfies done, trying the present one and
 // then one after each change. It never misses a condition that goes on holding;
 // for what may pass in an instant, read Notices. On an error, which wraps the
-// context's or is ErrClosed, it returns the last status tried. Done may call the radio.
+// context's or ErrClosed, it returns the last status tried. Done may call the radio.
 func (r *Radio) Wait(ctx context.Context, done func(Status) bool) (Status, error) {
 	for {
-		status, changed, closed := r.watch()
+		status, changed, ended := r.watch()
 		if done(status) {
 			return status, nil
 		}
-		if closed {
-			return status, ErrClosed
+		if ended != nil {
+			return status, ended
 		}
 		select {
 		case <-changed:
@@ -106,13 +156,13 @@ func (r *Radio) Wait(ctx context.Context, done func(Status) bool) (Status, error
 }
 
 // watch takes the status and the signal of the next change together, so that nothing falls between them.
-func (r *Radio) watch() (status Status, changed <-chan struct{}, closed bool) {
+func (r *Radio) watch() (status Status, changed <-chan struct{}, ended error) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	if r.changed == nil {
 		r.changed = make(chan struct{})
 	}
-	return r.status(), r.changed, r.closed
+	return r.status(), r.changed, r.ended
 }
 
 func (r *Radio) wake() {

@@ -2,12 +2,11 @@ package radio
 
 import (
 	"errors"
-	"fmt"
 	"net"
 	"net/netip"
 	"slices"
 
-	"github.com/floorlog/floorlog/engine/participant"
+	"github.com/floorlog/floorlog/events"
 	"github.com/floorlog/floorlog/events/mcpt"
 )
 
@@ -15,6 +14,9 @@ import (
 type datagram struct {
 	from netip.AddrPort
 	data []byte
+
+	// stray marks what came to a multicast socket, but not for its group.
+	stray bool
 }
 
 func listen(addr netip.AddrPort) (*net.UDPConn, error) {
@@ -34,22 +36,21 @@ func unmap(addr netip.AddrPort) netip.AddrPort {
 	return netip.AddrPortFrom(addr.Addr().Unmap(), addr.Port())
 }
 
-// reachable refuses a server address that the socket could not exchange packets with.
-func reachable(field string, local, server netip.AddrPort) error {
-	switch {
-	case !server.IsValid() || server.Port() == 0 || server.Addr().IsUnspecified():
-		return fmt.Errorf("radio: %s must be the server's address and port, not %s", field, server)
-	case local.Addr().Is4() != server.Addr().Is4() && local.Addr() != netip.IPv6Unspecified():
-		return fmt.Errorf("radio: %s %s and the radio's %s differ in IP version", field, server, local)
+// reader reads a socket's next datagram into a buffer.
+type reader func(buffer []byte) (datagram, error)
+
+func unicast(conn *net.UDPConn) reader {
+	return func(buffer []byte) (datagram, error) {
+		n, from, err := conn.ReadFromUDPAddrPort(buffer)
+		return datagram{from: unmap(from), data: buffer[:n]}, err
 	}
-	return nil
 }
 
 // read hands each datagram to receive, under r.mu, until the socket is closed.
-func (r *Radio) read(conn *net.UDPConn, receive func(datagram)) {
+func (r *Radio) read(next reader, receive func(datagram)) {
 	buffer := make([]byte, maxDatagram)
 	for {
-		n, from, err := conn.ReadFromUDPAddrPort(buffer)
+		d, err := next(buffer)
 		if errors.Is(err, net.ErrClosed) {
 			return
 		}
@@ -57,42 +58,63 @@ func (r *Radio) read(conn *net.UDPConn, receive func(datagram)) {
 			// Some systems report an earlier packet's ICMP error here.
 			continue
 		}
+		d.data = slices.Clone(d.data)
 		r.mu.Lock()
-		if !r.closed {
-			receive(datagram{from: unmap(from), data: slices.Clone(buffer[:n])})
+		if r.ended == nil {
+			receive(d)
 			r.wake()
 		}
 		r.mu.Unlock()
 	}
 }
 
-// receiveFloor gives the machine the server's messages. Until Join nobody can
+// write sends a packet along a path. One peer that cannot be reached does not cost the others theirs.
+func (r *Radio) write(conn *net.UDPConn, along path, packet []byte) (err error) {
+	for _, to := range along.to {
+		if _, failure := conn.WriteToUDPAddrPort(packet, to); failure != nil {
+			r.dropped.Unsent++
+			err = failure
+		}
+	}
+	return err
+}
+
+// admits reports whether a datagram is from the call. The radio's own, looped back, is no loss.
+func (r *Radio) admits(along *path, d datagram) bool {
+	switch {
+	case along.isOwn(d.from):
+		return false
+	case d.stray || !along.isGroup() && !slices.Contains(along.to, d.from):
+		r.dropped.Foreign++
+		return false
+	}
+	return true
+}
+
+// receiveFloor gives the machine the call's messages. Until Join nobody can
 // say which those are, so datagrams wait here with their source.
 func (r *Radio) receiveFloor(d datagram) {
 	switch {
-	case r.call == nil:
+	case r.link == nil:
 		if len(r.early) == maxEarly {
 			r.early = slices.Delete(r.early, 0, 1)
 			r.dropped.Early++
 		}
 		r.early = append(r.early, d)
-	case d.from != r.call.Floor:
-		r.dropped.Foreign++
-	default:
-		r.receiveMessages(d.data)
+	case r.admits(&r.link.floor, d):
+		r.receiveMessages(d)
 	}
 }
 
-func (r *Radio) receiveMessages(data []byte) {
-	for packet, err := range mcpt.Split(data) {
-		var message mcpt.Message
+func (r *Radio) receiveMessages(d datagram) {
+	for packet, err := range mcpt.Split(d.data) {
 		if err == nil {
-			message, err = mcpt.Unmarshal(packet)
+			_, err = mcpt.Unmarshal(packet)
 		}
 		if err != nil {
 			r.dropped.Malformed++
-			continue
+		} else if r.inCall() {
+			r.react(events.Event{Received: &events.Received{Source: d.from, Packet: packet}})
 		}
-		r.react(participant.Input{Kind: participant.Receive, Message: message})
 	}
 }

@@ -1,12 +1,13 @@
 package radio
 
 import (
+	"cmp"
 	"fmt"
 	"math/rand/v2"
 
 	"github.com/pion/rtp"
 
-	"github.com/floorlog/floorlog/engine/participant"
+	"github.com/floorlog/floorlog/events"
 	"github.com/floorlog/floorlog/events/mcpt"
 )
 
@@ -55,12 +56,11 @@ func (r *Radio) Voice() <-chan Voice { return r.voice }
 func (r *Radio) SendVoice(payload []byte) error {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if r.closed {
-		return ErrClosed
-	}
-	result := r.react(participant.Input{Kind: participant.Speak})
-	if !result.voice.Present {
-		return fmt.Errorf("%w in '%s'", ErrNoPermission, result.state)
+	switch {
+	case r.ended != nil:
+		return r.ended
+	case !r.believed.MaySend || !r.passes(events.Voice{SSRC: r.believed.AudioSSRC, Own: true}):
+		return cmp.Or(r.ended, fmt.Errorf("%w in '%s'", ErrNoPermission, r.believed.State))
 	}
 	packet := rtp.Packet{Payload: payload, Header: rtp.Header{
 		Version:        rtpVersion,
@@ -68,32 +68,31 @@ func (r *Radio) SendVoice(payload []byte) error {
 		PayloadType:    uint8(r.config.PayloadType),
 		SequenceNumber: uint16(r.stream.number),
 		Timestamp:      uint32(r.stream.timestamp),
-		SSRC:           uint32(result.voice.Value),
+		SSRC:           uint32(r.believed.AudioSSRC),
 	}}
 	data, err := packet.Marshal()
 	if err == nil {
-		_, err = r.media.WriteToUDPAddrPort(data, r.call.Media)
+		err = r.write(r.media, r.link.media, data)
 	}
+	// Some peers may have had the packet, so its number is spent either way.
+	r.stream = stream{number: r.stream.number + 1, timestamp: r.stream.timestamp + r.config.PacketSamples, begun: true}
 	if err != nil {
-		r.dropped.Unsent++
 		return fmt.Errorf("radio: sending voice: %w", err)
 	}
-	r.stream = stream{number: r.stream.number + 1, timestamp: r.stream.timestamp + r.config.PacketSamples, begun: true}
 	return nil
 }
 
 func (r *Radio) receiveVoice(d datagram) {
 	var packet rtp.Packet
 	switch {
-	case r.call == nil:
+	case r.link == nil:
 		r.dropped.Early++
-	case d.from != r.call.Media:
-		r.dropped.Foreign++
+	case !r.admits(&r.link.media, d):
 	case packet.Unmarshal(d.data) != nil || packet.Version != rtpVersion || !PayloadType(packet.PayloadType).valid():
 		r.dropped.Malformed++
 	case len(packet.Payload) == 0:
 		// A keep-alive is not media.
-	case r.react(participant.Input{Kind: participant.Media, Source: mcpt.SSRC(packet.SSRC)}).voice.Present:
+	case r.inCall() && r.passes(events.Voice{SSRC: mcpt.SSRC(packet.SSRC), Source: d.from}):
 		r.render(&packet)
 	}
 }

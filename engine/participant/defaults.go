@@ -1,0 +1,4 @@
+package participant
+
+// Defaults returns the timers and counters that zero stands for.
+func Defaults() Config { return Config{}.withDefaults() }
