@@ -34,6 +34,7 @@ type commands struct {
 	Explain explainCommand `cmd:"" help:"Say why the floor was granted, denied, queued for or revoked, or how a call stood at a moment."`
 	Export  exportCommand  `cmd:"" help:"Write a call to a bundle or a packet capture."`
 	Audit   auditCommand   `cmd:"" help:"Follow the floor through a packet capture, and report where the server broke the standard."`
+	Talk    talkCommand    `cmd:"" help:"Be a radio, in a terminal or from a script, with a server or without."`
 	Cluster clusterCommand `cmd:"" help:"Look at a cluster, or drain a node."`
 }
 

@@ -1,0 +1,160 @@
+package audio
+
+import (
+	"errors"
+	"io"
+	"math"
+	"slices"
+	"time"
+
+	"github.com/floorlog/floorlog/events/mcpt"
+	"github.com/floorlog/floorlog/gateway/radio"
+)
+
+// Lengths are in samples.
+const (
+	settling   = Rate / 2 // how long sound waits in memory for late packets and other talkers
+	maxLead    = 2 * Rate // how far ahead of its arrival a packet may claim to be
+	maxPacket  = Rate     // the rest of a longer one is dropped
+	maxPause   = Rate     // a longer silence is shortened to this
+	maxTalkers = 64       // placed at once; the one heard longest ago goes first
+
+	headerSize = 44 // octets
+	maxSamples = (math.MaxUint32 - headerSize) / 2
+)
+
+// ErrFull means that a recording has reached the 4 GiB that a WAV file holds.
+var ErrFull = errors.New("the file is full, at 74 hours of sound")
+
+// Recorder mixes G.711 voice into a 16-bit WAV file, which is valid after each
+// of its calls. It holds under four seconds of sound in memory, so long as
+// Settle is called often. It is not safe for concurrent use.
+type Recorder struct {
+	file    io.WriterAt
+	written int64
+	mix     []int32 // what follows the written samples
+	talkers []talker
+
+	// The sample at origin is the one heard at since, which is zero before any.
+	origin int64
+	since  time.Time
+}
+
+// talker ties a source's RTP clock to the recording.
+type talker struct {
+	ssrc      mcpt.SSRC
+	timestamp radio.Samples // of its newest packet
+	place     int64         // of that packet
+	number    radio.PacketNumber
+	seen      uint64 // a bit for that packet and each before it
+}
+
+// NewRecorder begins a recording in an empty file.
+func NewRecorder(file io.WriterAt) (*Recorder, error) {
+	r := &Recorder{file: file}
+	return r, r.writeHeader()
+}
+
+// Hear mixes in a packet that arrived at a time, and reports whether it is G.711.
+func (r *Recorder) Hear(at time.Time, voice *radio.Voice) bool {
+	codec := Codec(voice.PayloadType)
+	if codec != PCMU && codec != PCMA {
+		return false
+	}
+	end := r.written + int64(len(r.mix))
+	if r.since.IsZero() || r.placeOf(at) > end+maxPause {
+		r.origin, r.since, r.talkers = end+min(end, 1)*maxPause, at, nil
+	}
+	place, fresh := r.place(r.placeOf(at), voice)
+	if !fresh {
+		return true
+	}
+	payload, start := voice.Payload[:min(len(voice.Payload), maxPacket)], int(place-r.written)
+	r.mix = append(r.mix, make([]int32, max(0, start+len(payload)-len(r.mix)))...)
+	for i, octet := range payload {
+		r.mix[start+i] += int32(codec.decode(octet))
+	}
+	return true
+}
+
+func (r *Recorder) placeOf(at time.Time) int64 { return r.origin + int64(at.Sub(r.since)/sampleTime) }
+
+// place goes by the RTP timestamp, so that jitter and reordering leave no mark,
+// and by arrival at the start of a burst or when the two disagree.
+func (r *Recorder) place(arrival int64, voice *radio.Voice) (place int64, fresh bool) {
+	t := talker{ssrc: voice.SSRC, number: voice.Number}
+	i := slices.IndexFunc(r.talkers, func(t talker) bool { return t.ssrc == voice.SSRC })
+	if i >= 0 {
+		t = r.talkers[i]
+	}
+	if !t.note(voice.Number) {
+		return 0, false
+	}
+	place = t.place + int64(int32(voice.Timestamp-t.timestamp))
+	newest := t.number == voice.Number
+	switch fits := i >= 0 && place >= r.written && place <= arrival+maxLead; {
+	case !newest && !fits:
+		return 0, false
+	case !fits:
+		place = max(arrival, r.written)
+	case newest && voice.Marker:
+		place = max(arrival, place)
+	}
+	if newest {
+		t.timestamp, t.place = voice.Timestamp, place
+	}
+	if i >= 0 || len(r.talkers) == maxTalkers {
+		r.talkers = slices.Delete(r.talkers, max(i, 0), max(i, 0)+1)
+	}
+	r.talkers = append(r.talkers, t)
+	return place, true
+}
+
+// note reports whether a packet is other than a copy. One that is far behind means that its sender has started afresh.
+func (t *talker) note(number radio.PacketNumber) bool {
+	if behind := t.number - number; behind < 64 {
+		was := t.seen
+		t.seen |= 1 << behind
+		return t.seen != was
+	}
+	t.seen, t.number = t.seen<<(number-t.number)|1, number
+	return true
+}
+
+// Settle writes out the sound that no packet can still add to.
+func (r *Recorder) Settle(now time.Time) error {
+	return r.write(min(int64(len(r.mix)), r.placeOf(now)-settling-r.written))
+}
+
+// Flush writes out all the sound.
+func (r *Recorder) Flush() error { return r.write(int64(len(r.mix))) }
+
+// write puts the sound down before the header that counts it.
+func (r *Recorder) write(n int64) error {
+	if n <= 0 {
+		return nil
+	}
+	if r.written+n > maxSamples {
+		return ErrFull
+	}
+	data := make([]byte, 0, 2*n)
+	for _, sum := range r.mix[:n] {
+		data = little.AppendUint16(data, uint16(clip(sum)))
+	}
+	if _, err := r.file.WriteAt(data, headerSize+2*r.written); err != nil {
+		return err
+	}
+	r.written, r.mix = r.written+n, slices.Delete(r.mix, 0, int(n))
+	return r.writeHeader()
+}
+
+func (r *Recorder) writeHeader() error {
+	size := uint32(2 * r.written)
+	h := little.AppendUint32([]byte("RIFF"), headerSize-8+size)
+	h = little.AppendUint32(append(h, "WAVEfmt "...), 16)
+	h = little.AppendUint16(little.AppendUint16(h, uint16(tagInteger)), 1) // one channel
+	h = little.AppendUint32(little.AppendUint32(h, Rate), 2*Rate)          // samples and octets a second
+	h = little.AppendUint16(little.AppendUint16(h, 2), 16)                 // octets and bits a sample
+	_, err := r.file.WriteAt(little.AppendUint32(append(h, "data"...), size), 0)
+	return err
+}
