@@ -75,7 +75,9 @@ func (m *machine) requestDuringHandOver(request *mcpt.Message) {
 	case !m.Runs(T24):
 		m.Discard("split 7.3.3.4.4")
 	case m.IsCurrent(request.SSRC):
-		m.sendGranted(m.grant.to)
+		// The wait starts afresh, or it could end before the grantee is heard.
+		m.Stop(T24)
+		m.sendGrant(0)
 	default:
 		m.PlaceOrDeny(request)
 	}

@@ -35,9 +35,10 @@ func (r *Radio) find(name participant.TimerName) int {
 }
 
 func (r *Radio) stopAllBut(keep []participant.TimerName) {
-	for i := len(r.timers) - 1; i >= 0; i-- {
-		if name := r.timers[i].Name; !slices.Contains(keep, name) {
-			r.Stop(name)
+	// Backwards, since Stop closes the gap behind it.
+	for _, run := range slices.Backward(r.timers) {
+		if !slices.Contains(keep, run.Name) {
+			r.Stop(run.Name)
 		}
 	}
 }

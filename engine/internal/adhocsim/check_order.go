@@ -44,9 +44,13 @@ type standing struct {
 	queued   time.Duration // since when; zero if not
 }
 
+// surelyQueued leaves out a place learnt within a round trip of letting go. That
+// may answer the press before, and no message says which it is for.
+func (s standing) surelyQueued() bool { return s.queued > s.released+2*maxLatency }
+
 // checkOrder demands, where nothing went wrong, that a talker gives way to
 // exactly the requests that pre-empt it, that a queued request is never refused,
-// and that equals leave the queue in the order they joined it.
+// that a grant stands until it lapses, and that equals leave the queue in the order they joined it.
 func checkOrder(h *history, _ *Tally) *finding {
 	if !h.scenario.faultless() {
 		return nil
@@ -66,8 +70,7 @@ func checkOrder(h *history, _ *Tally) *finding {
 			me.open, me.queued, me.released = false, 0, s.at
 		case s.tells(participant.FloorGranted):
 			me.queued = 0
-		case s.tells(participant.RequestQueued) && me.queued == 0 && s.at > me.released+2*maxLatency:
-			// Any sooner, and it may be the answer to the press before: no message says which it is for.
+		case s.tells(participant.RequestQueued) && me.queued == 0:
 			me.queued = s.at
 		}
 	}
@@ -83,14 +86,17 @@ func (h *history) misorder(s *step, all []standing) string {
 			return fmt.Sprintf("at %v answers %s at %v wrongly", me.rank, h.name(from), o.rank)
 		}
 	}
-	if me.queued != 0 && s.tells(refusals...) {
+	if me.surelyQueued() && s.tells(refusals...) {
 		return "is refused after being queued"
+	}
+	if s.tells(participant.FloorLost) && s.kind != participant.Expire {
+		return "loses a floor that it was granted"
 	}
 	if me.queued == 0 || !s.tells(participant.FloorGranted) || h.scenario.ranked {
 		return ""
 	}
 	for other, o := range all {
-		if o.queued != 0 && o.queued < me.queued-maxLatency {
+		if o.surelyQueued() && o.queued < me.queued-maxLatency {
 			return "is served before " + h.name(other)
 		}
 	}
