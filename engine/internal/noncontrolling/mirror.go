@@ -71,7 +71,7 @@ func (m Machine) seat(clause events.Clause, t events.Talker, taken mcpt.Message)
 	newOverride := t.Overriding && (overrider == nil || overrider.Party != t.Party)
 	// The overridden talker never changes during an override, so another plain
 	// talker ends it, unless ours lost its claim to that one (6.3.4.8.4).
-	overrideStands := !t.Overriding && overrider != nil && overrider.Party != t.Party &&
+	overrideStands := !t.Overriding && overrider != nil && overrider.Party != t.Party && overrider.Revoked == 0 &&
 		(len(m.Floor.Talkers) == 1 || m.Floor.Talker(t.Party) != nil || m.Floor.Talkers[0].Revoked == mcpt.RevokePreempted)
 	m.keepTalkers(clause, func(other *events.Talker) bool {
 		return other.Party == t.Party || t.Overriding && !other.Overriding || overrideStands && other.Overriding
