@@ -78,6 +78,10 @@ func (m *machine) whileOffered(in *adhoc.Input) {
 		m.enterSilence()
 	case in.Is(mcpt.Release):
 		m.Dequeue("7.2.3.5.3", message)
+	case in.Is(mcpt.Request) && m.IsCurrent(m.SSRC):
+		// This radio made the offer itself, so no other arbitrator will answer.
+		m.Under("7.2.3.7.10")
+		m.PlaceOrDeny(message)
 	default:
 		m.discard()
 	}

@@ -73,6 +73,10 @@ func (m *machine) whileOffered(in *adhoc.Input) {
 		m.fallSilent("split 7.2.3.7.6", in)
 	case in.Is(mcpt.Release):
 		m.Dequeue("split 7.2.3.7.6", message)
+	case in.Is(mcpt.Request) && m.IsCurrent(m.SSRC):
+		// This radio made the offer itself, so no other server will answer.
+		m.Under("split 7.3.3.4.4")
+		m.PlaceOrDeny(message)
 	default:
 		m.discard()
 	}
