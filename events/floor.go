@@ -17,7 +17,8 @@ type Floor struct {
 	Queue   []Request `cbor:"3,keyasint,omitempty" json:"queue,omitempty"`   // next to be served first
 
 	// Held are requests that wait for the call to begin: an originator's
-	// implicit request, and the claims of constituent groups.
+	// implicit request, and the claims of constituent groups. In a
+	// non-controlling call they are those sent on that cannot be queued.
 	Held []Request `cbor:"4,keyasint,omitempty" json:"held,omitempty"`
 }
 

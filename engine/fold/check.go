@@ -182,6 +182,8 @@ func checkUpdate(s *call.State, updated *events.Updated) error {
 		return err
 	case p.Role != m.Role || p.User != m.User || p.SpareSSRC != m.SpareSSRC:
 		return invalid("user", "a participant's identity and role never change")
+	case p.ReceiveOnly && !m.ReceiveOnly:
+		return invalid("receive_only", "is set at the join, before the radio can hold or await the floor")
 	case p.Upgrade != "" && s.Config().Type == events.Ambient:
 		return invalid("upgrade", "an ambient call cannot be upgraded")
 	case updated.ImplicitRequest && (p.Upgrade == "" || p.Role != events.Radio):

@@ -40,6 +40,7 @@ func (m Machine) requestWhileIdle(clause events.Clause, r events.Request) {
 		m.deny(clause, &r, mcpt.DenyOnlyOneParticipant)
 		return
 	}
+	m.Stop(clause, step.WholeCall, events.Inactivity, events.RepeatIdle)
 	m.enterTaken(r, direct)
 }
 

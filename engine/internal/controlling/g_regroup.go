@@ -15,10 +15,12 @@ func (m Machine) Merge() {
 	for _, t := range slices.Clone(m.Floor.Talkers) {
 		if t.Revoked != 0 {
 			m.RemoveTalker("6.3.5.8.3", t.Party)
-			m.AnnounceTo("6.3.5.8.3", &t.Request)
 		}
 	}
 	m.PromoteLoneOverrider()
+	if len(m.Floor.Talkers) < len(m.Before().Talkers) {
+		m.Announce("6.3.5.8.3", m.bystander, nil)
+	}
 	for _, r := range slices.Clone(m.Floor.Held) {
 		m.Enqueue(r)
 	}
@@ -59,9 +61,24 @@ func (m Machine) TakeControl() {
 	}
 	m.Under("6.3.2.3")
 	if !m.idle() {
+		m.endSplitOverride()
 		m.Announce("6.3.2.3", m.bystander, nil)
 	}
 	m.enterIdle()
+}
+
+// endSplitOverride sends the Idle by which radios learn that one of two talkers
+// went with the split. It has the G bit if that was the overrider (6.3.5.5.4).
+func (m Machine) endSplitOverride() {
+	was := m.Before().Overrider()
+	if was == nil || m.Floor.Overrider() != nil {
+		return
+	}
+	bit := mcpt.DualFloor
+	if m.Floor.Talker(was.Party) != nil {
+		bit = 0
+	}
+	m.Send("6.3.2.3", m.listening, m.Message(mcpt.Idle, bit))
 }
 
 // bystander is the audience that no Granted tells how the floor stands: those
@@ -81,5 +98,9 @@ func (m Machine) correctFunction(function *call.Member) {
 		return
 	}
 	m.Edit(function.ID, func(f *call.Member) { f.QuietUntil = m.Now.Add(m.Config().Timers.T8) })
-	m.AnnounceTo("6.3.5.4.6", &events.Request{Party: function.Party()})
+	clause := events.Clause("6.3.5.4.6")
+	if m.idle() {
+		clause = "6.3.5.3.8"
+	}
+	m.AnnounceTo(clause, &events.Request{Party: function.Party()})
 }

@@ -16,8 +16,10 @@ func (m Machine) Resume() {
 	for i := range m.Floor.Talkers {
 		t := &m.Floor.Talkers[i]
 		m.remindTalker(t)
-		if m.Runs(endOfMediaOf(t), t.Party) {
-			m.Start("6.3.4.4.5", endOfMediaOf(t), t.Party)
+		if t.Overriding {
+			m.Start("6.3.6.3.5", events.EndOfMediaDual, t.Party)
+		} else if m.Runs(events.EndOfMedia, t.Party) {
+			m.Start("6.3.4.4.5", events.EndOfMedia, t.Party)
 		}
 	}
 	if m.idle() {

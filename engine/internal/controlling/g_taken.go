@@ -157,6 +157,10 @@ func (m Machine) talkerReleases(party events.Party) {
 func (m Machine) preempt(clause events.Clause, r events.Request, victims []events.Party) {
 	m.Under(clause)
 	m.Enqueue(r)
+	// With no grace a burst ends at once, and the queue must already see that the rest are going.
+	for _, victim := range victims {
+		m.Floor.Talker(victim).Revoked = mcpt.RevokePreempted
+	}
 	for _, victim := range victims {
 		m.enterPendingRevoke(clause, victim, mcpt.RevokePreempted)
 	}

@@ -63,6 +63,8 @@ func (m Machine) requestOnUpgrade(in *step.Inbound) {
 		m.Discard("6.3.5.1")
 	case t != nil:
 		m.talkerRequests(t)
+	case m.receiveOnly(in.From) && m.idle():
+		m.deny("6.3.4.3.3", &r, mcpt.DenyReceiveOnly)
 	case m.receiveOnly(in.From):
 		m.deny("6.3.5.4.4", &r, mcpt.DenyReceiveOnly)
 	case m.idle():

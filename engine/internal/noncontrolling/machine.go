@@ -73,12 +73,12 @@ func (m Machine) Update(member *call.Member, update *events.Updated) {
 // asked for is released upstream. With the controlling function goes every talker.
 func (m Machine) Leave(member *call.Member) {
 	if member.Role == events.Controlling {
-		m.Upstream = call.Upstream{}
+		m.Upstream, m.Floor.Held = call.Upstream{}, nil
 		m.keepTalkers("6.5.4.14", func(*events.Talker) bool { return false })
 		m.Announce("6.5.4.14", step.Everyone, nil)
 		return
 	}
-	held := slices.Clone(m.Floor.Queue)
+	held := m.unanswered()
 	for _, t := range m.Floor.Talkers {
 		held = append(held, t.Request)
 	}
@@ -99,7 +99,7 @@ func (m Machine) Leave(member *call.Member) {
 // passive queue for the call to control itself (6.5.4.16, 6.5.5.3.11, 6.5.5.4.8).
 func (m Machine) Split() {
 	m.keepTalkers("6.5.4.16", m.local)
-	m.Upstream = call.Upstream{}
+	m.Upstream, m.Floor.Held = call.Upstream{}, nil
 	m.Roster = slices.DeleteFunc(slices.Clone(m.Roster), func(member *call.Member) bool { return member.Role == events.Controlling })
 }
 

@@ -13,8 +13,10 @@ import (
 // The repeat of a Granted goes to that radio alone.
 func (m Machine) floorGranted(in *step.Inbound, r events.Request) {
 	member := m.Roster.Find(r.Party.Participant)
-	if i := m.Floor.Place(r.Party); i >= 0 {
-		r = m.Floor.Queue[i]
+	for _, asked := range m.unanswered() {
+		if asked.Party == r.Party {
+			r = asked
+		}
 	}
 	m.Dequeue(r.Party)
 	m.Stop("6.5.5.3.5", r.Party, events.RepeatRevoke)
@@ -56,8 +58,7 @@ func (m Machine) floorTaken(in *step.Inbound) {
 		m.takenBySeveral(in)
 		return
 	}
-	t := m.talkerUnder(in.AudioSSRC.Value, in.GrantedParty, in.Alias)
-	t.Overriding = in.Has(mcpt.DualFloor)
+	t := m.talkerNamed(in.AudioSSRC, in.GrantedParty, in.Alias, in.Has(mcpt.DualFloor))
 	if !m.local(&t) {
 		t.Locations = step.Locations(&in.Message)
 	}
@@ -89,28 +90,32 @@ func (m Machine) seat(clause events.Clause, t events.Talker, taken mcpt.Message)
 // takenBySeveral mirrors a multi-talker Taken. A talker missing from the list
 // has ended, unless the list had no room for it.
 func (m Machine) takenBySeveral(in *step.Inbound) {
-	ssrcs, users := in.AudioSSRCs, in.GrantedUsers
-	if ssrcs == nil {
-		ssrcs, users = []mcpt.SSRC{in.AudioSSRC.Value}, []mcpt.URI{in.GrantedParty}
+	var named []events.Talker
+	for i := range max(len(in.AudioSSRCs), len(in.GrantedUsers)) {
+		ssrc := mcpt.Optional[mcpt.SSRC]{Value: entry(in.AudioSSRCs, i), Present: i < len(in.AudioSSRCs)}
+		named = append(named, m.talkerNamed(ssrc, entry(in.GrantedUsers, i), entry(in.Aliases, i), false))
+	}
+	if named == nil {
+		named = append(named, m.talkerNamed(in.AudioSSRC, in.GrantedParty, in.Alias, false))
 	}
 	m.keepTalkers("6.5.4.9", func(t *events.Talker) bool {
 		user, _ := m.Identity(&t.Request)
-		return slices.Contains(ssrcs, t.AudioSSRC) || !step.Fits(in.GrantedUsers, step.Listed(user))
+		return slices.ContainsFunc(named, func(n events.Talker) bool { return n.Party == t.Party }) ||
+			!step.Fits(in.GrantedUsers, step.Listed(user))
 	})
-	for i, ssrc := range ssrcs {
-		t := m.talkerUnder(ssrc, entry(users, i), entry(in.Aliases, i))
+	for _, t := range named {
 		if m.Floor.Talker(t.Party) == nil {
 			m.addTalker("6.5.4.9", t)
 		}
 	}
-	m.Send("6.5.4.9", func(member *call.Member) bool { return len(ssrcs) > 1 || m.Silent(member) }, forAll(in))
+	m.Send("6.5.4.9", func(member *call.Member) bool { return len(named) > 1 || m.Silent(member) }, forAll(in))
 }
 
-func entry(list []mcpt.URI, i int) mcpt.URI {
+func entry[T mcpt.URI | mcpt.SSRC](list []T, i int) (value T) {
 	if i < len(list) {
 		return list[i]
 	}
-	return ""
+	return value
 }
 
 // floorIdle passes on an Idle for the whole group (6.5.4.8). During an
@@ -127,7 +132,7 @@ func (m Machine) floorIdle(in *step.Inbound) {
 		m.Announce("6.5.4.8", step.NotHosting(&m.Floor.Talkers[0]), nil)
 	default:
 		m.keepTalkers("6.5.4.8", func(*events.Talker) bool { return false })
-		m.Floor.Queue = nil
+		m.Floor.Queue, m.Floor.Held = nil, nil
 		m.Send("6.5.4.8", step.Everyone, forAll(in))
 	}
 }
@@ -155,18 +160,34 @@ func (m Machine) talkerReleased(in *step.Inbound) {
 	})
 }
 
-// talkerUnder returns the talker with that Audio SSRC: one already known, or a new one elsewhere.
-func (m Machine) talkerUnder(ssrc mcpt.SSRC, user, alias mcpt.URI) events.Talker {
+// talkerNamed returns the talker that a Taken names: one already known, or a
+// new one elsewhere. Before Release 18 a Taken has no Audio SSRC, which leaves
+// the user to go by, and for a private one, the G bit.
+func (m Machine) talkerNamed(ssrc mcpt.Optional[mcpt.SSRC], user, alias mcpt.URI, overriding bool) events.Talker {
 	if user == step.Anonymous {
 		user = ""
 	}
 	for _, t := range m.Floor.Talkers {
-		if t.AudioSSRC == ssrc && (m.local(&t) || t.User == user) {
+		known, _ := m.Identity(&t.Request)
+		if mcpt.Is(ssrc, t.AudioSSRC) && (m.local(&t) || known == user) ||
+			!ssrc.Present && known == user && (user != "" || t.Overriding == overriding) {
+			t.Overriding = overriding
 			return t
 		}
 	}
-	party := events.Party{Participant: m.Controller().ID, Path: events.Path("/" + ssrc.String())}
-	return events.Talker{Request: events.Request{Party: party, User: user, Alias: alias}, AudioSSRC: ssrc, Since: m.Now}
+	name := ssrc.Value.String()
+	switch {
+	case ssrc.Present:
+	case user != "":
+		name = string(user)
+	case overriding:
+		name = "overrider"
+	}
+	party := events.Party{Participant: m.Controller().ID, Path: events.Path("/" + name)}
+	return events.Talker{
+		Request:   events.Request{Party: party, User: user, Alias: alias, Overriding: overriding},
+		AudioSSRC: ssrc.Value, Since: m.Now,
+	}
 }
 
 // addTalker mirrors a talker, in place of any earlier entry for it. The
@@ -174,7 +195,7 @@ func (m Machine) talkerUnder(ssrc mcpt.SSRC, user, alias mcpt.URI) events.Talker
 func (m Machine) addTalker(clause events.Clause, t events.Talker) {
 	m.Under(clause)
 	talkers := slices.DeleteFunc(m.Floor.Talkers, func(other events.Talker) bool {
-		return other.Party == t.Party || other.AudioSSRC == t.AudioSSRC
+		return other.Party == t.Party || other.AudioSSRC == t.AudioSSRC && t.AudioSSRC != step.Unannounced
 	})
 	talkers = talkers[max(0, len(talkers)+1-events.MaxTalkers):]
 	at := slices.IndexFunc(talkers, func(other events.Talker) bool { return other.Overriding })

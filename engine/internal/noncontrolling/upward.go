@@ -1,6 +1,8 @@
 package noncontrolling
 
 import (
+	"slices"
+
 	"github.com/floorlog/floorlog/engine/internal/step"
 	"github.com/floorlog/floorlog/events"
 	"github.com/floorlog/floorlog/events/mcpt"
@@ -49,8 +51,13 @@ func (m Machine) forwardRequest(clause events.Clause, r events.Request) {
 	}
 	i := m.Floor.Place(r.Party)
 	switch {
-	case !r.Queueing && m.Controller() != nil, m.Floor.Talker(r.Party) != nil:
+	case m.Floor.Talker(r.Party) != nil:
 		m.Dequeue(r.Party)
+	case !r.Queueing && m.Controller() != nil:
+		// It has no place in the passive queue, but its Taken will need its identity and location.
+		if m.Dequeue(r.Party); len(m.Floor.Held) < events.MaxQueue {
+			m.Floor.Held = append(m.Floor.Held, r)
+		}
 	case i >= 0 && m.Floor.Queue[i].Rank != r.Rank, i < 0 && len(m.Floor.Queue) < events.MaxQueue:
 		m.Enqueue(r)
 	}
@@ -70,12 +77,15 @@ func (m Machine) forwardRequest(clause events.Clause, r events.Request) {
 	m.sendUp(clause, &r, request)
 }
 
+// unanswered returns the requests that were sent on, and have been neither granted nor denied.
+func (m Machine) unanswered() []events.Request { return slices.Concat(m.Floor.Queue, m.Floor.Held) }
+
 // radioReleases ends a radio's burst or request (6.5.4.3, 6.5.5.3.10,
 // 6.5.5.4.3). It is answered here if it only answers our own Revoke, or there
 // is no controlling function to answer it.
 func (m Machine) radioReleases(in *step.Inbound) {
 	party := in.Sender.Party
-	expected := m.SendsMedia(in.From) && m.Floor.Place(party) < 0
+	expected := m.SendsMedia(in.From) && !slices.ContainsFunc(m.unanswered(), func(r events.Request) bool { return r.Party == party })
 	if m.SendsMedia(in.From) {
 		m.StopUnpermitted("6.5.5.3.10", in.From)
 	}

@@ -11,6 +11,9 @@ import (
 // Anonymous stands for a private talker where a field must name somebody (RFC 3323).
 const Anonymous mcpt.URI = "sip:anonymous@anonymous.invalid"
 
+// Unannounced is the Audio SSRC of a talker elsewhere whose Taken had none.
+const Unannounced mcpt.SSRC = 0
+
 // Message returns a message with the call's Floor Indicator, to which extra bits are added.
 func (s *Step) Message(kind mcpt.Type, extra mcpt.Indicator) mcpt.Message {
 	message := mcpt.Message{Type: kind}
@@ -73,7 +76,9 @@ func (s *Step) Taken(t *events.Talker) mcpt.Message {
 	message := s.Message(mcpt.Taken, DualBit(&t.Request))
 	message.GrantedParty, message.Alias = s.Identity(&t.Request)
 	message.MayRequest = mcpt.Some(!message.Has(mcpt.BroadcastCall) && s.Config().Type != events.Ambient)
-	message.AudioSSRC = mcpt.Some(t.AudioSSRC)
+	if t.AudioSSRC != Unannounced || s.Roster.Find(t.Party.Participant).Role != events.Controlling {
+		message.AudioSSRC = mcpt.Some(t.AudioSSRC)
+	}
 	Locate(&message, t.Locations)
 	return message
 }

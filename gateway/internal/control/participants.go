@@ -122,6 +122,12 @@ func participantOf(join *api.Join) events.Participant {
 		Initiator: join.Initiator, ReceiveOnly: join.ReceiveOnly, Privacy: join.Privacy, Alias: join.Alias, Type: join.Type,
 		Hears: join.Hears, NAT: join.NAT, Upgrade: join.Upgrade, Digest: events.Digest(binary.BigEndian.Uint64(digest[:])),
 	}
+	// Signalling vouches for a claim, so a group that brings an urgent talker is itself upgraded.
+	for _, claim := range join.Claims {
+		if claim.Upgrade.Urgent() && p.Upgrade != events.Emergency {
+			p.Upgrade = claim.Upgrade
+		}
+	}
 	if p.Role == events.NonControlling && p.MaxPriority == nil && join.SDP == "" {
 		p.MaxPriority = new(mcpt.Priority(255)) // the function caps each of its own radios
 	}
@@ -160,7 +166,7 @@ func (s *Server) changeParticipant(ctx context.Context, o owned, req *request) (
 		moved := m.FloorAddr != known.FloorAddr || m.MediaAddr != known.MediaAddr || change.SSRC != nil ||
 			m.NAT && (change.SDP != "" || change.FloorAddr.IsValid() || change.MediaAddr.IsValid())
 		if moved {
-			m.Learnt = call.Learnt{}
+			m.Learnt = call.Learnt{SSRC: m.Learnt.SSRC}
 		}
 		return events.Event{Updated: &events.Updated{Participant: m.Participant, ImplicitRequest: implicit, Moved: moved}}, a.reserve(&m)
 	})

@@ -66,7 +66,8 @@ func anyVoiceSSRC(m *call.Member) bool { return m.VoiceSSRC() == nil }
 
 func (x *index) find(source netip.AddrPort, ssrc mcpt.SSRC, lenient func(*call.Member) bool) (*port, reason) {
 	ports := x.byKey[key{source, ssrc}]
-	if len(ports) == 0 {
+	// Another server sends a radio's voice back under the radio's SSRC, which must not pass for the radio.
+	if there := x.byAddress[source]; len(ports) == 0 && (len(there) == 0 || there[0].member.Role == events.Radio) {
 		ports = x.byKey[key{ssrc: ssrc}]
 	}
 	if len(ports) > 0 {
