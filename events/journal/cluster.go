@@ -1,12 +1,14 @@
 package journal
 
 import (
+	"context"
 	"crypto/sha256"
 	"crypto/tls"
 	"encoding/hex"
 	"errors"
 	"fmt"
 	"net"
+	"net/netip"
 	"net/url"
 	"slices"
 	"strconv"
@@ -43,6 +45,8 @@ const (
 	routePingInterval  = 400 * time.Millisecond
 	routePingsOut      = 4
 	routeWriteDeadline = 2 * time.Second
+
+	lookupTimeout = 2 * time.Second
 
 	// With DontListen, nats-server never opens its route port either: that waits
 	// for the attempt on the client port. An attempt that fails will do, so we
@@ -105,6 +109,37 @@ func splitAddress(address string) (host string, port int, err error) {
 func (c *Cluster) others() []string {
 	peers := slices.Compact(slices.Sorted(slices.Values(c.Peers)))
 	return slices.DeleteFunc(peers, func(peer string) bool { return peer == c.Listen })
+}
+
+// checkPeers refuses a peer that is this node under another name. Counted twice,
+// it would raise the majority, and three nodes could not spare one.
+func (c *Cluster) checkPeers(ctx context.Context) error {
+	ctx, cancel := context.WithTimeout(ctx, lookupTimeout)
+	defer cancel()
+	resolve := func(host string) []netip.Addr {
+		ips, _ := net.DefaultResolver.LookupNetIP(ctx, "ip", host) // a peer that is down may have no address yet
+		for i := range ips {
+			ips[i] = ips[i].Unmap()
+		}
+		return ips
+	}
+	host, port, _ := splitAddress(c.Listen)
+	own := resolve(host)
+	if host == "" || slices.ContainsFunc(own, netip.Addr.IsUnspecified) {
+		addresses, _ := net.InterfaceAddrs() // failing that, the peers are taken on trust
+		for _, address := range addresses {
+			if prefix, err := netip.ParsePrefix(address.String()); err == nil {
+				own = append(own, prefix.Addr())
+			}
+		}
+	}
+	for _, peer := range c.others() {
+		host, theirs, _ := splitAddress(peer)
+		if theirs == port && slices.ContainsFunc(resolve(host), func(ip netip.Addr) bool { return slices.Contains(own, ip) }) {
+			return fmt.Errorf("peer %s is this node, which listens on %s: leave it out, or write both alike", peer, c.Listen)
+		}
+	}
+	return nil
 }
 
 func (c *Cluster) configure(opts *server.Options) error {

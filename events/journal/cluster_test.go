@@ -257,3 +257,14 @@ func TestBusyRoutePortIsAnError(t *testing.T) {
 	_, err = Open(testContext(t), cfg)
 	refused(t, err, "address already in use")
 }
+
+func TestANodeIsNotItsOwnPeer(t *testing.T) {
+	for listen, refused := range map[string]bool{
+		"0.0.0.0:6222": true, ":6222": true, "localhost:6222": true, "127.0.0.1:6222": false, "0.0.0.0:6225": false,
+	} {
+		c := Cluster{Listen: listen, Peers: []string{"127.0.0.1:6222", "127.0.0.1:6223", "127.0.0.1:6224"}}
+		if err := c.checkPeers(t.Context()); (err != nil) != refused {
+			t.Errorf("listening on %s: %v", listen, err)
+		}
+	}
+}

@@ -51,6 +51,9 @@ func startEmbedded(ctx context.Context, cfg Config, logger *slog.Logger) (*embed
 	e := &embedded{logger: logger}
 	if cfg.Cluster != nil {
 		e.cluster = new(*cfg.Cluster)
+		if err := e.cluster.checkPeers(ctx); err != nil {
+			return nil, err
+		}
 		if !e.cluster.StockElections {
 			if err := shortenElections(); err != nil {
 				return nil, err

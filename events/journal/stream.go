@@ -23,6 +23,8 @@ type stream struct {
 	grown signal
 	// replaced is set for good once another stream has been seen under the name.
 	replaced atomic.Bool
+	// copied says that this node's own replica has caught up.
+	copied atomic.Bool
 
 	// pulse fires whenever the watcher has heard from a leader.
 	pulse signal

@@ -44,6 +44,7 @@ func (s *stream) probe(ctx context.Context) {
 		err = fmt.Errorf("no leader with a majority: %w", slow.cause)
 	}
 	s.mu.Lock()
+	leaderBefore := s.term.leader
 	if s.trouble = err; err == nil {
 		s.term = termOf(info)
 		s.progress.observe(Seq(info.State.LastSeq))
@@ -53,6 +54,7 @@ func (s *stream) probe(ctx context.Context) {
 	if err == nil {
 		s.pulse.fire()
 	}
+	s.noteCopy(info, leaderBefore)
 }
 
 func (s *stream) health() error {

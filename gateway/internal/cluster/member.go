@@ -143,6 +143,9 @@ func (m *Member) Ready() error {
 	if err := m.quorate(); err != nil {
 		return err
 	}
+	if heard := len(m.living()); heard > m.Size {
+		return fmt.Errorf("this node hears %d nodes in a cluster of %d, so two majorities need not share one; see --cluster-size and --peers", heard, m.Size)
+	}
 	if m.drained {
 		return errors.New("this node is drained")
 	}
@@ -158,7 +161,7 @@ func (m *Member) Ready() error {
 			return fmt.Errorf("shard %s has no owner at the moment", name)
 		}
 	}
-	return nil
+	return m.Parts.Journal.CaughtUp()
 }
 
 // quorate says that too few nodes are heard, if so. The lock is held.

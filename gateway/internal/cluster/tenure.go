@@ -98,6 +98,9 @@ func (s *seat) serve(ctx context.Context, t *tenure, claimed journal.Claim) erro
 	if err := t.awaitLease(ctx); err != nil {
 		return err
 	}
+	if err := s.shard.Follower.Reach(ctx, claimed.Seq); err != nil {
+		return err
+	}
 	// The owner before may have gone on writing after the claim, but acts on nothing that it writes from now on.
 	if err := s.shard.Follower.Sync(ctx); err != nil {
 		return err
