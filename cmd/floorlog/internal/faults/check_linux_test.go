@@ -1,0 +1,216 @@
+package faults
+
+import (
+	"bytes"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/floorlog/floorlog/engine/call"
+	"github.com/floorlog/floorlog/engine/fold"
+	"github.com/floorlog/floorlog/events"
+	"github.com/floorlog/floorlog/events/mcpt"
+	"github.com/floorlog/floorlog/replay"
+)
+
+// story is all the evidence about one call.
+type story struct {
+	played
+	wire    []sighting
+	records [][]byte
+	final   []standing // as each node tells it at the end
+}
+
+// sighting is a datagram to or from one of the call's radios.
+type sighting struct {
+	datagram
+	member *member
+}
+
+type standing struct {
+	state events.State
+	head  events.Head
+}
+
+// rule is a promise that the checker holds a cluster to.
+type rule string
+
+const (
+	talkerLimit   rule = "never more talkers than allowed"
+	loggedFirst   rule = "every message received is in the log"
+	nothingLost   rule = "no acknowledged request is lost"
+	endedForGood  rule = "no ended call returns"
+	replaysAlike  rule = "every call replays identically"
+	deposedSilent rule = "a deposed owner sends nothing more"
+)
+
+// findings holds the first breach of each rule.
+type findings map[rule]string
+
+func (f findings) add(broken rule, format string, args ...any) {
+	if f[broken] == "" {
+		f[broken] = fmt.Sprintf(format, args...)
+	}
+}
+
+// logged is what a call's records say.
+type logged struct {
+	sent     map[events.ParticipantID][]loggedPacket
+	steps    []events.Step
+	resumed  []events.Floor // as each new owner found it
+	released bool
+}
+
+type loggedPacket struct {
+	packet []byte
+	epoch  events.Epoch
+}
+
+func (s *story) readLog() logged {
+	log := logged{sent: map[events.ParticipantID][]loggedPacket{}}
+	var state call.State
+	var head events.Head
+	for _, data := range s.records {
+		record, next, err := head.Open(data)
+		if head = next; err != nil {
+			break // checkReplay says so
+		}
+		for _, step := range record.Steps {
+			if step.Event.Resumed != nil {
+				log.resumed = append(log.resumed, state.Floor)
+			}
+			state, _, _ = fold.Follow(state, &step)
+			log.steps, log.released = append(log.steps, step), step.Event.Released != nil
+			for _, decision := range step.Decisions {
+				if send := decision.Send; send != nil {
+					for m := range state.Roster.Recipients(send) {
+						log.sent[m.ID] = append(log.sent[m.ID], loggedPacket{send.Packet, record.Epoch})
+					}
+				}
+			}
+		}
+	}
+	return log
+}
+
+func (s *story) check() findings {
+	f, log := findings{}, s.readLog()
+	s.checkVoices(f)
+	s.checkGrants(f)
+	s.checkMessages(f, &log)
+	s.checkOwners(f, &log)
+	s.checkRequests(f, &log)
+	s.checkEnd(f, &log)
+	s.checkReplay(f)
+	return f
+}
+
+func (d *sighting) String() string {
+	what := "voice"
+	if !d.voice {
+		what = events.Packet(d.data).String()
+	}
+	return fmt.Sprintf("%s from n%d to %s at %s", what, d.host, d.member.id, d.at.UTC().Format(time.StampMicro))
+}
+
+// checkMessages requires each radio's messages to be among those logged for it, in the log's order and no more often.
+func (s *story) checkMessages(f findings, log *logged) {
+	passed := map[*member]int{}
+	for _, d := range s.wire {
+		if d.host == 0 || d.voice {
+			continue
+		}
+		i := slices.IndexFunc(log.sent[d.member.id][passed[d.member]:], func(p loggedPacket) bool { return bytes.Equal(p.packet, d.data) })
+		if passed[d.member] += i + 1; i < 0 {
+			f.add(loggedFirst, "%v", &d)
+		}
+	}
+}
+
+// checkOwners requires that whenever another node starts sending, it is in a
+// later epoch. Taken and Idle are numbered, so they show the epoch that sent them.
+func (s *story) checkOwners(f findings, log *logged) {
+	var sender byte
+	var current, past events.Epoch
+	var gone []byte // nodes that have been replaced, and have yet to show a later epoch
+	var unproven *sighting
+	for _, d := range s.wire {
+		if d.host == 0 {
+			continue
+		}
+		if d.host != sender {
+			if unproven != nil {
+				break
+			}
+			if slices.Contains(gone, d.host) {
+				unproven = &d
+			}
+			gone, sender, past = append(gone, sender), d.host, current
+		}
+		message, _ := mcpt.Unmarshal(d.data)
+		i := slices.IndexFunc(log.sent[d.member.id], func(p loggedPacket) bool { return !d.voice && bytes.Equal(p.packet, d.data) })
+		if i < 0 || !message.Sequence.Present {
+			continue
+		}
+		if current = log.sent[d.member.id][i].epoch; current <= past {
+			f.add(deposedSilent, "%v is of epoch %d, after another node spoke in epoch %d", &d, current, past)
+		}
+		unproven = nil
+	}
+	if unproven != nil {
+		f.add(deposedSilent, "%v follows another node's datagrams, with no new epoch", unproven)
+	}
+}
+
+func (s *story) checkRequests(f findings, log *logged) {
+	once := func(what string, is func(*events.Event) bool) {
+		n := 0
+		for i := range log.steps {
+			if is(&log.steps[i].Event) {
+				n++
+			}
+		}
+		if n != 1 {
+			f.add(nothingLost, "%s is in the log %d times", what, n)
+		}
+	}
+	once("the creation", func(e *events.Event) bool { return e.Created != nil })
+	once("the release", func(e *events.Event) bool { return e.Released != nil })
+	for _, m := range s.members {
+		once("the join of "+string(m.id), func(e *events.Event) bool { return e.Joined != nil && e.Joined.Participant.ID == m.id })
+		if m.left {
+			once("the leaving of "+string(m.id), func(e *events.Event) bool { return e.Left != nil && e.Left.Participant == m.id })
+		}
+	}
+}
+
+func (s *story) checkEnd(f findings, log *logged) {
+	if !log.released {
+		f.add(endedForGood, "its log does not end with its release")
+	}
+	for _, told := range s.final {
+		if told.state != events.CallReleased {
+			f.add(endedForGood, "a node says that it is %s", told.state)
+		}
+	}
+	for _, d := range s.wire {
+		if d.host != 0 && d.at.After(s.ended) {
+			f.add(endedForGood, "%v follows its release at %v", &d, s.ended)
+		}
+	}
+}
+
+func (s *story) checkReplay(f findings) {
+	for _, told := range s.final {
+		result, err := replay.Verify(func(yield func([]byte, error) bool) {
+			for _, data := range s.records {
+				if !yield(data, nil) {
+					return
+				}
+			}
+		}, told.head)
+		if err != nil || !result.Identical || result.Hash != told.head.Hash {
+			f.add(replaysAlike, "against %+v: %+v, %v", told.head, result, err)
+		}
+	}
+}

@@ -1,0 +1,206 @@
+package faults
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"os/exec"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/floorlog/floorlog/cmd/floorlog/internal/local"
+	"github.com/floorlog/floorlog/gateway/api"
+)
+
+const (
+	patience = time.Minute // for anything that must happen, on however busy a machine
+	glance   = 10 * time.Millisecond
+)
+
+// site is a cluster under test. Its methods fail the test.
+type site struct {
+	testing.TB
+	nodes local.Cluster
+}
+
+func must(t testing.TB, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+// eventually waits until attempt returns nil, and fails with its last error.
+func eventually(t testing.TB, attempt func(context.Context) error) {
+	t.Helper()
+	for deadline := time.Now().Add(patience); ; time.Sleep(glance) {
+		ctx, cancel := context.WithDeadline(t.Context(), deadline.Add(time.Second))
+		err := attempt(ctx)
+		cancel()
+		if err == nil {
+			return
+		}
+		if time.Now().After(deadline) {
+			t.Fatalf("after %v: %v", patience, err)
+		}
+	}
+}
+
+// planSite returns three nodes on loopback, yet to be started.
+func planSite(t testing.TB, flags ...string) *site {
+	t.Helper()
+	nodes, err := local.NewCluster(program, t.TempDir(), flags...)
+	must(t, err)
+	return adopt(t, nodes)
+}
+
+func adopt(t testing.TB, nodes local.Cluster) *site {
+	t.Cleanup(func() {
+		nodes.Kill()
+		for _, n := range nodes {
+			if t.Failed() {
+				t.Logf("the log of %s ends:\n%s", n.Name, n.Log())
+			}
+			if log, err := os.ReadFile(n.Data + ".log"); err == nil {
+				must(t, os.WriteFile(t.ArtifactDir()+"/"+n.Name+".log", log, 0o600))
+			}
+		}
+	})
+	return &site{TB: t, nodes: nodes}
+}
+
+func startSite(t testing.TB, flags ...string) *site {
+	t.Helper()
+	s := planSite(t, flags...)
+	s.start(s.nodes...)
+	s.whole()
+	return s
+}
+
+func (s *site) start(nodes ...*local.Node) {
+	s.Helper()
+	for _, n := range nodes {
+		must(s, n.Start())
+	}
+}
+
+func (s *site) signal(signal os.Signal, nodes ...*local.Node) {
+	s.Helper()
+	for _, n := range nodes {
+		must(s, n.Signal(signal))
+	}
+}
+
+// await returns the cluster as a node sees it, once every shard satisfies a condition.
+func (s *site) await(asked *local.Node, what string, holds func(api.Shard) bool) (status api.Cluster) {
+	s.Helper()
+	eventually(s, func(ctx context.Context) (err error) {
+		status, err = asked.Client.Cluster(ctx)
+		if err == nil && (len(status.Shards) == 0 || slices.ContainsFunc(status.Shards, func(sh api.Shard) bool { return !holds(sh) })) {
+			err = fmt.Errorf("%s does not see %s: %+v", asked.Name, what, status)
+		}
+		return err
+	})
+	return status
+}
+
+// whole waits until every node is ready and every shard has an owner, a leader
+// and two standbys that are keeping up. It returns the first shard.
+func (s *site) whole() (first api.Shard) {
+	s.Helper()
+	const keepingUp = 100 // entries
+	for _, n := range s.nodes {
+		eventually(s, n.Client.Ready)
+		first = s.await(n, "an owner and two standbys", func(sh api.Shard) bool {
+			return sh.Owner != "" && sh.Leader != "" && len(sh.Standbys) == 2 && sh.Standbys[0].Lag+sh.Standbys[1].Lag < keepingUp
+		}).Shards[0]
+	}
+	return first
+}
+
+func (s *site) owner() *local.Node {
+	s.Helper()
+	return s.nodes.Named(s.whole().Owner)
+}
+
+// replaced waits until another node serves all that this one did, and returns the first shard.
+func (s *site) replaced(old *local.Node) api.Shard {
+	s.Helper()
+	return s.await(s.nodes.Without(old)[0], "an owner other than "+old.Name, func(sh api.Shard) bool {
+		return sh.Owner != "" && sh.Owner != old.Name
+	}).Shards[0]
+}
+
+// leadingOwner returns the owner once it leads the stream too. Draining a
+// leader makes it step down, in favour of either other node.
+func (s *site) leadingOwner() (owner *local.Node) {
+	s.Helper()
+	eventually(s, func(context.Context) error {
+		sh := s.whole()
+		if owner = s.nodes.Named(sh.Owner); sh.Leader == sh.Owner {
+			return nil
+		}
+		s.cycle(s.nodes.Named(sh.Leader))
+		return errors.New("the owner does not lead")
+	})
+	return owner
+}
+
+// cycle drains a node and undoes that.
+func (s *site) cycle(n *local.Node) {
+	s.Helper()
+	eventually(s, func(ctx context.Context) error { return n.Client.Drain(ctx, n.Name) })
+	eventually(s, func(ctx context.Context) error { return n.Client.Undrain(ctx, n.Name) })
+}
+
+// floorlog runs a command against a node, and returns what it printed.
+func floorlog(ctx context.Context, n *local.Node, args ...string) (string, error) {
+	output, err := exec.CommandContext(ctx, program, append(args, "--server", n.Client.URL)...).CombinedOutput()
+	if err != nil {
+		err = fmt.Errorf("floorlog %v: %w: %s", args, err, output)
+	}
+	return string(output), err
+}
+
+// persist repeats a control request, each time on the next node, until it is carried out or refused for good.
+func persist(ctx context.Context, nodes local.Cluster, first int, request func(context.Context, *api.Client) error) error {
+	const perNode = 2 * time.Second // a frozen node never answers
+	ctx, cancel := context.WithTimeout(ctx, 2*patience)
+	defer cancel()
+	for i := first; ; i++ {
+		attempt, cancel := context.WithTimeout(ctx, perNode)
+		err := request(attempt, nodes[i%len(nodes)].Client)
+		cancel()
+		refusal, answered := errors.AsType[*api.Error](err)
+		if err == nil || ctx.Err() != nil || answered && refusal.Code != api.Unavailable {
+			return err
+		}
+		time.Sleep(2 * glance)
+	}
+}
+
+// logs waits until a node has logged some text.
+func (s *site) logs(n *local.Node, text string) {
+	s.Helper()
+	eventually(s, func(context.Context) error {
+		log, err := os.ReadFile(n.Data + ".log")
+		if err == nil && !strings.Contains(string(log), text) {
+			err = fmt.Errorf("%s has not logged %q", n.Name, text)
+		}
+		return err
+	})
+}
+
+// replays requires every node to replay a call identically.
+func (s *site) replays(call string) {
+	s.Helper()
+	for _, n := range s.nodes {
+		output, err := floorlog(s.Context(), n, "replay", call, "--json")
+		if must(s, err); !strings.Contains(output, `"identical":true`) {
+			s.Errorf("%s replays %s as %s", n.Name, call, output)
+		}
+	}
+}
