@@ -19,6 +19,7 @@ type Tracker struct {
 
 	open    unfinished
 	members map[events.ParticipantID]member
+	radio   *radioTracker // set if the steps are a radio's own
 }
 
 type member struct {
@@ -48,6 +49,12 @@ type Changes struct {
 // Step takes the call's next step. The record is the one that holds it, or 0 if there is none.
 func (t *Tracker) Step(record events.Index, step *events.Step) Changes {
 	e := &step.Event
+	if e.Tuned != nil {
+		t.radio = &radioTracker{tuned: e.Tuned}
+	}
+	if t.radio != nil {
+		return t.radio.step(record, step)
+	}
 	t.open.Now = max(t.open.Now, e.At)
 	switch {
 	case e.Created != nil:
