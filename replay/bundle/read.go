@@ -32,7 +32,7 @@ type Reader struct {
 
 // NewReader reads a bundle's header. Its error wraps events.ErrNewerFormat if a later release wrote it.
 func NewReader(in io.Reader) (*Reader, error) {
-	r := &Reader{in: bufio.NewReaderSize(in, maxLine)}
+	r := &Reader{in: bufio.NewReader(in)}
 	line, err := r.line()
 	if err != nil {
 		return nil, err
@@ -47,13 +47,19 @@ func NewReader(in io.Reader) (*Reader, error) {
 	return r, nil
 }
 
-// line returns the next line with its ending, or what there is of it. It is valid until the next.
-func (r *Reader) line() ([]byte, error) {
-	line, err := r.in.ReadSlice('\n')
-	if errors.Is(err, io.EOF) || errors.Is(err, bufio.ErrBufferFull) {
-		err = nil
+// line returns the next line with its ending, or as much as there is, or about maxLine of it.
+func (r *Reader) line() (line []byte, err error) {
+	for {
+		part, err := r.in.ReadSlice('\n')
+		line = append(line, part...)
+		switch full := errors.Is(err, bufio.ErrBufferFull); {
+		case full && len(line) < maxLine:
+		case full, errors.Is(err, io.EOF):
+			return line, nil
+		default:
+			return line, err
+		}
 	}
-	return line, err
 }
 
 func checkVersion(line string) error {

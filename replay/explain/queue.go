@@ -42,9 +42,9 @@ func (m *move) queued(r *events.Request) reason {
 	others := talkers(m.after, r.Party, nil)
 	switch {
 	case place < 0 && m.after.State == events.FloorInitialising:
-		return because(nil, "%s had its claim held, at %s, until every constituent group had answered", who, Rank(r.Rank))
+		return because(nil, "%s had its claim held, at %s, because not every constituent group had answered", who, Rank(r.Rank))
 	case place < 0:
-		return because(nil, "%s had its implicit request held until somebody joined to hear it", who)
+		return because(nil, "%s had its implicit request held because nobody had yet joined to hear it", who)
 	}
 	subject := fmt.Sprintf("%s was queued in position %d at %s", who, place+1, Rank(r.Rank))
 	if place > 0 {

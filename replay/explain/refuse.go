@@ -102,11 +102,24 @@ func (m *move) whyNoPreemption(party events.Party, others []events.Party) string
 			return text + fmt.Sprintf("; it asked for priority %d, and pre-emption needs %d", asked, level)
 		}
 	}
-	if queue := m.before.Queue; len(queue) > 0 && queue[0].Party != party && queue[0].Rank.Level > events.Ordinary {
-		return fmt.Sprintf("; it could not pre-empt, with %s (%s) already waiting to", m.name(queue[0].Party), Rank(queue[0].Rank))
+	own := events.Preemptive
+	switch {
+	case !urgent || member.Upgrade == "":
+	case member.Upgrade == events.Emergency && (m.message == nil || m.message.Has(mcpt.EmergencyCall)):
+		own = events.InEmergency
+	default:
+		own = events.InPeril
 	}
-	if len(others) == 1 {
+	lower := talkers(m.after, party, func(t *events.Talker) bool { return t.Rank.Level < own })
+	ahead := slices.IndexFunc(m.before.Queue, func(r events.Request) bool { return r.Party != party && r.Rank.Level >= own })
+	switch {
+	case ahead >= 0 && (len(lower) > 0 || m.message == nil):
+		first := &m.before.Queue[ahead]
+		return fmt.Sprintf("; it could not pre-empt, since %s (%s) was already waiting", m.name(first.Party), Rank(first.Rank))
+	case len(lower) == 0:
 		return "; it could not pre-empt a talker of its own level or higher"
+	case len(lower) == len(others):
+		return "" // the log shows no obstacle, so other rules decided this
 	}
 	return "; it could not pre-empt, since too few of the talkers were of a lower level"
 }
@@ -142,7 +155,8 @@ func (m *move) preempted(subject string, party events.Party, others []events.Par
 	rival, was := []events.Party{m.asker}, m.before.Talker(party)
 	switch {
 	case m.Event.Split != nil:
-		return because(others, "%s because %s and could not keep it as a talker%s", subject, m.occasion(), m.whileTalking(others))
+		kept := talkers(m.after, party, func(t *events.Talker) bool { return m.before.Talker(t.Party) != nil })
+		return because(kept, "%s because %s and could not keep it as a talker%s", subject, m.occasion(), m.whileTalking(kept))
 	case was == nil:
 		return because(others, "%s because its group brought it into a temporary group in which %s", subject, m.holders(others))
 	case m.asker.Participant == "":

@@ -70,7 +70,7 @@ func (m *move) holders(parties []events.Party) string {
 	case n == 0:
 		return "the floor was not free"
 	case m.config.Mode == events.MultiTalker && n >= int(m.config.MaxTalkers):
-		return fmt.Sprintf("%s held the floor, whose limit is %s", m.ranked(parties), count(n, "talker"))
+		return fmt.Sprintf("%s held the floor (limited to %s)", m.ranked(parties), count(n, "talker"))
 	}
 	return m.ranked(parties) + " held the floor"
 }
