@@ -83,6 +83,8 @@ type auditCommand struct {
 	Lossy    bool `group:"Assumptions" help:"The capture dropped packets, so conclude nothing from a message's absence."`
 	JSON     bool `name:"json" help:"Print JSON."`
 	Timeline int  `placeholder:"N" help:"With --json, include each call's messages, queue waits and voice, up to N messages in all."`
+
+	HTML string `name:"html" placeholder:"FILE" help:"Also write a report, as one HTML file."`
 }
 
 func (c *auditCommand) Run(ctx context.Context) error {
@@ -93,7 +95,7 @@ func (c *auditCommand) Run(ctx context.Context) error {
 	defer file.Close()
 	options := c.options()
 	options.Lossy, options.Timeline = c.Lossy, c.Timeline
-	result, err := c.audit(ctx, file, file, options)
+	result, err := c.auditWithPage(ctx, file, options)
 	if err != nil {
 		return err
 	}

@@ -33,6 +33,7 @@ type commands struct {
 	Replay  replayCommand  `cmd:"" help:"Fold a call's events again and compare with the log."`
 	Explain explainCommand `cmd:"" help:"Say why the floor was granted, denied, queued for or revoked, or how a call stood at a moment."`
 	Export  exportCommand  `cmd:"" help:"Write a call to a bundle or a packet capture."`
+	Report  reportCommand  `cmd:"" help:"Draw a call as one HTML file: who had the floor, each message, and why."`
 	Audit   auditCommand   `cmd:"" help:"Follow the floor through a packet capture, and report where the server broke the standard."`
 	Talk    talkCommand    `cmd:"" help:"Be a radio, in a terminal or from a script, with a server or without."`
 	Cluster clusterCommand `cmd:"" help:"Look at a cluster, or drain a node."`

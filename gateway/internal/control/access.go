@@ -23,7 +23,7 @@ const readTimeout = 30 * time.Second
 // is a web page in the operator's browser: that shows in Origin, or in Host if
 // the page's name was made to resolve here.
 func (s *Server) admit(w http.ResponseWriter, r *http.Request) error {
-	if r.Method+" "+r.URL.Path == readyRoute {
+	if r.Method+" "+r.URL.Path == readyRoute || s.Token != "" && isPage(r) {
 		return nil
 	}
 	if s.Token != "" {

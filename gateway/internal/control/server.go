@@ -93,6 +93,8 @@ const (
 var routes = []route{
 	{pattern: readyRoute, read: (*Server).ready},
 	{pattern: "GET /metrics", stream: (*Server).metrics},
+	{pattern: "GET /", stream: (*Server).page},
+	{pattern: "GET /view", query: []string{"call"}, stream: (*Server).streamView},
 	{pattern: "GET /v1/calls", query: callParameters, read: (*Server).listCalls},
 	{pattern: createRoute, change: (*Server).createCall},
 	{pattern: "GET /v1/calls/{call}", read: (*Server).getCall},

@@ -1,0 +1,90 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"path/filepath"
+	"strings"
+
+	"github.com/floorlog/floorlog/events"
+	"github.com/floorlog/floorlog/replay/audit"
+	"github.com/floorlog/floorlog/replay/report"
+)
+
+type reportCommand struct {
+	sourceFlags
+	Out string `required:"" placeholder:"FILE" help:"The HTML file to write. - is standard output."`
+}
+
+func (c *reportCommand) Run(ctx context.Context) error {
+	switch {
+	case c.JSON:
+		return errors.New("--json: a report is HTML; floorlog history prints JSON")
+	case sameFile(c.Bundle, c.Out):
+		return errors.New("--out would replace the bundle that is being read")
+	}
+	return c.read(ctx, func(s *source) error {
+		var damage error // of which the page tells, so it is kept
+		err := writeWhole(c.Out, func(w io.Writer) error {
+			err := report.WriteCall(w, s.thenDamage)
+			if errors.Is(err, events.ErrDamaged) {
+				damage, err = err, nil
+			}
+			return err
+		})
+		return cmp.Or(err, damage)
+	})
+}
+
+// thenDamage yields the records, and then any damage that the source knows of.
+func (s *source) thenDamage(yield func([]byte, error) bool) {
+	for data, err := range s.records {
+		if !yield(data, err) {
+			return
+		}
+	}
+	if err := s.knownDamage(); err != nil {
+		yield(nil, err)
+	}
+}
+
+func sameFile(a, b string) bool {
+	first, errFirst := os.Stat(a)
+	second, errSecond := os.Stat(b)
+	return errFirst == nil && errSecond == nil && os.SameFile(first, second)
+}
+
+// auditWithPage audits the capture, and with --html writes its report too.
+func (c *auditCommand) auditWithPage(ctx context.Context, file *os.File, options audit.Options) (*audit.Result, error) {
+	switch {
+	case c.HTML == "":
+		return c.audit(ctx, file, file, options)
+	case c.HTML == "-":
+		return nil, errors.New("--html: name a file, since the findings go to standard output")
+	case sameFile(c.File, c.HTML):
+		return nil, errors.New("--html would replace the capture that is being read")
+	case c.Timeline > report.MaxMessages:
+		return nil, fmt.Errorf("--timeline: may be %d at most with --html", report.MaxMessages)
+	}
+	options.Timeline = cmp.Or(c.Timeline, report.MaxMessages)
+	var result *audit.Result
+	err := writeWhole(c.HTML, func(w io.Writer) (err error) { // so that a bad path is refused before a long read
+		if result, err = c.audit(ctx, file, file, options); err != nil {
+			return err
+		}
+		return report.WriteAudit(w, filepath.Base(file.Name()), result)
+	})
+	if err != nil {
+		return nil, errors.New(strings.Replace(err.Error(), "--out:", "--html:", 1))
+	}
+	if c.Timeline == 0 {
+		for i := range result.Calls {
+			result.Calls[i].Timeline = nil
+		}
+	}
+	return result, nil
+}

@@ -1,0 +1,101 @@
+package report
+
+import (
+	"cmp"
+	"fmt"
+
+	"github.com/floorlog/floorlog/events"
+	"github.com/floorlog/floorlog/events/mcpt"
+	"github.com/floorlog/floorlog/projections/activity"
+)
+
+// laneKey is a party, or the name of a radio's far end.
+type laneKey struct {
+	party events.Party
+	far   string
+}
+
+// spanKey names a span that may still change: by its burst or request, or else by its lane.
+type spanKey struct {
+	kind   spanKind
+	number activity.Number
+	lane   laneNumber
+}
+
+// putLane adds a lane, or changes what is said of it.
+func (l *Log) putLane(key laneKey, next lane) laneNumber {
+	known, found := l.lanes[key]
+	if next.Number = known.Number; !found {
+		next.Number = laneNumber(len(l.lanes))
+	}
+	if !found || next != known {
+		l.lanes[key], l.Lanes = next, append(l.Lanes, next)
+	}
+	return next.Number
+}
+
+func (l *Log) laneOf(who activity.Who) laneNumber {
+	key := laneKey{party: who.Party}
+	if known, found := l.lanes[key]; found && (known.Detail != "" || who.User == "") {
+		return known.Number
+	}
+	return l.putLane(key, lane{Name: cmp.Or(who.String(), "unnamed talker"), Detail: string(who.User)})
+}
+
+// admit begins a participant's stay, unless it is in the call already.
+func (l *Log) admit(p *events.Participant) events.ParticipantID {
+	n := l.putLane(laneKey{party: events.Party{Participant: p.ID}}, lane{Name: string(p.ID), Detail: list(
+		string(p.User), string(p.Alias), p.Type, when(p.Role != events.Radio, words(p.Role)), when(p.ReceiveOnly, "receive only"),
+	)})
+	l.extend(spanKey{kind: present, lane: n}, span{Lane: n, From: l.End}, true)
+	return p.ID
+}
+
+// extend changes an open span, which keeps its beginning, or if it may, begins one.
+func (l *Log) extend(key spanKey, next span, mayBegin bool) {
+	known, found := l.open[key]
+	switch next.Kind = key.kind; {
+	case found:
+		next.Number, next.From = known.Number, known.From
+	case !mayBegin:
+		return
+	default:
+		next.Number = l.spans
+		l.spans++
+	}
+	if l.open[key] = next; next.To != 0 {
+		delete(l.open, key)
+	}
+	if next != known {
+		l.Spans = append(l.Spans, next)
+	}
+}
+
+func (l *Log) follow(changes *activity.Changes) {
+	for i := range changes.Bursts {
+		l.followBurst(&changes.Bursts[i])
+	}
+	for _, r := range changes.Requests {
+		if r.Position != 0 {
+			l.extend(spanKey{kind: queued, number: r.Number}, span{
+				Lane: l.laneOf(r.Who), From: l.End, To: instantOf(r.Settled),
+				Text: list(fmt.Sprintf("first at position %d", r.Position), when(r.Outcome != activity.Waiting, "outcome: "+words(r.Outcome))),
+			}, true)
+		}
+	}
+}
+
+// followBurst draws a burst as talking until its first Revoke, and as revoked from then on.
+func (l *Log) followBurst(b *activity.Burst) {
+	n, ending := l.laneOf(b.Who), when(b.Ending != activity.Talking, "ending: "+words(b.Ending))
+	talk, revoke := spanKey{kind: talking, number: b.Number}, spanKey{kind: revoked, number: b.Number}
+	_, alreadyRevoked := l.open[revoke]
+	l.extend(talk, span{Lane: n, From: instantOf(b.From), To: instantOf(cmp.Or(b.Revoked, b.To)), Text: list(
+		fmt.Sprintf("priority %d", b.Rank.Priority), when(b.Overriding, "overriding"),
+		when(b.FirstVoice != 0, fmt.Sprintf("first voice after %v", brief(b.FirstVoice.Sub(b.From)))),
+		when(b.Counted, fmt.Sprintf("%d voice packets", b.Packets)), ending,
+	)}, !alreadyRevoked)
+	if b.Revoked != 0 {
+		l.extend(revoke, span{Lane: n, From: instantOf(b.Revoked), To: instantOf(b.To), Text: list(causeText(b.Cause, mcpt.Revoke), ending)}, true)
+	}
+}

@@ -1,0 +1,256 @@
+package report
+
+import (
+	"cmp"
+	"crypto/sha256"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"iter"
+	"slices"
+	"strings"
+
+	"github.com/floorlog/floorlog/events"
+	"github.com/floorlog/floorlog/projections/activity"
+	"github.com/floorlog/floorlog/replay"
+	"github.com/floorlog/floorlog/replay/explain"
+)
+
+// maxListed is the largest call in which a message to everyone names each recipient.
+const maxListed = 32
+
+// Log draws a call from its records: a node's, or a radio's own. It keeps only
+// what Update has not yet handed over. The zero Log stands before the first record.
+type Log struct {
+	picture
+	settings []fact
+	head     events.Head
+	rows     rowNumber
+	omitted  int
+	differs  events.Index // the first record that today's rules would decide otherwise
+	damage   error
+
+	tracker activity.Tracker
+	lanes   map[laneKey]lane
+	spans   spanNumber
+	open    map[spanKey]span
+	tuned   *events.Tuned // set for a radio's journal
+}
+
+// WriteCall writes the page of a logged call. If its records are damaged, the
+// page shows those before the damage and says so, and the error wraps
+// events.ErrDamaged. After any other failure to read, nothing is written.
+func WriteCall(w io.Writer, stored iter.Seq2[[]byte, error]) error {
+	var l Log
+	damage := l.Read(stored)
+	if damage != nil && !errors.Is(damage, events.ErrDamaged) {
+		return damage
+	}
+	whole := l.take()
+	return cmp.Or(writeFile(w, &document{Title: cmp.Or(whole.Title, "Damaged call"), Calls: []*picture{whole}}), damage)
+}
+
+// Read draws a call's records, from the first. The sequence may call Update between records.
+func (l *Log) Read(stored iter.Seq2[[]byte, error]) error {
+	l.lanes, l.open = map[laneKey]lane{}, map[spanKey]span{}
+	hashed := func(yield func([]byte, error) bool) {
+		for data, err := range stored {
+			if !yield(data, err) {
+				return
+			}
+			l.head = events.Head{Index: l.head.Index + 1, Hash: sha256.Sum256(data)}
+		}
+	}
+	for move, err := range replay.Moves(replay.Entries(hashed)) {
+		if err != nil {
+			if errors.Is(err, events.ErrDamaged) {
+				l.damage = err
+			}
+			return err
+		}
+		l.draw(move)
+	}
+	return nil
+}
+
+// Over reports whether no more will be drawn: the call has ended, or its log is damaged.
+func (l *Log) Over() bool { return l.Ended || l.damage != nil }
+
+// Update returns what is new since the last Update, as a line of JSON for the
+// page that Shell returns. Now is the present, or 0 if older records are still to come.
+func (l *Log) Update(now events.Time) ([]byte, error) {
+	news := l.take()
+	news.Now = instantOf(now)
+	return json.Marshal(news)
+}
+
+func (l *Log) take() *picture {
+	news := l.picture
+	l.picture = picture{heading: l.heading}
+	news.Unit = records
+	news.Facts = slices.Concat(l.settings, []fact{{"Records", fmt.Sprint(l.head.Index)}, {"Hash of the last", l.head.Hash.String()}})
+	if l.damage != nil {
+		news.Ended = true
+		news.Warnings = append(news.Warnings, fmt.Sprintf("Only %d records are shown, because %v.", l.head.Index, l.damage))
+	}
+	if l.differs != 0 {
+		news.Warnings = append(news.Warnings, fmt.Sprintf(
+			"This release would decide record %d otherwise; floorlog replay says how. The page shows what was logged.", l.differs))
+	}
+	if l.omitted > 0 {
+		news.Warnings = append(news.Warnings, fmt.Sprintf(
+			"The page stops at %d rows, and leaves out %d later events; floorlog history has them.", MaxMessages, l.omitted))
+	}
+	return &news
+}
+
+func (l *Log) draw(m *replay.Move) {
+	e := &m.Event
+	l.Ended = l.Ended || e.Released != nil && e.Released.Step == events.StepTwo
+	if l.rows >= MaxMessages {
+		l.omitted++
+		return
+	}
+	at := instantOf(e.At)
+	l.Start, l.End = cmp.Or(l.Start, at), max(l.End, at)
+	if e.Tuned != nil {
+		l.tune(e.Tuned)
+	}
+	changes := l.tracker.Step(m.Record, &m.Step)
+	first := l.rows
+	if l.tuned != nil {
+		l.drawRadio(m)
+		l.noteRadio(first, &changes)
+	} else {
+		l.drawNode(m)
+		l.explain(m, first)
+	}
+	l.follow(&changes)
+}
+
+func (l *Log) drawNode(m *replay.Move) {
+	e := &m.Event
+	if !m.Agreed {
+		l.differs = cmp.Or(l.differs, m.Record)
+	}
+	r := row{Text: e.String()}
+	about := func(name string, party events.Party) {
+		if r.Name = name; party.Participant != "" {
+			r.Lanes = []laneNumber{l.laneOf(m.Who(party))}
+		}
+	}
+	switch {
+	case e.Created != nil:
+		l.create(e.Created)
+		r.Name = "Created"
+	case e.Message != nil:
+		r = messageRow(inward, e.Message.Packet)
+		r.More = []string{"from " + e.Message.Source.String()}
+		_, sender := m.Received()
+		about(r.Name, cmp.Or(sender, events.Party{Participant: e.Message.From}))
+	case e.Media != nil:
+		r = row{Way: inward, Text: list(when(e.Media.KeepAlive, "keep-alive"), "RTP ssrc="+e.Media.SSRC.String())}
+		r.More = []string{"from " + e.Media.Source.String()}
+		about("Voice", events.Party{Participant: e.Media.From})
+	case e.Expired != nil:
+		about(string(e.Expired.Name)+" expired", e.Expired.Party)
+	case e.Joined != nil:
+		about("Joined", events.Party{Participant: l.admit(&e.Joined.Participant)})
+	case e.Updated != nil:
+		about("Updated", events.Party{Participant: l.admit(&e.Updated.Participant)})
+	case e.Left != nil:
+		about("Left", events.Party{Participant: e.Left.Participant})
+		l.extend(spanKey{kind: present, lane: r.Lanes[0]}, span{Lane: r.Lanes[0], To: l.End}, false)
+	case e.Resumed != nil:
+		r.Name = "Resumed"
+	case e.Released != nil:
+		r.Name = "Released"
+	default:
+		r.Name = "Changed"
+	}
+	l.addStep(m, r, func(send *events.Send, r *row) { l.address(m, send, r) })
+}
+
+func (l *Log) create(created *events.Created) {
+	c := &created.Call
+	l.Title, l.Hub = string(c.ID), "floorlog"
+	l.Subtitle = list(string(c.Group), words(c.Mode), when(c.Type != events.Normal, words(c.Type)), when(c.Role != events.Controlling, words(c.Role)))
+	t := &c.Timers
+	l.settings = []fact{
+		{"Floor address", created.FloorAddr.String()},
+		{"Pre-emptive priority", fmt.Sprint(c.PreemptPriority)},
+		{"Queue limit", fmt.Sprint(c.QueueLimit)},
+		{"Timers", fmt.Sprintf("T1 %v, T2 %v, T3 %v, T4 %v, T7 %v, T8 %v, T11 %v, T12 %v, T20 %v", t.T1, t.T2, t.T3, t.T4, t.T7, t.T8, t.T11, t.T12, t.T20)},
+	}
+	if c.Mode == events.MultiTalker {
+		l.settings = append(l.settings, fact{"Talkers at once", fmt.Sprint(c.MaxTalkers)})
+	}
+}
+
+// addStep adds an event's row, and then one for each message that it caused.
+// The other decisions are details of the first.
+func (l *Log) addStep(m *replay.Move, event row, address func(*events.Send, *row)) {
+	rows := []row{event}
+	for _, d := range m.Decisions {
+		if d.Send != nil {
+			sent := messageRow(outward, d.Send.Packet)
+			sent.Clause = d.Clause
+			address(d.Send, &sent)
+			rows = append(rows, sent)
+			continue
+		}
+		if d.Discard || d.Notice != nil || d.Enter != "" {
+			rows[0].Text, rows[0].Clause = list(rows[0].Text, d.String()), d.Clause
+		}
+		rows[0].More = append(rows[0].More, d.String()+when(d.Clause != "", " ("+string(d.Clause)+")"))
+	}
+	for _, r := range rows {
+		r.At, r.Ref = instantOf(m.Event.At), uint64(m.Record)
+		l.Rows = append(l.Rows, r)
+		l.rows++
+	}
+}
+
+func (l *Log) address(m *replay.Move, send *events.Send, r *row) {
+	add := func(id events.ParticipantID) {
+		r.Lanes = append(r.Lanes, l.laneOf(m.Who(events.Party{Participant: id})))
+	}
+	switch {
+	case send.Everyone && len(m.After.Roster) > maxListed:
+		r.Everyone = true
+		for _, id := range send.Except {
+			add(id)
+		}
+	case send.Everyone:
+		for member := range m.After.Roster.Recipients(send) {
+			add(member.ID)
+		}
+	default:
+		for _, id := range send.To {
+			add(id)
+		}
+	}
+}
+
+// announces names the message that carries each kind of decision.
+var announces = map[explain.Kind]string{explain.Grant: "Granted", explain.Deny: "Deny", explain.Queue: "Position", explain.Revoke: "Revoke"}
+
+// explain ties each of a step's explanations to the message that announced it, or else to the event.
+func (l *Log) explain(m *replay.Move, first rowNumber) {
+	step := l.Rows[len(l.Rows)-int(l.rows-first):]
+	for _, e := range explain.Of(m) {
+		if e.Repeat {
+			continue
+		}
+		told := l.laneOf(m.Who(events.Party{Participant: e.Participant}))
+		i := slices.IndexFunc(step, func(r row) bool {
+			return r.Way == outward && r.Name == announces[e.Kind] && slices.Contains(r.Lanes, told)
+		})
+		n := note{Kind: noteKind(e.Kind), Text: e.Text, Clause: e.Clause, Row: first + rowNumber(max(i, 0)), Lane: l.laneOf(e.Who)}
+		if sentence, cited := strings.CutSuffix(e.Text, " (clause "+string(e.Clause)+")."); cited {
+			n.Text = sentence + "." // the page shows the clause beside it
+		}
+		l.Notes = append(l.Notes, n)
+	}
+}

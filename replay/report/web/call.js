@@ -1,0 +1,88 @@
+// Call gathers the pictures of one call, as model.go defines them, and answers questions about it.
+
+// Each kind of note has a shape and a word, as well as a colour.
+const NOTE_KINDS = {
+  violation: {sign: '▲', word: 'Violation', colour: 'revoked'},
+  doubt: {sign: '?', word: 'Doubt', colour: 'queued'},
+  policy: {sign: '◇', word: 'Local policy', colour: 'accent'},
+  grant: {sign: '●', word: 'Granted', colour: 'talking'},
+  queue: {sign: '○', word: 'Queued', colour: 'queued'},
+  deny: {sign: '✕', word: 'Denied', colour: 'revoked'},
+  revoke: {sign: '▼', word: 'Revoked', colour: 'revoked'},
+};
+
+class Call {
+  lanes = [];
+  spans = [];
+  rows = [];
+  notes = [];
+
+  add({lanes = [], spans = [], rows = [], notes = [], ...heading}) {
+    Object.assign(this, {facts: [], warnings: [], now: 0}, heading, {received: performance.now()});
+    for (const lane of lanes) {
+      this.lanes[lane.n] = Object.assign(this.lanes[lane.n] ?? {spans: [], notes: [], messages: 0, sent: 0}, lane);
+    }
+    for (const span of spans) this.addSpan(span);
+    for (const row of rows) this.addRow(row);
+    for (const note of notes) {
+      note.at = this.rows[note.row].at;
+      (this.rows[note.row].notes ??= []).push(note);
+      this.lanes[note.lane]?.notes.push(note);
+      this.notes.push(note);
+    }
+    if (lanes.length > 0) this.nameLanes();
+    return this;
+  }
+
+  addSpan(span) {
+    const known = this.spans[span.n], from = this.lanes[known?.lane];
+    if (known?.lane === span.lane) return void Object.assign(known, span);
+    from?.spans.splice(from.spans.indexOf(known), 1); // a radio may learn a talker's name late
+    this.spans[span.n] = span;
+    this.lanes[span.lane]?.spans.push(span);
+  }
+
+  // A clock may step back, so rows are searched by an order that does not.
+  addRow(row) {
+    row.n = this.rows.length;
+    row.lanes ??= [];
+    row.order = Math.max(row.at, this.rows.at(-1)?.order ?? row.at);
+    for (const n of row.way && !row.everyone ? row.lanes : []) {
+      this.lanes[n].messages++;
+      if (row.way === 'in') this.lanes[n].sent++;
+    }
+    this.rows.push(row);
+  }
+
+  // nameLanes shortens a SIP URI to its user part, where that tells it from the others.
+  nameLanes() {
+    const shorten = lane => /^sips?:([^@]+)@/.exec(lane.name)?.[1] ?? lane.name, uses = new Map();
+    for (const lane of this.lanes) uses.set(shorten(lane), (uses.get(shorten(lane)) ?? 0) + 1);
+    for (const lane of this.lanes) lane.label = uses.get(shorten(lane)) === 1 ? shorten(lane) : lane.name;
+  }
+
+  get live() { return this.now > 0 && !this.ended; }
+
+  // last is the end of what is known. A live call's is the node's present, not this computer's.
+  get last() { return this.live ? Math.max(this.end, this.now + (performance.now() - this.received) * 1000) : this.end; }
+
+  covers(span, at) { return span.from <= at && (span.to ? at < span.to : at <= this.last); }
+
+  involves(row, lane) {
+    if (!row.everyone) return row.lanes.includes(lane.n);
+    return !row.lanes.includes(lane.n) && lane.spans.some(span => span.kind === 'present' && this.covers(span, row.at));
+  }
+
+  rowAt(at) { return this.rows[Math.max(0, firstWhere(this.rows, row => row.order > at) - 1)]; }
+
+  names(numbers, most) {
+    const named = numbers.slice(0, most).map(n => this.lanes[n].label).join(', ');
+    return numbers.length > most ? `${named} and ${numbers.length - most} more` : named;
+  }
+
+  // ends says who is at a row's other end.
+  ends(row, most) {
+    if (row.everyone) return row.lanes.length > 0 ? `all but ${this.names(row.lanes, most)}` : 'all';
+    return this.names(row.lanes, most) || 'nobody';
+  }
+}

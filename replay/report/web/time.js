@@ -1,0 +1,86 @@
+// Times, as microseconds since the Unix epoch. Each is shown with its offset.
+
+const SECOND = 1e6, MINUTE = 60 * SECOND, HOUR = 60 * MINUTE, DAY = 24 * HOUR;
+
+const zone = {
+  name: 'UTC',
+  format: null,
+
+  set(name) {
+    this.name = name;
+    this.format = name === 'UTC' ? null : new Intl.DateTimeFormat('en-US', {timeZone: name, timeZoneName: 'longOffset'});
+    document.body.toggleAttribute('data-offset', name !== 'UTC');
+  },
+
+  suffix(at) { return this.format ? /[+-]\d\d:\d\d/.exec(this.format.format(at / 1000))?.[0] ?? '+00:00' : 'Z'; },
+  offset(at) { return parseOffset(this.suffix(at)); },
+  wall(at) { return new Date(Math.floor((at + this.offset(at)) / 1000)).toISOString(); },
+  date(at) { return this.wall(at).slice(0, 10); },
+  clock(at) { return this.wall(at).slice(11, 23) + this.suffix(at); },
+  full(at) { return `${this.date(at)} ${this.clock(at)}`; },
+  exact(at) { return `${this.date(at)} ${this.wall(at).slice(11, 23)}${String(Math.floor(at % 1000)).padStart(3, '0')}${this.suffix(at)}`; },
+
+  // parse reads a typed time, and returns its first and last instants: 14:02 is
+  // a whole minute. With no date, it is on the day of the given instant.
+  parse(text, day) {
+    const [whole, date, clock, seconds, fraction, offset] =
+      /^(\d{4}-\d\d-\d\d)?(?:(?:^|[T ])(\d\d?:\d\d)(?:(:\d\d)(\.\d{1,6})?)? ?(Z|[+-]\d\d:\d\d)?)?$/.exec(text.trim().toUpperCase()) ?? [];
+    const typed = `${date ?? this.date(day)}T${(clock ?? '0:00').padStart(5, '0')}${seconds ?? ':00'}`;
+    const parsed = new Date(`${typed}Z`);
+    if (!whole || !parsed.toJSON()?.startsWith(typed)) throw new Error(`“${text}” is not a time such as 14:02:07 or 2026-03-01 14:02:07.`);
+    const wall = parsed * 1000 + Math.round((fraction ?? 0) * SECOND);
+    const found = offset ? [wall - parseOffset(offset)] : this.instants(wall);
+    if (found.length === 0) throw new Error(`${text} never happened in ${this.name}, where the clocks went forward.`);
+    if (found.length > 1) throw new Error(`${text} happened twice in ${this.name}; add ${found.map(at => this.suffix(at)).join(' or ')}.`);
+    const length = fraction ? SECOND / 10 ** (fraction.length - 1) : seconds ? SECOND : clock ? MINUTE : DAY;
+    const next = length === DAY ? this.instants(wall + DAY)[0] : undefined;
+    return [found[0], (next ?? found[0] + length) - 1];
+  },
+
+  instants(wall) {
+    const candidates = new Set([-DAY, DAY].map(shift => wall - this.offset(wall + shift)));
+    return [...candidates].filter(at => at + this.offset(at) === wall);
+  },
+};
+
+function parseOffset(text) {
+  return text === 'Z' ? 0 : (text[0] === '-' ? -1 : 1) * (text.slice(1, 3) * HOUR + text.slice(4, 6) * MINUTE);
+}
+
+function lengthText(length) {
+  if (length < SECOND) return `${+(length / 1000).toFixed(1)} ms`;
+  if (length < MINUTE) return `${(length / SECOND).toFixed(1)} s`;
+  if (length < HOUR) return `${Math.floor(length / MINUTE)} min ${Math.floor(length % MINUTE / SECOND)} s`;
+  return `${Math.floor(length / HOUR)} h ${Math.floor(length % HOUR / MINUTE)} min`;
+}
+
+const TICK_STEPS = [
+  ...[1, 2, 5, 10, 20, 50, 100, 200, 500].map(n => n * 1000),
+  ...[SECOND, MINUTE].flatMap(unit => [1, 2, 5, 10, 15, 30].map(n => n * unit)),
+  ...[1, 2, 3, 6, 12].map(n => n * HOUR),
+];
+
+// ticks returns at most so many round times of a range, each with its label.
+function ticks(from, to, most) {
+  const least = (to - from) / Math.max(1, most), offset = zone.offset(from);
+  const step = TICK_STEPS.find(s => s >= least) ?? Math.ceil(least / DAY) * DAY;
+  const days = zone.date(from) !== zone.date(to), shifts = offset !== zone.offset(to), list = [];
+  for (let at = Math.ceil((from + offset) / step) * step - offset; at <= to; at += step) {
+    const label = zone.wall(at).slice(days ? 5 : 11, step < SECOND ? 23 : 19).replace('T', ' ');
+    list.push({at, label: shifts ? label + zone.suffix(at) : label});
+  }
+  return list;
+}
+
+function offerZones(changed) {
+  const own = Intl.DateTimeFormat().resolvedOptions().timeZone;
+  fill($('zone'), [...new Set(['UTC', own, ...Intl.supportedValuesOf('timeZone')])].map(name => html('option', {}, name)));
+  $('zone').addEventListener('change', () => { zone.set($('zone').value); changed(); });
+}
+
+// refuse shows beside a field why its text will not do.
+function refuse(input, error) {
+  input.setCustomValidity(error.message);
+  input.reportValidity();
+  input.addEventListener('input', () => input.setCustomValidity(''), {once: true});
+}
