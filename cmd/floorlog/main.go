@@ -35,6 +35,7 @@ type commands struct {
 	Export  exportCommand  `cmd:"" help:"Write a call to a bundle or a packet capture."`
 	Report  reportCommand  `cmd:"" help:"Draw a call as one HTML file: who had the floor, each message, and why."`
 	Audit   auditCommand   `cmd:"" help:"Follow the floor through a packet capture, and report where the server broke the standard."`
+	Play    playCommand    `cmd:"" help:"Send a capture's radio traffic to a node, and compare the answers."`
 	Talk    talkCommand    `cmd:"" help:"Be a radio, in a terminal or from a script, with a server or without."`
 	Cluster clusterCommand `cmd:"" help:"Look at a cluster, or drain a node."`
 }

@@ -67,8 +67,10 @@ func (j *judge) answer(p *party, kind mcpt.Type) *ask {
 		}
 		q.repeated, q = true, next
 	}
-	for _, other := range p.pending {
-		other.arrived = other.arrived || other.frame == q.frame
+	if j.prompt(q) && j.restatedAt < q.at && (kind == mcpt.Request || anyBetween(q.lane.acks, q.at, j.now.at)) {
+		for _, other := range p.pending {
+			other.arrived = other.arrived || other.frame == q.frame
+		}
 	}
 	j.settleAsk(q)
 	if kind == mcpt.Request {
@@ -94,13 +96,17 @@ func (j *judge) checkAck(q *ask, surely bool) {
 		return
 	}
 	c := charge{rule: MissingAck, clause: j.decide(q).ackClause, weight: absent, stamp: q.stamp, party: q.party}
-	if !surely {
+	if !surely || j.restatedAt >= q.at || j.settings.Role != events.Controlling || j.mayRelay() {
 		c.weight = doubtful
 	}
 	if c.clause != "" {
 		j.find(c, "The Release from %v asks for an Ack, and gets none.", q.party)
 	}
 }
+
+// mayRelay reports whether the server could be a non-controlling function whose
+// other side is not in the capture. Its Acks would then come from there (6.5.4).
+func (j *judge) mayRelay() bool { return j.bits&mcpt.TemporaryGroup != 0 }
 
 // acknowledged takes the server's Ack. One that nobody asked for shows that the capture lost a Release.
 func (j *judge) acknowledged(m *mcpt.Message) {
@@ -114,10 +120,11 @@ func (j *judge) acknowledged(m *mcpt.Message) {
 func (j *judge) unanswered(q *ask) {
 	p := q.party
 	j.settleAsk(q)
-	arrived := q.arrived
+	acked := false
 	switch q.kind {
 	case mcpt.Release:
-		arrived = arrived || q.wantsAck && j.acked(q) && p.released == q.stamp
+		q.arrived = q.arrived && !anyBetween(q.lane.news, q.at, q.at.Add(j.reaction))
+		acked = q.wantsAck && anyBetween(q.lane.acks, q.at, q.at.Add(j.reaction)) && !anyBetween(q.lane.news, q.at, q.at.Add(patience))
 		if p.hold != nil && p.hold.Frame < q.frame && !q.repeated {
 			j.givesUp(p, q.at, ByRelease)
 		}
@@ -135,7 +142,7 @@ func (j *judge) unanswered(q *ask) {
 	switch {
 	case q.arrived:
 		j.accuse(c, "The %v from %v gets no answer, though another message in the same datagram does.", q.kind, p)
-	case arrived:
+	case acked:
 		j.accuse(c, "The Release from %v is acknowledged, but the radio is never told how the floor stands.", p)
 	default:
 		c.weight = doubtful
@@ -229,6 +236,7 @@ func (j *judge) compare(q *ask, got *mcpt.Message) {
 	want := &out.answer.Value
 	blamesTalker := mcpt.Is(got.Cause, mcpt.DenyFloorTaken) || got.Type == mcpt.PositionInfo && got.QueueInfo.Value.Position != mcpt.NotQueued
 	switch l := p.leg(); {
+	case len(j.bursts) == 0 && j.bits&mcpt.TemporaryGroup != 0: // it may be initialising (6.3.4.8)
 	case j.free && blamesTalker && !slices.ContainsFunc(j.after(j.now, j.reaction), func(st *step) bool {
 		return st.kind == mcpt.Granted || st.kind == mcpt.Taken
 	}):

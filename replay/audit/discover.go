@@ -52,6 +52,11 @@ func (a *audit) discover() []*callState {
 	a.uniteSessions()
 	a.uniteAudiences()
 	a.uniteByServer()
+	for _, c := range channels {
+		if c.crowded {
+			c.pairCrowded()
+		}
+	}
 
 	var calls []*callState
 	for _, l := range a.lanes {

@@ -18,13 +18,19 @@ func (j *judge) granted(m *mcpt.Message) {
 			"%v is granted priority %d, though it negotiated %d at most.", p, m.Priority.Value, l.priority.Value)
 	}
 	h := p.hold
-	if h != nil && h.Ending != "" && p.first(mcpt.Request) != nil {
-		j.finish(h, j.now.at, Unseen)
+	if h != nil && h.Ending == ByRelease {
+		// Its Release went unanswered. Either the server never had it, or this is a new grant.
+		if q := p.first(mcpt.Request); q != nil && j.prompt(q) && j.now.taken != nil && !j.now.taken.early && !h.overrides && len(j.talkers) == 1 {
+			j.finish(h, j.now.at, Unseen)
+		} else {
+			h.End, h.Ending = 0, ""
+		}
 	}
 	if h = p.hold; h == nil {
 		h = j.grant(p, m)
 	} else {
 		// A repeat, which may have crossed the talker's Release (6.3.4.4.8, 6.3.4.4.9).
+		j.restatedAt = j.now.at
 		if i := slices.IndexFunc(p.pending, func(q *ask) bool { return q.kind != mcpt.PositionRequest }); i >= 0 && p.pending[i].kind == mcpt.Request {
 			j.answer(p, mcpt.Request)
 		}

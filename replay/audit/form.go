@@ -55,17 +55,19 @@ func (j *judge) checkForm(m *mcpt.Message) {
 
 // checkSequence allows for servers that count Taken and Idle apart, or for each radio.
 func (j *judge) checkSequence(m *mcpt.Message, clause events.Clause) {
-	l := j.now.lane
-	switch {
-	case !m.Sequence.Present:
+	if !m.Sequence.Present {
 		j.find(j.charge(SequenceNumber, clause, shown, nil), "The %v has no Message Sequence Number, so a radio cannot tell it from a stale one.", m.Type)
-	case m.Type == l.recentKind:
 		return
-	case m.Sequence == l.recent[0] && m.Sequence == l.recent[1]:
-		j.find(j.charge(SequenceNumber, clause, shown, nil), "The Message Sequence Number stays at %d as the floor changes.", m.Sequence.Value)
 	}
+	stuck := false
 	for _, each := range j.now.copies {
-		each.lane.recent, each.lane.recentKind = [2]mcpt.Optional[mcpt.Sequence]{m.Sequence, each.lane.recent[0]}, m.Type
+		if l := each.lane; m.Type != l.recentKind {
+			stuck = stuck || m.Sequence == l.recent[0] && m.Sequence == l.recent[1]
+			l.recent, l.recentKind = [2]mcpt.Optional[mcpt.Sequence]{m.Sequence, l.recent[0]}, m.Type
+		}
+	}
+	if stuck {
+		j.find(j.charge(SequenceNumber, clause, shown, nil), "The Message Sequence Number stays at %d as the floor changes.", m.Sequence.Value)
 	}
 }
 

@@ -204,6 +204,7 @@ func (j *judge) revoked(m *mcpt.Message) {
 		}
 		j.knows(p)
 	case h == nil || h.Revoked != 0:
+		j.restatedAt = now
 	default:
 		if talked := now.Sub(h.Start); mcpt.Is(m.Cause, mcpt.RevokeBurstTooLong) && h.fresh && talked+durationSlack < h.limit {
 			j.accuse(j.charge(EarlyRevoke, "6.3.4.4.4", shown, p), "%v is revoked for talking too long after %v, though it was granted %v.", p, rounded(talked), h.limit)

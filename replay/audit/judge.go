@@ -31,7 +31,8 @@ type judge struct {
 	free       bool // its last word on that was Idle
 	queueKnown bool // nobody can be in the queue unseen
 	idleAt     events.Time
-	broadcasts int // announcements to more than one radio
+	restatedAt events.Time // when it last repeated itself, as it does on coming back from an outage
+	broadcasts int         // announcements to more than one radio
 }
 
 // standing is how a party stands as the judge goes along.
@@ -134,6 +135,8 @@ func (j *judge) observe(m *mcpt.Message) {
 	case mcpt.ReleaseMultiTalker:
 		if p := j.now.talker; p != nil && p.hold != nil {
 			j.retire(p.hold)
+		} else if p != nil {
+			j.answer(p, mcpt.Release) // of a burst that began before the capture
 		}
 	case mcpt.Revoke:
 		j.revoked(m)

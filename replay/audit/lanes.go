@@ -15,7 +15,8 @@ type channel struct {
 	messages      []*message
 	legs          []*leg // in the order that they began
 	lanes         []*lane
-	acks          []events.Time // from the server
+	acks, news    []events.Time // when the server sent an Ack, and an announcement
+	crowded       bool          // it has legs in several calls at once
 }
 
 // lane is the part of a channel that belongs to one call.
@@ -124,6 +125,8 @@ func (a *audit) channels() []*channel {
 			c.messages = append(c.messages, m)
 			if m.kind == mcpt.Ack && !m.up {
 				c.acks = append(c.acks, m.at)
+			} else if announces(m.kind) {
+				c.news = append(c.news, m.at)
 			}
 		}
 	}
@@ -151,6 +154,9 @@ func (a *audit) channels() []*channel {
 		}
 		if c == nil {
 			c = at(l.floor)
+		}
+		if n := len(c.legs); n > 0 && c.legs[n-1].group != l.group && !c.legs[n-1].over(l.offered.at) {
+			c.crowded = true
 		}
 		c.legs = append(c.legs, l)
 	}

@@ -154,8 +154,9 @@ func (c *channel) signalled(m *message) *lane {
 		}
 	}
 	switch last := c.legs[n-1]; {
-	case len(current) == 1:
-		return current[0].lane
+	case c.crowded:
+	case len(current) > 0:
+		return current[len(current)-1].lane
 	case len(current) == 0 && m.at.Sub(last.left.at) <= patience:
 		return last.lane // it crossed the BYE
 	}
@@ -182,5 +183,29 @@ func (a *audit) uniteSessions() {
 		s.until = max(s.until, cmp.Or(l.left.at, forever))
 		l.lane.session = s
 		unite(s.first, l.lane)
+	}
+}
+
+// pairCrowded gives sessions to the lanes of a crowded channel that no other
+// radio has placed, taking the calls in the order that they began.
+func (c *channel) pairCrowded() {
+	placed := map[*session]bool{}
+	for _, l := range c.lanes {
+		if l.sent+l.heard > 0 {
+			placed[l.root().session] = true
+		}
+	}
+	legs := c.legs
+	for _, l := range c.lanes {
+		if l.root().session != nil || l.sent+l.heard == 0 {
+			continue
+		}
+		for len(legs) > 0 && (legs[0].lane == nil || placed[legs[0].lane.session] || legs[0].over(l.first.Add(-patience))) {
+			legs = legs[1:]
+		}
+		if len(legs) > 0 && legs[0].offered.at <= l.first {
+			unite(legs[0].lane, l)
+			placed[legs[0].lane.session] = true
+		}
 	}
 }

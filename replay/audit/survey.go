@@ -132,22 +132,22 @@ func (a *audit) survey(c *callState, relayed map[ruling][]events.Time) {
 	a.assume(c, relayed)
 }
 
-// adoptLegs matches a radio's lanes to its legs, where one address is in several
-// calls and only the server's SSRC told them apart.
+// adoptLegs moves messages to the legs that they belong to, where one address
+// is in several calls and only the server's SSRC told them apart.
 func (s *surveyor) adoptLegs() {
-	silent := map[*channel]*lane{}
-	for _, l := range s.callState.lanes {
-		if l.leg != nil && l.sent+l.heard == 0 {
-			silent[l.channel] = l
+	c, legs := s.callState, map[*channel][]*lane{}
+	for _, l := range c.lanes {
+		if l.leg != nil && l.crowded {
+			legs[l.channel] = append(legs[l.channel], l)
 		}
 	}
-	for _, l := range s.callState.lanes {
-		if other := silent[l.channel]; l.leg == nil && other != nil {
-			l.leg, other.leg = other.leg, nil
-			delete(silent, l.channel)
+	for _, m := range c.messages {
+		if rivals := legs[m.lane.channel]; m.lane.leg == nil && rivals != nil {
+			n, _ := slices.BinarySearchFunc(rivals, m.at+1, func(l *lane, t events.Time) int { return cmp.Compare(l.leg.offered.at, t) })
+			rivals[max(0, n-1)].add(m)
 		}
 	}
-	s.callState.lanes = slices.DeleteFunc(s.callState.lanes, func(l *lane) bool { return l.leg == nil && l.sent+l.heard == 0 })
+	c.lanes = slices.DeleteFunc(c.lanes, func(l *lane) bool { return l.leg == nil && (l.sent+l.heard == 0 || legs[l.channel] != nil) })
 }
 
 func (s *surveyor) newParty(l *lane, name string) *party {

@@ -10,11 +10,11 @@ import (
 
 // inferStays works out when those whom no signalling describes came and went.
 func (c *callState) inferStays() {
-	var wide []events.Time
-	first := map[*lane]*step{}
+	var broadcast *step // the first
+	first, news := map[*lane]*step{}, map[*step]bool{}
 	for _, st := range c.steps {
-		if announces(st.kind) && !st.solo() || st.kind == mcpt.Idle {
-			wide = append(wide, st.at)
+		if news[st.taken] = true; announces(st.kind) && !st.solo() {
+			broadcast = cmp.Or(broadcast, st)
 		}
 		for _, m := range st.copies {
 			first[m.lane] = cmp.Or(first[m.lane], st)
@@ -26,7 +26,8 @@ func (c *callState) inferStays() {
 			continue
 		}
 		// One who joins is told at once how the floor stands (6.3.5.2.2), and missed what was told before.
-		if !st.up && st.solo() && announces(st.kind) || len(wide) > 0 && wide[0] < st.at && l.heard > 0 {
+		greeted := !st.up && st.solo() && announces(st.kind) && !news[st]
+		if greeted || broadcast != nil && broadcast.at.Add(together) < st.at && l.heard > 0 {
 			p.Joined = st.at
 		}
 		p.ImplicitRequest = st.kind == mcpt.Granted || st.kind == mcpt.PositionInfo

@@ -149,6 +149,7 @@ func (a *audit) tieVoice(calls []*callState) []*voice {
 
 // settle merges what the server sent to different listeners, and gives each run from a radio to a party.
 func (v *voice) settle() {
+	slices.SortStableFunc(v.parties, func(x, y *party) int { return cmp.Compare(x.call.start, y.call.start) })
 	sortRuns(v.runs)
 	for _, r := range v.runs {
 		// Every listener's copy tells the same story.

@@ -24,7 +24,7 @@ func Audit(out io.Writer, result *audit.Result) error {
 	for i := range result.Calls {
 		c := &result.Calls[i]
 		findings, doubts = findings+len(c.Findings), doubts+len(c.Doubts)
-		fmt.Fprintf(w, "Call %d: %s, %s, from %s for %v\n", i+1, groupName(c), counted(len(c.Participants), "participant"),
+		fmt.Fprintf(w, "Call %d: %s, %s, from %s for %v\n", i+1, groupName(string(c.Group)), counted(len(c.Participants), "participant"),
 			c.Start.UTC().Format(time.RFC3339), brief(c.End.Sub(c.Start)))
 		printAssumed(w, c.Assumed)
 		printBursts(w, c)
@@ -48,11 +48,11 @@ func Audit(out io.Writer, result *audit.Result) error {
 	return w.Flush()
 }
 
-func groupName(c *audit.Call) string {
-	if c.Group == "" {
+func groupName(group string) string {
+	if group == "" {
 		return "group not named"
 	}
-	return events.Quote(c.Group)
+	return events.Quote(group)
 }
 
 func counted(n int, noun string) string {

@@ -1,0 +1,55 @@
+package play
+
+import (
+	"context"
+	"sync"
+	"time"
+
+	"github.com/floorlog/floorlog/events"
+)
+
+// clock maps the capture's time to this machine's.
+type clock struct {
+	speed float64
+
+	mu      sync.Mutex
+	began   time.Time
+	origin  events.Time // the capture's time at began
+	horizon events.Time // what is being waited for or done
+}
+
+func (c *clock) scale(d events.Duration) events.Duration {
+	return events.Duration(float64(d) / c.speed)
+}
+
+// reset makes the present a time in the capture.
+func (c *clock) reset(to events.Time) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.began, c.origin, c.horizon = time.Now(), to, to
+}
+
+// now returns the capture's time, which does not pass what has yet to be done.
+func (c *clock) now() events.Time {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return min(c.horizon, c.origin.Add(events.Duration(float64(time.Since(c.began))*c.speed)))
+}
+
+func (c *clock) wait(ctx context.Context, until events.Time) error {
+	c.mu.Lock()
+	c.horizon = max(c.horizon, until)
+	left := time.Until(c.began.Add(time.Duration(c.scale(until.Sub(c.origin)))))
+	c.mu.Unlock()
+	return sleep(ctx, left)
+}
+
+func sleep(ctx context.Context, d time.Duration) error {
+	if d > 0 {
+		select {
+		case <-time.After(d):
+		case <-ctx.Done():
+		}
+	}
+	return ctx.Err()
+}

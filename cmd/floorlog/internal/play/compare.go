@@ -1,0 +1,140 @@
+package play
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/floorlog/floorlog/events"
+	"github.com/floorlog/floorlog/events/mcpt"
+	"github.com/floorlog/floorlog/replay/audit"
+	"github.com/floorlog/floorlog/replay/capture"
+)
+
+const (
+	// tolerance is how far apart, on this machine's clock, the same answer may come.
+	tolerance = time.Second
+
+	// maxSkip is how many answers may differ in a row before the two sides are found to agree again.
+	maxSkip = 32
+)
+
+// Difference is an answer that only one of the two servers gave, or that they gave differently.
+type Difference struct {
+	Participant string        `json:"participant"`
+	Frame       capture.Frame `json:"frame,omitempty"` // of the captured answer
+	At          events.Time   `json:"time"`            // on the capture's clock
+	Captured    string        `json:"captured"`        // empty if the captured server sent nothing
+	Played      string        `json:"played"`          // empty if the node sent nothing
+}
+
+// answer is what a message means to a radio, less what any two servers differ in.
+type answer struct {
+	gist  string
+	frame capture.Frame
+	at    events.Time
+}
+
+// transcript is what one radio was told, without the repeats, whose number and pace are local policy.
+type transcript struct {
+	answers []answer
+	state   string // the last word on how the radio stands
+}
+
+// add takes a message. The talker that it is about, if given, replaces the one that it names.
+func (t *transcript) add(m *mcpt.Message, talker mcpt.URI, frame capture.Frame, at events.Time) {
+	gist := m.Type.String()
+	switch m.Type {
+	case mcpt.Taken:
+		gist += " by " + events.Quote(cmp.Or(talker, m.GrantedParty))
+	case mcpt.ReleaseMultiTalker:
+		gist += " of " + events.Quote(cmp.Or(talker, m.User))
+	case mcpt.Deny, mcpt.Revoke:
+		gist += fmt.Sprintf(" cause=%d (%s)", m.Cause.Value, m.Cause.Value.Text(m.Type))
+	case mcpt.PositionInfo:
+		gist = fmt.Sprintf("Position %d", m.QueueInfo.Value.Position)
+	case mcpt.Ack:
+		if !m.Acknowledges.Present {
+			return // a keep-alive
+		}
+	}
+	if m.Has(mcpt.DualFloor) {
+		gist += " (dual floor)"
+	}
+	switch m.Type {
+	case mcpt.Idle, mcpt.Taken, mcpt.Granted, mcpt.Revoke:
+		if gist == cmp.Or(t.state, mcpt.Idle.String()) {
+			return
+		}
+		t.state = gist
+	case mcpt.ReleaseMultiTalker:
+		t.state = gist
+	}
+	t.answers = append(t.answers, answer{gist, frame, at})
+}
+
+// expect notes a message that the captured server sent to the radio.
+func (r *radio) expect(captured *audit.Message) {
+	m, _ := mcpt.Unmarshal(captured.Packet)
+	var talker mcpt.URI
+	if p := r.stage.captured.Participant(captured.About); p != nil {
+		talker = user(p)
+	}
+	r.captured.add(&m, talker, captured.Frame, captured.At)
+}
+
+// compare lists the differences, once the radios have stopped listening.
+func (s *stage) compare() {
+	for _, r := range s.radios {
+		if !r.standIn {
+			s.align(r.name, r.captured.answers, r.played.answers)
+		}
+	}
+	slices.SortStableFunc(s.Differences, func(x, y Difference) int { return cmp.Compare(x.At, y.At) })
+	s.Differing = len(s.Differences)
+	s.Differences = s.Differences[:min(s.Differing, maxDifferences)]
+}
+
+func (s *stage) align(name string, captured, played []answer) {
+	window := events.Duration(float64(tolerance) * s.clock.speed)
+	near := func(c, p answer) bool { return max(c.at.Sub(p.at), p.at.Sub(c.at)) <= window }
+	for len(captured)+len(played) > 0 {
+		i, k, found := nextAgreement(captured, played, func(c, p answer) bool { return c.gist == p.gist && near(c, p) })
+		if found && i+k == 0 {
+			s.Matched++
+			captured, played = captured[1:], played[1:]
+			continue
+		}
+		d := Difference{Participant: name}
+		both := i > 0 && k > 0 && near(captured[0], played[0])
+		capturedFirst := k == 0 || i > 0 && captured[0].at <= played[0].at
+		if both || !capturedFirst {
+			d.At, d.Played, played = played[0].at, played[0].gist, played[1:]
+		}
+		if both || capturedFirst {
+			d.At, d.Frame, d.Captured, captured = captured[0].at, captured[0].frame, captured[0].gist, captured[1:]
+		}
+		// What the node says once the capture is over has nothing to be compared with.
+		if d.Captured != "" || d.At < s.captured.End || len(s.captured.Timeline.Messages) > 0 && d.At <= s.lastMessage() {
+			s.Differences = append(s.Differences, d)
+		}
+	}
+}
+
+func (s *stage) lastMessage() events.Time {
+	messages := s.captured.Timeline.Messages
+	return messages[len(messages)-1].At
+}
+
+// nextAgreement returns the fewest answers to pass over, on each side, to reach two that agree.
+func nextAgreement(captured, played []answer, agree func(c, p answer) bool) (i, k int, found bool) {
+	for skipped := range maxSkip {
+		for i := max(0, skipped-len(played)+1); i <= skipped && i < len(captured); i++ {
+			if agree(captured[i], played[skipped-i]) {
+				return i, skipped - i, true
+			}
+		}
+	}
+	return len(captured), len(played), false
+}
