@@ -2,10 +2,11 @@ package faults
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"net"
 	"net/netip"
+	"os"
+	"regexp"
 	"slices"
 	"sync"
 	"time"
@@ -27,6 +28,7 @@ const (
 
 	// callsPerSocket keeps a takeover's burst of messages within a default socket buffer.
 	callsPerSocket = 20
+	socketBuffer   = 4 << 20 // asked for; the system may give less
 )
 
 // load is many calls, each with a talker who holds the floor and a listener.
@@ -63,6 +65,7 @@ func (l *load) newStation() *station {
 		conn, err := net.ListenUDP("udp4", &net.UDPAddr{IP: net.IPv4(127, 0, 0, 1)})
 		must(l.site, err)
 		l.site.Cleanup(func() { conn.Close() })
+		must(l.site, conn.SetReadBuffer(socketBuffer))
 		conns[i] = conn
 	}
 	return &station{conns[0], conns[1]}
@@ -74,13 +77,16 @@ func addressOf(conn *net.UDPConn) netip.AddrPort { return conn.LocalAddr().(*net
 func startLoad(s *site, calls, voiced int) *load {
 	sh := s.whole()
 	l := &load{site: s, floor: sh.FloorAddr, media: sh.MediaAddr, bySSRC: map[mcpt.SSRC]*loadCall{}, waiting: map[*loadCall]bool{}, marked: time.Now()}
-	var talker, listener *station
+	var talkers, listeners []*station
+	for i := 0; i < calls; i += callsPerSocket {
+		listener := l.newStation()
+		talkers, listeners = append(talkers, l.newStation()), append(listeners, listener)
+		go l.read(listener.floor, l.hearFloor)
+		go l.read(listener.media, l.hearVoice)
+	}
 	for i := range calls {
-		if i%callsPerSocket == 0 {
-			talker, listener = l.newStation(), l.newStation()
-			go l.read(listener.floor, l.hearFloor)
-			go l.read(listener.media, l.hearVoice)
-		}
+		// Neighbours wait through an outage together, and all their repeats are then answered at once.
+		talker, listener := talkers[i%len(talkers)], listeners[i%len(listeners)]
 		l.mu.Lock()
 		l.calls = append(l.calls, &loadCall{talker: talker, listener: listener, ssrc: mcpt.SSRC(2*i + 2), voiced: i*voiced%calls < voiced})
 		l.mu.Unlock()
@@ -245,9 +251,20 @@ func (l *load) until(complaint string, holds func(*loadCall) bool) {
 	eventually(l.site, func(context.Context) error {
 		l.mu.Lock()
 		defer l.mu.Unlock()
-		if slices.ContainsFunc(l.calls, func(c *loadCall) bool { return !holds(c) }) {
-			return errors.New("a call " + complaint)
+		if i := slices.IndexFunc(l.calls, func(c *loadCall) bool { return !holds(c) }); i >= 0 {
+			return fmt.Errorf("call load-%d %s, with %s datagrams lost to full sockets", i+1, complaint, overflows())
 		}
 		return nil
 	})
 }
+
+// overflows tells a fault of the cluster from a machine too busy to read what it sent.
+func overflows() string {
+	counters, _ := os.ReadFile("/proc/net/snmp")
+	if found := receiveErrors.FindSubmatch(counters); found != nil {
+		return string(found[1])
+	}
+	return "unknown"
+}
+
+var receiveErrors = regexp.MustCompile(`Udp: (?:\d+ ){4}(\d+)`)
