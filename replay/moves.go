@@ -4,7 +4,6 @@ import (
 	"iter"
 
 	"github.com/floorlog/floorlog/engine/call"
-	"github.com/floorlog/floorlog/engine/fold"
 	"github.com/floorlog/floorlog/events"
 	"github.com/floorlog/floorlog/events/mcpt"
 	"github.com/floorlog/floorlog/projections/activity"
@@ -18,21 +17,23 @@ type Move struct {
 
 	// Agreed says that today's rules decide as was logged.
 	Agreed bool
+
+	radio *events.Tuned // in a radio's journal, where the two states hold only the floor
 }
 
 // Moves follows a call through its entries, from the first.
 func Moves(entries iter.Seq2[Entry, error]) iter.Seq2[*Move, error] {
 	return func(yield func(*Move, error) bool) {
-		var state call.State
+		var f follower
 		for entry, err := range entries {
 			if err != nil {
 				yield(nil, err)
 				return
 			}
-			move := &Move{Entry: entry, Before: state}
-			move.After, _, move.Agreed = fold.Follow(state, &entry.Step)
-			move.After.Now = max(move.After.Now, entry.Event.At) // even if today's rules refuse the event
-			if state = move.After; !yield(move, nil) {
+			move := &Move{Entry: entry, Before: f.state}
+			_, move.Agreed = f.follow(&entry.Step)
+			f.state.Now = max(f.state.Now, entry.Event.At) // even if today's rules refuse the event
+			if move.After, move.radio = f.state, f.radio; !yield(move, nil) {
 				return
 			}
 		}
@@ -107,6 +108,9 @@ func requestOf(floor *events.Floor, party events.Party) *events.Request {
 
 // Concerns reports whether the event was the user's, or the user was sent a message.
 func (m *Move) Concerns(user mcpt.URI) bool {
+	if m.radio != nil {
+		return m.concernsOnRadio(user)
+	}
 	if party := m.subject(); party.Participant != "" && m.Who(party).User == user {
 		return true
 	}

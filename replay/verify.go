@@ -8,8 +8,6 @@ import (
 	"fmt"
 	"iter"
 
-	"github.com/floorlog/floorlog/engine/call"
-	"github.com/floorlog/floorlog/engine/fold"
 	"github.com/floorlog/floorlog/events"
 )
 
@@ -65,7 +63,7 @@ type Filing struct {
 func VerifyFiled(records iter.Seq2[[]byte, error], known events.Head, filed Filing) (Result, error) {
 	var (
 		result Result
-		state  call.State
+		state  follower
 		head   events.Head
 	)
 	for data, err := range records {
@@ -83,7 +81,7 @@ func VerifyFiled(records iter.Seq2[[]byte, error], known events.Head, filed Fili
 		if err != nil {
 			return result, err
 		}
-		state = result.compare(state, &record)
+		result.compare(&state, &record)
 		result.Records, result.Hash = head.Index, head.Hash
 		if head.Hash == filed.Hash {
 			result.Filed = head.Index
@@ -108,18 +106,16 @@ func (r *Result) damaged(err error) {
 	r.Fault, _ = errors.AsType[*DamageError](err)
 }
 
-func (r *Result) compare(state call.State, record *events.Record) call.State {
+func (r *Result) compare(state *follower, record *events.Record) {
 	for i := range record.Steps {
 		logged := &record.Steps[i]
-		next, decided, agreed := fold.Follow(state, logged)
+		decided, agreed := state.follow(logged)
 		if !agreed && r.Divergence == nil {
 			r.Divergence = &Divergence{
 				Record: record.Index, Event: logged.Event, Logged: logged.Decisions, Replayed: decided,
-				LoggedRules: record.Rules, ReplayedRules: fold.Rules,
+				LoggedRules: record.Rules, ReplayedRules: state.rules(),
 			}
 		}
-		state = next
 		r.Events++
 	}
-	return state
 }

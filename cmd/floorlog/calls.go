@@ -67,6 +67,7 @@ func sayNext(what, cursor string) {
 
 type callsCommand struct {
 	serverFlags
+	dataFlag
 	listFlags
 	Group mcpt.URI `placeholder:"URI" help:"Only this group's calls."`
 	Live  bool     `xor:"status" help:"Only calls that have not ended."`
@@ -79,11 +80,7 @@ func (c *callsCommand) Run(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	client, err := c.client()
-	if err != nil {
-		return err
-	}
-	page, err := client.FindCalls(ctx, query)
+	page, err := c.find(ctx, query)
 	if err != nil {
 		return err
 	}
@@ -95,6 +92,17 @@ func (c *callsCommand) Run(ctx context.Context) error {
 		return c.Zone.CallsCSV(os.Stdout, page.Calls)
 	}
 	return c.Zone.Calls(os.Stdout, page.Calls)
+}
+
+func (c *callsCommand) find(ctx context.Context, query api.CallQuery) (api.CallList, error) {
+	if c.Data != "" {
+		return c.findCalls(ctx, query)
+	}
+	client, err := c.client()
+	if err != nil {
+		return api.CallList{}, err
+	}
+	return client.FindCalls(ctx, query)
 }
 
 func (c *callsCommand) callQuery() (api.CallQuery, error) {

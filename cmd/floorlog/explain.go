@@ -30,6 +30,9 @@ func (c *explainCommand) Run(ctx context.Context) error {
 		return c.read(ctx, c.moment)
 	}
 	return c.read(ctx, func(s *source) error {
+		if err := s.ofNode("explain"); err != nil {
+			return err
+		}
 		all := explain.All(s.entries(), c.User)
 		if c.JSON {
 			return render.ListJSON(os.Stdout, s.id, "explanations", all, nil)
@@ -39,6 +42,9 @@ func (c *explainCommand) Run(ctx context.Context) error {
 }
 
 func (c *explainCommand) moment(s *source) error {
+	if err := s.ofNode("explain"); err != nil {
+		return err
+	}
 	question := explain.Question{User: c.User}
 	if c.Record != nil {
 		question.Record = *c.Record

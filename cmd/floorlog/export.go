@@ -39,6 +39,9 @@ func (c *exportCommand) Run(ctx context.Context) error {
 		}
 	}
 	return c.read(ctx, func(s *source) error {
+		if err := s.ofNode("--format pcapng"); err != nil && c.Format == "pcapng" {
+			return err
+		}
 		done := exported{Call: s.id, Format: c.Format, Records: s.head.Index, Hash: s.head.Hash}
 		err := writeWhole(c.Out, func(w io.Writer) (err error) {
 			if c.Format == "pcapng" {

@@ -54,6 +54,9 @@ func (c *replayCommand) verify(s *source) error {
 }
 
 func (c *replayCommand) whatIf(s *source, changes *whatif.Changes) error {
+	if err := s.ofNode("--what-if"); err != nil {
+		return err
+	}
 	result, err := whatif.Run(s.entries(), changes)
 	switch {
 	case err != nil:

@@ -18,9 +18,10 @@ import (
 
 // sourceFlags say where a command finds a call's records. No command chooses for itself.
 type sourceFlags struct {
-	Call events.CallID `arg:"" optional:"" help:"The call's id. A bundle needs none."`
+	Call events.CallID `arg:"" optional:"" help:"The call's id. A bundle needs none, and in a data folder the newest is the default."`
 	serverFlags
-	Bundle string `placeholder:"FILE" help:"Read a bundle, and ask no node. - is standard input."`
+	Bundle string `placeholder:"FILE" xor:"source" help:"Read a bundle, and ask no node. - is standard input."`
+	dataFlag
 }
 
 // source is one call's records, which can be read once.
@@ -29,6 +30,7 @@ type source struct {
 	started events.Time
 	head    events.Head // that the chain is known to reach
 	damage  string      // that the source knows of already, after head
+	radio   bool        // it is a radio's own journal
 	records iter.Seq2[[]byte, error]
 
 	// node is set if the records are a node's, which has read models and may gain more.
@@ -43,8 +45,10 @@ func (f *sourceFlags) read(ctx context.Context, command func(*source) error) err
 	switch {
 	case f.Bundle != "":
 		label, from = "bundle "+events.Quote(f.Bundle), f.fromBundle
+	case f.Data != "":
+		label, from = "--data "+events.Quote(f.Data), f.fromFolder
 	case f.Call == "":
-		return errors.New("name a call, or give --bundle FILE")
+		return errors.New("name a call, or give --bundle FILE or --data DIR")
 	}
 	switch err := from(ctx, command); {
 	case err == nil:
@@ -89,9 +93,9 @@ func (f *sourceFlags) fromBundle(ctx context.Context, command func(*source) erro
 	defer stop()
 	data, failure, more := next()
 	s := &source{head: reader.Head}
-	if first, _, err := (events.Head{}).Open(data); err == nil && first.Steps[0].Event.Created != nil {
-		s.id, s.started = first.Steps[0].Event.Created.Call.ID, first.Steps[0].Event.At
-	}
+	var first outline
+	first.add(data, "")
+	s.id, s.started, s.radio = first.ID, first.Started, first.radio
 	if f.Call != "" && s.id != "" && f.Call != s.id {
 		return fmt.Errorf("it holds call %s, not %s", events.Quote(s.id), events.Quote(f.Call))
 	}

@@ -183,7 +183,7 @@ func (s *session) obey(c command) bool {
 		s.down, err = false, s.Radio.Release()
 	case c.verb == position:
 		if err = s.Radio.RequestPosition(); errors.Is(err, radio.ErrWrongState) {
-			err = errors.New("there is no position to ask for, since this radio is not waiting in the queue")
+			err = errors.New("no position to ask for: this radio is not in the queue")
 		}
 	case c.verb == wait:
 		s.until = &waiter{over: conditions[c.condition]}

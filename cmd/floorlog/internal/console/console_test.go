@@ -95,7 +95,7 @@ func TestOthersTextCannotDriveTheTerminal(t *testing.T) {
 	}
 	line, _ := json.Marshal((&Console{}).report(&change, false))
 	own := strings.NewReplacer(cyan, "", reversed, "", plain, "")
-	for _, text := range []string{describe(&change), own.Replace(statusLine(&change.Status, false)), escapeJSON(line)} {
+	for _, text := range []string{describe(&change, false), own.Replace(statusLine(&change.Status, false)), escapeJSON(line)} {
 		if !printable(text) || !strings.Contains(text, "é@x") {
 			t.Errorf("printed %q", text)
 		}

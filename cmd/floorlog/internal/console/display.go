@@ -53,7 +53,8 @@ func (d *display) show(change radio.Change, down bool) {
 		d.print(d.Out, escapeJSON(line))
 		return
 	}
-	d.print(d.Out, strings.TrimSpace(fmt.Sprintf("%s  %-22s %s", change.At.Local().Format(time.TimeOnly+".000"), change.Status.State, describe(&change))))
+	line := fmt.Sprintf("%s  %-21s %s", change.At.Local().Format(time.TimeOnly+".000"), change.Status.State, describe(&change, d.live))
+	d.print(d.Out, strings.TrimSpace(line))
 }
 
 func (d *display) greet() {
@@ -63,7 +64,7 @@ func (d *display) greet() {
 		d.print(d.Out, "The journal has this as call "+events.Quote(d.Journal)+".")
 	}
 	if d.raw {
-		d.print(d.Out, "Tap space to talk, and again to stop. p asks for your place in the queue. q quits.")
+		d.print(d.Out, "Tap space to talk and again to stop, p for your queue position, q to quit.")
 	}
 }
 

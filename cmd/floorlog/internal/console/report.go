@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"net/netip"
+	"slices"
 	"strconv"
 	"strings"
 	"unicode"
@@ -87,8 +88,8 @@ func escapeJSON(line []byte) string {
 	return text.String()
 }
 
-// describe puts a change in words that are safe to print.
-func describe(change *radio.Change) string {
+// describe puts a change in words that are safe to print. Above a status line, it names a talker only as news.
+func describe(change *radio.Change, brief bool) string {
 	s := &change.Status
 	var parts []string
 	for _, notice := range change.Notices {
@@ -107,7 +108,8 @@ func describe(change *radio.Change) string {
 	if s.Position != 0 {
 		parts = append(parts, "position "+place(s.Position))
 	}
-	if len(s.Talkers) > 0 {
+	taken := slices.ContainsFunc(change.Notices, func(n radio.Notice) bool { return n.Kind == radio.FloorTaken })
+	if len(s.Talkers) > 0 && (taken || !brief || change.Notices == nil) {
 		parts = append(parts, "talker "+talkers(s))
 	}
 	return strings.Join(parts, "; ")

@@ -1,0 +1,63 @@
+package replay
+
+import (
+	"slices"
+
+	"github.com/floorlog/floorlog/engine/call"
+	"github.com/floorlog/floorlog/engine/fold"
+	"github.com/floorlog/floorlog/engine/handset"
+	"github.com/floorlog/floorlog/events"
+	"github.com/floorlog/floorlog/events/mcpt"
+)
+
+// follower folds a call's logged steps: as a radio did if the first is a radio's, and otherwise as a node did.
+type follower struct {
+	state   call.State // of which a radio's journal has only the floor
+	radio   *events.Tuned
+	handset handset.Handset
+}
+
+func (f *follower) follow(logged *events.Step) (decided []events.Decision, agreed bool) {
+	if f.radio == nil && !f.state.Exists() {
+		f.radio = logged.Event.Tuned
+	}
+	if f.radio == nil {
+		f.state, decided, agreed = fold.Follow(f.state, logged)
+		return decided, agreed
+	}
+	if floor := floorAfter(logged); floor != nil {
+		f.state.Floor = *floor
+	}
+	return f.handset.Follow(logged)
+}
+
+func (f *follower) rules() events.RulesVersion {
+	if f.radio != nil {
+		return handset.Rules
+	}
+	return fold.Rules
+}
+
+// floorAfter returns the floor as a step left it, or nil if it did not change.
+func floorAfter(step *events.Step) *events.Floor {
+	if n := len(step.Decisions); n > 0 {
+		return step.Decisions[n-1].Floor
+	}
+	return nil
+}
+
+// concernsOnRadio is Concerns in a radio's journal. All of that concerns the
+// radio's own user. Another is concerned by its voice, by a message that names
+// it, and by the start and end of its bursts.
+func (m *Move) concernsOnRadio(user mcpt.URI) bool {
+	names := func(packet events.Packet) bool {
+		message, _ := mcpt.Unmarshal(packet) // one that is unreadable names nobody
+		return slices.Contains(append(message.GrantedUsers, message.User, message.GrantedParty, message.QueuedUser), user)
+	}
+	party, e := events.Party{Participant: events.ParticipantID(user)}, &m.Event
+	before, after := m.Before.Floor.Talker(party), m.After.Floor.Talker(party)
+	return user == m.radio.User || (before == nil) != (after == nil) ||
+		e.Voice != nil && after != nil && after.AudioSSRC == e.Voice.SSRC ||
+		e.Received != nil && names(e.Received.Packet) ||
+		slices.ContainsFunc(m.Decisions, func(d events.Decision) bool { return d.Send != nil && names(d.Send.Packet) })
+}
