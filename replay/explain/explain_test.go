@@ -207,7 +207,7 @@ func TestMoments(t *testing.T) {
 		m, err := explain.At(c.Entries(), test.question)
 		got := string(m.State)
 		for _, talker := range m.Talkers {
-			got += " talks:" + talker.Party.String()
+			got += " talks:" + string(talker.Participant)
 		}
 		for _, r := range m.Queue {
 			got += " waits:" + r.Party.String()

@@ -96,7 +96,7 @@ func when(holds bool, text string) string {
 func (z Zone) Bursts(w io.Writer, bursts []activity.Burst) error {
 	return tabulate(w, bursts, "No bursts.", "BURST\tRECORD\tFROM\tLASTED\tTALKER\tUSER\tRANK\tPACKETS\tENDING", func(b *activity.Burst) []string {
 		return []string{
-			number(b.Number), number(b.Record), z.Time(b.From), lasted(b.From, b.To), cell(b.Party.String()), cell(b.User),
+			number(b.Number), number(b.Record), z.Time(b.From), lasted(b.From, b.To), cell(b.String()), cell(b.User),
 			remarks(explain.Rank(b.Rank), when(b.Overriding, "overriding")), number(b.Packets) + when(!b.Counted, "+"),
 			remarks(cell(b.Ending), when(b.Revoked != 0, "Revoke: "+b.Cause.Text(mcpt.Revoke))),
 		}
@@ -109,7 +109,7 @@ func (z Zone) BurstsCSV(w io.Writer, bursts []activity.Burst) error {
 		"first_voice", "packets", "counted", "ending", "revoked", "cause", "cause_text")
 	for i := range bursts {
 		b := &bursts[i]
-		out.row(number(b.Number), number(b.Record), z.exact(b.From), z.exact(b.To), seconds(b.From, b.To), b.Party.String(), string(b.User),
+		out.row(number(b.Number), number(b.Record), z.exact(b.From), z.exact(b.To), seconds(b.From, b.To), b.String(), string(b.User),
 			number(b.Rank.Level), number(b.Rank.Priority), strconv.FormatBool(b.Overriding), z.exact(b.FirstVoice), number(b.Packets),
 			strconv.FormatBool(b.Counted), string(b.Ending), z.exact(b.Revoked), numberIf(b.Cause), causeText(b.Cause, mcpt.Revoke))
 	}
@@ -120,7 +120,7 @@ func (z Zone) BurstsCSV(w io.Writer, bursts []activity.Burst) error {
 func (z Zone) Requests(w io.Writer, requests []activity.Request) error {
 	return tabulate(w, requests, "No requests.", "REQUEST\tRECORD\tAT\tBY\tUSER\tASKED\tQUEUED\tWAIT\tOUTCOME\tCLAUSE", func(r *activity.Request) []string {
 		return []string{
-			number(r.Number), number(r.Record), z.Time(r.At), cell(r.Party.String()), cell(r.User),
+			number(r.Number), number(r.Record), z.Time(r.At), cell(r.String()), cell(r.User),
 			remarks(cmp.Or(when(r.Implicit, "implicit"), "priority "+number(r.Priority)), when(r.Repeats > 0, plural(uint64(r.Repeats), "repeat"))),
 			cell(numberIf(r.Position)), lasted(r.At, r.Settled), remarks(cell(r.Outcome), causeText(r.Cause, mcpt.Deny)), cell(r.Clause),
 		}
@@ -133,7 +133,7 @@ func (z Zone) RequestsCSV(w io.Writer, requests []activity.Request) error {
 		"position", "outcome", "cause", "cause_text", "clause", "burst")
 	for i := range requests {
 		r := &requests[i]
-		out.row(number(r.Number), number(r.Record), z.exact(r.At), z.exact(r.Settled), seconds(r.At, r.Settled), r.Party.String(), string(r.User),
+		out.row(number(r.Number), number(r.Record), z.exact(r.At), z.exact(r.Settled), seconds(r.At, r.Settled), r.String(), string(r.User),
 			number(r.Priority), strconv.FormatBool(r.Implicit), number(r.Repeats), numberIf(r.Position), string(r.Outcome),
 			numberIf(r.Cause), causeText(r.Cause, mcpt.Deny), string(r.Clause), numberIf(r.Burst))
 	}

@@ -70,7 +70,7 @@ func FuzzTypedTime(f *testing.F) {
 
 func TestCSVCellsStayText(t *testing.T) {
 	for text, want := range map[string]string{
-		"=1+1": "'=1+1", "+44": "'+44", "-1": "'-1", "@SUM(A1)": "'@SUM(A1)", " =1": "' =1", "＝1": "'＝1", "'x": "''x", "a;=1": "a;'=1",
+		"=1+1": "'=1+1", "+44": "'+44", "-1": "'-1", "@SUM(A1)": "'@SUM(A1)", "  =1": "'  =1", "＝1": "'＝1", "'x": "''x", "a;=1": "a;'=1",
 		"\t=1": `\t=1`, `a,"b"`: `a,"b"`, "sip:ann@example.test;user=phone": "sip:ann@example.test;user=phone",
 	} {
 		var file bytes.Buffer
