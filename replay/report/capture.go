@@ -169,11 +169,22 @@ func copies(first, next *row) bool {
 		len(first.Lanes) > 0 && len(next.Lanes) == 1 && !slices.Contains(first.Lanes, next.Lanes[0])
 }
 
+// cited returns a finding's row. Of several messages in one datagram, it is the first that the finding names.
+func (c *captured) cited(f *audit.Finding) rowNumber {
+	first := c.rowOf[f.Frame]
+	for n := first; int(n) < len(c.Rows) && c.Rows[n].Ref == uint64(f.Frame); n++ {
+		if strings.Contains(f.Text, c.Rows[n].Name) {
+			return n
+		}
+	}
+	return first
+}
+
 func (c *captured) note(kind noteKind, findings []audit.Finding) {
 	for _, f := range findings {
 		n := note{
-			Kind: kind, Rule: string(f.Rule), Text: strings.TrimSpace(f.Text), Clause: f.Clause,
-			Row: c.rowOf[f.Frame], Lane: c.lane(f.Participant), Repeats: f.Repeats,
+			Kind: kind, Rule: string(f.Rule), Text: f.Text, Clause: f.Clause,
+			Row: c.cited(&f), Lane: c.lane(f.Participant), Repeats: f.Repeats,
 		}
 		for _, frame := range f.Also {
 			if r, found := c.rowOf[frame]; found && r != n.Row && !slices.Contains(n.Also, r) {

@@ -135,6 +135,7 @@ func messageRow(direction way, packet events.Packet) row {
 		r.Text = err.Error()
 	} else {
 		r.Name, r.Text, _ = strings.Cut(message.String(), " ")
+		r.Text = when(message.Type == mcpt.PositionInfo && message.QueueInfo.Present, "position=") + r.Text
 	}
 	return r
 }

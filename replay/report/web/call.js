@@ -73,6 +73,19 @@ class Call {
     return !row.lanes.includes(lane.n) && lane.spans.some(span => span.kind === 'present' && this.covers(span, row.at));
   }
 
+  // floor cuts the call wherever its talkers change, so that two at once cannot hide each other.
+  floor() {
+    const held = this.spans.filter(span => (span.kind === 'talking' || span.kind === 'revoked') && span.lane >= 0 && !(span.to <= span.from));
+    const edges = held.flatMap(span => span.to ? [[span.from, span], [span.to, span]] : [[span.from, span]]).sort((a, b) => a[0] - b[0]);
+    const open = new Set(), stretches = [];
+    edges.forEach(([from, span], i) => {
+      if (!open.delete(span)) open.add(span);
+      const to = edges[i + 1]?.[0], spans = [...open];
+      if (spans.length > 0 && to !== from) stretches.push({from, to, spans, kind: spans.length > 1 ? 'shared' : spans[0].kind});
+    });
+    return stretches;
+  }
+
   rowAt(at) { return this.rows[Math.max(0, firstWhere(this.rows, row => row.order > at) - 1)]; }
 
   names(numbers, most) {

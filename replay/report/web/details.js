@@ -10,8 +10,9 @@ function showMoment({call, at}) {
     const named = call.names(spans.filter(span => span.kind === kind && span.lane >= 0).map(span => span.lane), 8) || none;
     return named && [html('b', {}, word), ' ', html('bdi', {}, named), ' '];
   };
+  const revoked = holders('revoked', 'Talking, though revoked');
   fill($('moment'), html('b', {}, at === undefined ? 'Now' : `At ${zone.full(at)}`), ' ',
-    holders('talking', 'Talking', 'nobody'), holders('revoked', 'Revoked, not yet stopped'), holders('queued', 'Queued', 'nobody'));
+    holders('talking', 'Talking', !revoked && 'nobody'), revoked, holders('queued', 'Queued', 'nobody'));
 }
 
 function showDetails(view) {
@@ -20,7 +21,7 @@ function showDetails(view) {
   const aside = text => html('p', {class: 'aside'}, text), more = row.more ?? [];
   const ends = row.way ? ` ${row.way === 'in' ? 'from' : 'to'} ${call.ends(row, MOST_NAMED)}` : '';
   fill($('details'),
-    row.notes?.map(note => html('p', {}, noteHeading(note), ' ', note.text, note.clause && ` TS 24.380 clause ${note.clause}.`,
+    row.notes?.map(note => html('p', {}, noteHeading(note), ' ', noteText(note), note.clause && ` TS 24.380 clause ${note.clause}.`,
       note.also && [' Again at', ...note.also.map(n => rowButton(view, call.rows[n]))])),
     html('p', {}, html('b', {}, row.name + ends), ' ', row.text),
     aside([zone.exact(row.at), `${call.unit} ${row.ref}`, row.clause && `clause ${row.clause}`].filter(Boolean).join(' · ')),

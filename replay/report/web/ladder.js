@@ -1,7 +1,7 @@
 // Ladder shows the messages in order, as arrows between lifelines. Where not
 // every participant fits, the busiest have their own and the rest share one.
 
-const RUNG_HEIGHT = 24, HUB_X = 28, LABEL_ROOM = 96, LEAST_GAP = 58, MOST_GAP = 110;
+const RUNG_HEIGHT = 24, HUB_X = 28, LABEL_ROOM = 96, LEAST_GAP = 56, MOST_GAP = 110;
 
 class Ladder {
   constructor(view) {
@@ -58,7 +58,7 @@ class Ladder {
   }
 
   arrange(only) {
-    const {call} = this.view, room = Math.max(LEAST_GAP, $('ladder').clientWidth * 0.55 - HUB_X - LABEL_ROOM);
+    const {call} = this.view, room = Math.max(LEAST_GAP, $('ladder').clientWidth * 0.52 - HUB_X - LABEL_ROOM);
     const most = Math.max(1, Math.floor(room / LEAST_GAP)), all = only ? [only] : call.lanes.filter(lane => lane.messages > 0);
     this.shared = all.length > most;
     this.columns = this.shared ? all.sort((a, b) => b.sent - a.sent).slice(0, most - 1).sort((a, b) => a.n - b.n) : all;

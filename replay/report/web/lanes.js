@@ -35,7 +35,7 @@ class Lanes {
     const lanes = call.lanes.filter(lane => !lane.far && `${lane.name} ${lane.detail ?? ''}`.toLowerCase().includes(sought));
     const quiet = lane => lane.notes.length === 0 && lane.spans.every(span => span.kind === 'present');
     if (lanes.length > FEW_LANES) lanes.sort((a, b) => quiet(a) - quiet(b));
-    this.holders = call.spans.filter(span => span.kind === 'talking' || span.kind === 'revoked').sort((a, b) => a.from - b.from);
+    this.floor = call.floor();
     this.measure();
     this.list.set(lanes, lanes.indexOf(chosen));
     this.paintHead();
@@ -95,7 +95,10 @@ class Lanes {
     }
     this.paintCursor(axis);
     const {call} = this.view, g = this.ground($('floor'));
-    this.paintSpans(g, this.holders, span => [visible(call.lanes[span.lane]?.label ?? '')]);
+    this.paintSpans(g, this.floor, ({spans}) => {
+      const names = visible(call.names(spans.map(span => span.lane), 4)), count = `${spans.length} at once`;
+      return spans.length > 1 ? [`${count}: ${names}`, count] : [names];
+    });
     this.paintCursor(g);
     this.paintNotes(g, call.unit === 'frame' ? call.notes : []);
   }
@@ -200,7 +203,7 @@ class Lanes {
   hover(event) {
     if (!event.target.matches('canvas')) return;
     const {call} = this.view, at = this.timeOf(event);
-    const spans = (this.laneOf(event)?.spans ?? this.holders).filter(span => span.kind !== 'present' && call.covers(span, at));
+    const spans = (this.laneOf(event)?.spans ?? call.spans).filter(span => span.kind !== 'present' && call.covers(span, at));
     event.target.title = [zone.full(at), ...spans.map(span => visible(spanText(call, span)))].join('\n');
   }
 }

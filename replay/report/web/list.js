@@ -37,7 +37,7 @@ class List {
   reveal(index) {
     const {scrollTop, clientHeight} = this.element, top = index * this.height;
     const least = clamp(scrollTop, top + this.height - clientHeight, top);
-    if (index >= 0) this.element.scrollTop = Math.abs(least - scrollTop) <= this.height ? least : top - (clientHeight - this.height) / 2;
+    if (index >= 0) this.element.scrollTop = Math.abs(least - scrollTop) <= this.height ? least : top - Math.floor((clientHeight / this.height - 1) / 2) * this.height;
     this.draw();
   }
 

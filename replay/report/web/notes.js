@@ -1,6 +1,6 @@
 // Notes lists a capture's findings, or the reasons for a logged call's decisions.
 
-const NOTE_HEIGHT = 90;
+const NOTE_HEIGHT = 106;
 
 class Notes {
   constructor(view) {
@@ -29,17 +29,24 @@ class Notes {
     if (!counts[menu.value]) menu.value = '';
   }
 
-  follow() { this.list.select(this.list.items.indexOf(this.view.note)); }
+  // follow shows the chosen note. Decisions are in order of time, so failing that it shows the latest by then.
+  follow() {
+    const {call, note, row} = this.view, {list} = this;
+    list.select(list.items.indexOf(note));
+    if (!note && row && call.unit === 'record') list.reveal(firstWhere(list.items, item => item.row > row.n) - 1);
+  }
 
   make(note) {
     const {call} = this.view, where = call.unit === 'frame' ? `frame ${call.rows[note.row].ref}` : zone.clock(note.at);
     return html('div', {class: 'note'},
       html('div', {}, noteHeading(note), html('span', {}, where), note.clause && html('span', {}, `§${note.clause}`)),
-      html('p', {}, note.text));
+      html('p', {}, noteText(note)));
   }
 }
 
 function noteHeading(note) {
   const {sign, word} = NOTE_KINDS[note.kind];
-  return html('b', {class: note.kind}, `${sign} ${word}`, note.rule && `: ${note.rule}`, note.repeats && ` ×${note.repeats + 1}`);
+  return html('b', {class: note.kind}, `${sign} ${word}`, note.repeats && `, ${note.repeats + 1} times`);
 }
+
+const noteText = note => [note.rule && html('code', {}, `${note.rule} `), note.text];

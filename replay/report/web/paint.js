@@ -1,5 +1,6 @@
 // Painting spans on a canvas. Talking is solid, queued is hollow and dashed,
-// and revoked is hatched, so they differ without their colours.
+// and revoked is hatched, so they differ without their colours. A floor that
+// several share is taller.
 
 const LANE_HEIGHT = 28;
 const palette = {};
@@ -43,9 +44,11 @@ function write(g, colour, text, x, y) {
 function paintSpan(g, kind, x, width, labels = [], y = 5, height = 17) {
   if (kind === 'present') return block(g, palette.line, x, y + 8, width, 1);
   if (kind === 'voice') return block(g, palette.ink, x, y + height + 2, width, 2);
-  block(g, kind === 'talking' ? palette.talking : palette.panel, x, y, width, height);
+  const solid = {talking: palette.talking, shared: palette.ink}[kind];
+  if (kind === 'shared') [y, height] = [y - 3, height + 6];
+  block(g, solid ?? palette.panel, x, y, width, height);
   if (kind === 'revoked') block(g, palette.hatching, x, y, width, height);
-  if (kind !== 'talking') {
+  if (!solid) {
     g.strokeStyle = palette[kind];
     g.setLineDash(kind === 'queued' ? [4, 2] : []);
     g.strokeRect(x + 0.5, y + 0.5, width - 1, height - 1);
@@ -53,7 +56,7 @@ function paintSpan(g, kind, x, width, labels = [], y = 5, height = 17) {
   const label = height > 12 && width > 30 && labels.find(text => g.measureText(text).width + 18 < width);
   if (!label) return;
   if (kind === 'revoked') block(g, palette.panel, x + 9, y + 2, g.measureText(label).width + 6, height - 4);
-  write(g, kind === 'talking' ? palette.panel : palette[kind], label, x + 12, y + height / 2 + 0.5);
+  write(g, solid ? palette.panel : palette[kind], label, x + 12, y + height / 2 + 0.5);
 }
 
 function paintSign(g, kind, x, y) {
