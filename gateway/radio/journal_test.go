@@ -98,7 +98,8 @@ func TestChangesKeepEveryStateAndThenTheNewest(t *testing.T) {
 	p.wait(talking(taken.GrantedParty))
 	must(t, p.radio.Close())
 	var last radio.Change
-	for last = range p.radio.Changes() {
+	for change := range p.radio.Changes() {
+		last = change
 	}
 	if last.Status.State != radio.StartStop {
 		t.Errorf("the last change is %+v", last)
