@@ -39,7 +39,7 @@ func gratuitousARP(index int, mac net.HardwareAddr, ip netip.Addr) error {
 	})
 }
 
-// advertiseNeighbour sends all nodes an unsolicited Neighbor Advertisement (RFC 4861 section 7.2.6).
+// advertiseNeighbour sends all nodes an unsolicited neighbour advertisement (RFC 4861 section 7.2.6).
 func advertiseNeighbour(index int, mac net.HardwareAddr, ip netip.Addr) error {
 	fd, err := unix.Socket(unix.AF_INET6, unix.SOCK_RAW|unix.SOCK_CLOEXEC, unix.IPPROTO_ICMPV6)
 	if err != nil {

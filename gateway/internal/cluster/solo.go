@@ -16,8 +16,8 @@ import (
 
 // The names under which a node on its own keeps its log.
 const (
-	soloShard journal.Shard = "main"
-	soloNode                = "local"
+	soloShard = journal.Shard("main")
+	soloNode  = "local"
 )
 
 // soloGrace is how long a stopping node waits for the records in flight.

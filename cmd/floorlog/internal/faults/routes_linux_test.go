@@ -29,11 +29,11 @@ func via[T api.Call | api.CallList | api.Admission | api.Participant](s *site, n
 	return answer
 }
 
-func (s *site) create(node int, id events.CallID) api.Call {
+func (s *site) create(node int, id events.CallID) {
 	s.Helper()
 	call := events.NewCall(id)
 	call.Timers.T1 = events.MaxTimer
-	return via(s, node, func(ctx context.Context, c *api.Client) (api.Call, error) { return c.Create(ctx, call) })
+	via(s, node, func(ctx context.Context, c *api.Client) (api.Call, error) { return c.Create(ctx, call) })
 }
 
 func (s *site) read(node int, id events.CallID) api.Call {

@@ -26,8 +26,8 @@ const (
 	grace       = time.Second             // T3
 	callLength  = 8 * time.Second         // at least, and at most twice that
 
-	chiefLevel   mcpt.Priority = 200
-	callsPerMode               = 3
+	chiefLevel   = mcpt.Priority(200)
+	callsPerMode = 3
 
 	// Radios take ports in turn from below the ephemeral range, and never again, so that a port names a radio.
 	firstRadioPort, lastRadioPort = 1024, 32767

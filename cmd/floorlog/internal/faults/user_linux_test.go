@@ -97,7 +97,7 @@ func (u *user) barge(ctx context.Context, dice *rand.Rand, going func() bool) er
 	}
 	conn, err := net.ListenUDP("udp4", net.UDPAddrFromAddrPort(netip.AddrPortFrom(radioIP, u.media)))
 	if err != nil {
-		return nil //nolint:nilerr // a child process being started holds the old socket for an instant
+		return nil // a child process being started holds the old socket for an instant
 	}
 	defer conn.Close()
 	voice, err := (&rtp.Packet{Header: rtp.Header{Version: 2, SSRC: uint32(u.SSRC())}, Payload: []byte(u.id)}).Marshal()
