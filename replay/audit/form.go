@@ -62,7 +62,7 @@ func (j *judge) checkSequence(m *mcpt.Message, clause events.Clause) {
 	stuck := false
 	for _, each := range j.now.copies {
 		if l := each.lane; m.Type != l.recentKind {
-			stuck = stuck || m.Sequence == l.recent[0] && m.Sequence == l.recent[1]
+			stuck = stuck || l.recent == [2]mcpt.Optional[mcpt.Sequence]{m.Sequence, m.Sequence}
 			l.recent, l.recentKind = [2]mcpt.Optional[mcpt.Sequence]{m.Sequence, l.recent[0]}, m.Type
 		}
 	}

@@ -206,7 +206,7 @@ func (s *surveyor) checkNumbering() {
 	var numbers series
 	var gaps []events.Time
 	var previous *message
-	for _, m := range s.callState.messages {
+	for _, m := range s.messages {
 		if m.kind != mcpt.Taken && m.kind != mcpt.Idle || previous != nil && &previous.packet[0] == &m.packet[0] {
 			continue
 		}
@@ -232,7 +232,7 @@ func (s *surveyor) gatherSteps() {
 	open, latest := map[gist]*step{}, map[*lane]int{}
 	var previous *message
 	var decoded mcpt.Message
-	for _, m := range s.callState.messages {
+	for _, m := range s.messages {
 		if previous == nil || &previous.packet[0] != &m.packet[0] {
 			decoded = m.decode()
 		}

@@ -16,6 +16,9 @@ const (
 	// tolerance is how far apart, on this machine's clock, the same answer may come.
 	tolerance = time.Second
 
+	// sameMoment is the closer likeness that is looked for first, since Idle and Taken recur.
+	sameMoment = 100 * time.Millisecond
+
 	// maxSkip is how many answers may differ in a row before the two sides are found to agree again.
 	maxSkip = 32
 )
@@ -97,17 +100,22 @@ func (s *stage) compare() {
 }
 
 func (s *stage) align(name string, captured, played []answer) {
-	window := events.Duration(float64(tolerance) * s.clock.speed)
-	near := func(c, p answer) bool { return max(c.at.Sub(p.at), p.at.Sub(c.at)) <= window }
+	within := func(d time.Duration, c, p answer) bool {
+		return s.clock.scale(max(c.at.Sub(p.at), p.at.Sub(c.at))) <= events.Duration(d)
+	}
 	for len(captured)+len(played) > 0 {
-		i, k, found := nextAgreement(captured, played, func(c, p answer) bool { return c.gist == p.gist && near(c, p) })
+		i, k, found := nextAgreement(captured, played, func(c, p answer) bool { return c.gist == p.gist && within(sameMoment, c, p) })
+		if found && i+k == 0 {
+			i, k = 1, 1
+		}
+		i, k, found = nextAgreement(captured[:i], played[:k], func(c, p answer) bool { return c.gist == p.gist && within(tolerance, c, p) })
 		if found && i+k == 0 {
 			s.Matched++
 			captured, played = captured[1:], played[1:]
 			continue
 		}
 		d := Difference{Participant: name}
-		both := i > 0 && k > 0 && near(captured[0], played[0])
+		both := i > 0 && k > 0 && within(sameMoment, captured[0], played[0])
 		capturedFirst := k == 0 || i > 0 && captured[0].at <= played[0].at
 		if both || !capturedFirst {
 			d.At, d.Played, played = played[0].at, played[0].gist, played[1:]

@@ -123,7 +123,9 @@ func (s *scene) play(ctx context.Context, client *api.Client, options audit.Opti
 
 func (s *scene) checkUndisturbed() {
 	for name, conn := range s.sockets {
-		conn.SetReadDeadline(time.Now().Add(10 * time.Millisecond))
+		if err := conn.SetReadDeadline(time.Now().Add(100 * time.Millisecond)); err != nil {
+			s.t.Fatal(err)
+		}
 		if _, err := conn.Read(make([]byte, 1)); !errors.Is(err, os.ErrDeadlineExceeded) {
 			s.t.Errorf("%s, an address in the capture, was sent something (%v)", name, err)
 		}

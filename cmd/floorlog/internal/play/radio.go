@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"net"
 	"net/netip"
+	"slices"
 	"sync"
 	"time"
 
@@ -14,7 +15,7 @@ import (
 )
 
 const (
-	// answerWait is how long the play holds still for an answer that the capture shows.
+	// answerWait is the longest that the play holds still for an answer that the capture shows.
 	answerWait = time.Second
 
 	maxDatagram = 1 << 16
@@ -138,7 +139,7 @@ func (r *radio) sendVoice(packet []byte, missing int) error {
 		return nil
 	}
 	if missing > 0 {
-		packet = append(packet[:len(packet):len(packet)], make([]byte, min(missing, maxDatagram))...)
+		packet = append(slices.Clip(packet), make([]byte, min(missing, maxDatagram))...)
 	}
 	r.stage.Voice++
 	_, err := r.media.WriteToUDPAddrPort(packet, r.admission.MediaAddr)
@@ -148,7 +149,7 @@ func (r *radio) sendVoice(packet []byte, missing int) error {
 func (r *radio) awaitAnswer(ctx context.Context) error {
 	select {
 	case <-r.arrived:
-	case <-time.After(answerWait):
+	case <-time.After(min(answerWait, time.Duration(r.stage.Settings.Timers.T1/8))): // the node's timers do not stop
 	case <-ctx.Done():
 	}
 	return ctx.Err()
