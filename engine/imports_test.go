@@ -24,19 +24,20 @@ var layers = []string{"events", "engine", "projections", "replay", "gateway", "c
 var pure = []string{
 	"events", "events/mcpt", "engine/call", "engine/fold", "engine/participant",
 	"engine/internal/step", "engine/internal/controlling", "engine/internal/noncontrolling",
+	"engine/handset", "engine/offnetwork", "engine/splitrole", "engine/internal/adhoc",
 }
 
 // harmless are the other packages that they may import.
 var harmless = []string{
 	"bytes", "cmp", "crypto/sha256", "encoding/binary", "encoding/hex", "encoding/json", "errors", "fmt", "hash/fnv", "iter",
-	"math", "math/bits", "net/netip", "slices", "strconv", "strings", "time", "unicode", "unicode/utf8",
+	"maps", "math", "math/bits", "net/netip", "slices", "strconv", "strings", "time", "unicode", "unicode/utf8",
 	"github.com/fxamacker/cbor/v2", "github.com/pion/rtcp",
 }
 
-// effects are what those packages offer that reads a clock or writes somewhere.
+// effects are what those packages offer that reads a clock, writes somewhere or walks a map.
 var effects = []string{
 	"time.Now", "time.Since", "time.Until", "time.Sleep", "time.After", "time.AfterFunc", "time.Tick", "time.NewTimer",
-	"time.NewTicker", "time.Local", "fmt.Print", "fmt.Printf", "fmt.Println",
+	"time.NewTicker", "time.Local", "fmt.Print", "fmt.Printf", "fmt.Println", "maps.All", "maps.Keys", "maps.Values",
 }
 
 // list runs "go list" and returns the fields of each line.

@@ -160,8 +160,10 @@ func (r *Request) settle(at events.Time, outcome Outcome, clause events.Clause) 
 	r.Settled, r.Wait, r.Outcome, r.Clause = at, at.Sub(r.At), outcome, clause
 }
 
+// waiting reports whether a party's request is sure to be answered. One that a
+// non-controlling call holds is only remembered there, and may have been lost upstream.
 func (t *Tracker) waiting(party events.Party) bool {
-	return slices.Contains(t.open.Queue, party) || slices.Contains(t.open.Held, party)
+	return slices.Contains(t.open.Queue, party) || t.open.Role != events.NonControlling && slices.Contains(t.open.Held, party)
 }
 
 // notePosition goes by what a radio was told, since a passive queue's order is not the real one (6.5.4.2).

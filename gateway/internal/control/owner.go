@@ -147,7 +147,7 @@ func (o owned) do(ctx context.Context, id events.CallID, build engine.Builder) (
 	if !errors.Is(err, fold.ErrNoCall) {
 		return c, err
 	}
-	switch c, found, err := o.Shard.Call(ctx, id); {
+	switch c, found, err := o.Call(ctx, id); {
 	case err != nil:
 		return c, err
 	case !found:
