@@ -203,9 +203,17 @@ func (j *judge) dequeue(p *party, at events.Time, granted bool) {
 func (j *judge) refused(m *mcpt.Message) {
 	p := j.now.party
 	var q *ask
-	polled := m.Type == mcpt.PositionInfo && j.answer(p, mcpt.PositionRequest) != nil
-	if !polled {
+	poll, request := p.first(mcpt.PositionRequest), p.first(mcpt.Request)
+	switch {
+	case m.Type != mcpt.PositionInfo || poll == nil:
 		q = j.answer(p, mcpt.Request)
+	case request == nil:
+		j.answer(p, mcpt.PositionRequest)
+	case !j.prompt(poll) && j.prompt(request):
+		j.answer(p, mcpt.Request) // the poll may have been discarded (6.3.5.1)
+	default:
+		j.answer(p, mcpt.PositionRequest)
+		request.due = "" // it could be the answer to either
 	}
 	queued := m.Type == mcpt.PositionInfo && m.QueueInfo.Value.Position != mcpt.NotQueued
 	if p.hold != nil && (queued || m.Type == mcpt.Deny) {
@@ -219,7 +227,7 @@ func (j *judge) refused(m *mcpt.Message) {
 		j.dequeue(p, j.now.at, false)
 		return
 	}
-	if l := p.leg(); l != nil && !l.queueing && q != nil {
+	if l := p.terms(); l != nil && !l.queueing && q != nil {
 		j.accuse(j.charge(QueuedUnasked, "6.3.5.4.4", shown, p), "%v is queued, though it did not negotiate mc_queueing.", p)
 	}
 	p.waitedAt = j.now.at

@@ -13,7 +13,7 @@ import (
 // granted takes a Granted.
 func (j *judge) granted(m *mcpt.Message) {
 	p := j.now.party
-	if l := p.leg(); l != nil && l.priority.Present && m.Priority.Value > l.priority.Value {
+	if l := p.terms(); l != nil && l.priority.Present && m.Priority.Value > l.priority.Value {
 		j.accuse(j.charge(PriorityExceeded, "6.3.5.4.4", shown, p),
 			"%v is granted priority %d, though it negotiated %d at most.", p, m.Priority.Value, l.priority.Value)
 	}

@@ -36,6 +36,8 @@ type session struct {
 	group mcpt.URI
 	first *lane
 	until events.Time
+
+	guessed bool // only their order matched its legs to their traffic
 }
 
 type signalling struct {
@@ -206,6 +208,9 @@ func (c *channel) pairCrowded() {
 		if len(legs) > 0 && legs[0].offered.at <= l.first {
 			unite(legs[0].lane, l)
 			placed[legs[0].lane.session] = true
+			if s := legs[0].lane.session; s != nil {
+				s.guessed = true
+			}
 		}
 	}
 }

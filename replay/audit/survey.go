@@ -58,6 +58,14 @@ func (p *party) leg() *leg {
 	return p.lane.leg
 }
 
+// terms returns what a party is sure to have negotiated, or nil.
+func (p *party) terms() *leg {
+	if s := p.call.session; s != nil && s.guessed {
+		return nil
+	}
+	return p.leg()
+}
+
 // String is the party's name in a sentence.
 func (p *party) String() string { return events.Quote(p.Name) }
 

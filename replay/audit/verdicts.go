@@ -83,7 +83,9 @@ func (a *audit) conclude(c *callState) Call {
 		Bursts: []Burst{}, Findings: []Finding{}, Policy: []Finding{}, Doubts: []Finding{},
 	}
 	if c.session != nil {
-		result.Group = c.session.group
+		if result.Group = c.session.group; c.session.guessed {
+			a.warn("some calls share all their radios' addresses, so their groups are matched by the order in which they began")
+		}
 	}
 	result.Settings = c.settings
 	result.Settings.ID, result.Settings.Group = events.CallID(fmt.Sprintf("call-%d", len(a.result.Calls)+1)), result.Group
