@@ -72,6 +72,9 @@ type server struct {
 	ctx    context.Context
 	config node.Config
 	node   *node.Node
+
+	radios string        // the IP address of the radios that join
+	prefix events.CallID // of the calls that are created
 }
 
 func configIn(dir string) node.Config {
@@ -80,7 +83,7 @@ func configIn(dir string) node.Config {
 
 func start(tb testing.TB, adjust ...func(*node.Config)) *server {
 	tb.Helper()
-	s := &server{tb: tb, ctx: tb.Context(), config: configIn(tb.TempDir())}
+	s := &server{tb: tb, ctx: tb.Context(), config: configIn(tb.TempDir()), radios: "127.0.0.1"}
 	for _, change := range adjust {
 		change(&s.config)
 	}
@@ -180,6 +183,7 @@ type call struct {
 // call creates a call whose timers do not run out unless adjust shortens them.
 func (s *server) call(id events.CallID, adjust ...func(*events.Call)) call {
 	s.tb.Helper()
+	id = s.prefix + id
 	config := events.NewCall(id)
 	config.Timers = events.Timers{T1: hour, T2: hour, T3: hour, T4: hour, T7: hour, T8: hour, T11: hour, T12: hour, T20: hour}
 	config.PreemptPriority = 200

@@ -55,7 +55,7 @@ func (p *peer) user() mcpt.URI { return mcpt.URI("sip:" + p.name + "@example.tes
 // join adds a radio that can queue and ask for any priority.
 func (c call) join(name events.ParticipantID, adjust ...func(*api.Join)) *peer {
 	c.tb.Helper()
-	p := newPeer(c.tb, name, "127.0.0.1")
+	p := newPeer(c.tb, name, c.radios)
 	must(c.tb, c.admit(p, adjust...))
 	return p
 }
@@ -73,8 +73,9 @@ func (c call) admit(p *peer, adjust ...func(*api.Join)) (err error) {
 }
 
 func (p *peer) offer(fmtp, audio string) string {
-	return fmt.Sprintf("v=0\r\no=- 1 1 IN IP4 127.0.0.1\r\ns=-\r\nc=IN IP4 127.0.0.1\r\nt=0 0\r\nm=audio %d RTP/AVP 0\r\n%s"+
-		"m=application %d udp MCPTT\r\na=fmtp:MCPTT %s\r\n", addressOf(p.media).Port(), audio, addressOf(p.floor).Port(), fmtp)
+	return fmt.Sprintf("v=0\r\no=- 1 1 IN IP4 127.0.0.1\r\ns=-\r\nc=IN IP4 %v\r\nt=0 0\r\nm=audio %d RTP/AVP 0\r\n%s"+
+		"m=application %d udp MCPTT\r\na=fmtp:MCPTT %s\r\n",
+		addressOf(p.media).Addr(), addressOf(p.media).Port(), audio, addressOf(p.floor).Port(), fmtp)
 }
 
 // offering joins with SDP in place of the plain settings.

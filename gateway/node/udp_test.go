@@ -177,7 +177,7 @@ func TestOneAddressInTwoCalls(t *testing.T) {
 	fire.floorIs("taken [desk] []")
 }
 
-func parameter(t *testing.T, sdp, name string) mcpt.SSRC {
+func parameter(t testing.TB, sdp, name string) mcpt.SSRC {
 	t.Helper()
 	found := regexp.MustCompile(name + `=(\d+)`).FindStringSubmatch(sdp)
 	if found == nil {

@@ -1,0 +1,140 @@
+package node_test
+
+import (
+	"archive/zip"
+	"bytes"
+	"encoding/json"
+	"flag"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"testing"
+
+	"github.com/floorlog/floorlog/engine/fold"
+	"github.com/floorlog/floorlog/events"
+	"github.com/floorlog/floorlog/events/mcpt"
+	"github.com/floorlog/floorlog/gateway/api"
+	"github.com/floorlog/floorlog/gateway/node"
+	"github.com/floorlog/floorlog/replay"
+)
+
+var storeFixture = flag.String("store-fixture", "", "write a data folder of today's format to this new `file`")
+
+// headsFile lies in a fixture beside the data, and says where each call's log ended.
+const headsFile = "heads.json"
+
+// fixtureRadios is where a fixture's radios were. Its calls resume and send there, and no other test listens on it.
+const fixtureRadios = "127.24.3.80"
+
+// TestStoreFixture is how a new format version gets its fixture. Those of released versions are never rewritten.
+func TestStoreFixture(t *testing.T) {
+	if *storeFixture == "" {
+		t.Skip("needs -store-fixture")
+	}
+	s := start(t)
+	s.radios = fixtureRadios
+	var calls []call
+	for name, begin := range stories {
+		c, _ := begin(s) // left live
+		s.prefix = "ended "
+		ended, finish := begin(s)
+		s.prefix = ""
+		s.restart()
+		eventually(t, "every call to be fenced", func() bool { return s.metric("append_seconds_count") >= len(calls)/2+2 })
+		t.Log(name)
+		finish()
+		must(t, ended.Release(s.ctx, ended.id, events.StepOne))
+		must(t, ended.Release(s.ctx, ended.id, events.StepTwo))
+		calls = append(calls, c, ended)
+	}
+	calls = append(calls, oddsAndEnds(s))
+	heads := map[events.CallID]events.Head{}
+	for _, c := range calls {
+		heads[c.id] = c.get().Head
+	}
+	s.stop()
+
+	data, err := json.Marshal(heads)
+	must(t, err)
+	must(t, os.WriteFile(filepath.Join(s.config.Data, headsFile), data, 0o600))
+	file, err := os.OpenFile(*storeFixture, os.O_CREATE|os.O_EXCL|os.O_WRONLY, 0o644)
+	must(t, err)
+	archive := zip.NewWriter(file)
+	must(t, archive.AddFS(os.DirFS(s.config.Data)))
+	must(t, archive.Close())
+	must(t, file.Close())
+}
+
+// oddsAndEnds is a call with what the stories leave out: SDP, NAT, a location, a leaver, an expiry and a notice.
+func oddsAndEnds(s *server) call {
+	c := s.call("odds & ends/消防", func(c *events.Call) { c.Group, c.Timers.T8 = "sip:fire@example.test", events.MinTimer })
+	ann, ben := newPeer(s.tb, "ann", s.radios), c.join("ben", func(j *api.Join) { j.NAT = true })
+	must(s.tb, c.admit(ann, offering(ann.offer("mc_priority=9;mc_floor_ssrc=7", "a=ssrc:4242 cname:ann\r\n"))))
+	ann.ssrc = parameter(s.tb, ann.SDP, "mc_floor_ssrc")
+	ann.send(mcpt.Message{Type: mcpt.Request, Location: mcpt.Some(mcpt.Location{Type: mcpt.LocationPLMN, Value: []byte{1, 2, 3}})})
+	ann.expect(mcpt.Granted)
+	ben.say("unbidden")
+	for range c.get().Counters.C8 {
+		ben.expect(mcpt.Revoke)
+	}
+	ben.expect(mcpt.Taken)
+	c.join("cy")
+	must(s.tb, c.Leave(s.ctx, c.id, "cy", events.StepOne))
+	return c
+}
+
+func TestEveryReleasedFormatOpensWhole(t *testing.T) {
+	t.Parallel()
+	fixtures, err := filepath.Glob("testdata/format-*.zip")
+	must(t, err)
+	equal(t, "fixtures", len(fixtures) >= int(events.Format), true)
+	for _, fixture := range fixtures {
+		for _, snapshots := range []string{"kept", "deleted"} {
+			t.Run(filepath.Base(fixture)+", snapshots "+snapshots, func(t *testing.T) {
+				archive, err := zip.OpenReader(fixture)
+				must(t, err)
+				defer archive.Close()
+				s := start(t, func(c *node.Config) {
+					must(t, os.CopyFS(c.Data, archive))
+					if snapshots == "deleted" {
+						must(t, os.RemoveAll(filepath.Join(c.Data, "pebble")))
+					}
+				})
+				data, err := fs.ReadFile(archive, headsFile)
+				must(t, err)
+				var heads map[events.CallID]events.Head
+				must(t, json.Unmarshal(data, &heads))
+				listed, err := s.Calls(s.ctx, "", 1000)
+				must(t, err)
+				equal(t, "calls", len(listed.Calls), len(heads))
+				for id, head := range heads {
+					call{s, id}.isWhole(head)
+				}
+			})
+		}
+	}
+}
+
+// isWhole checks that a stored call has every record, that no key of one is lost in reading, and that it carries on.
+func (c call) isWhole(stored events.Head) {
+	eventually(c.tb, string(c.id)+" to be resumed", func() bool {
+		got := c.get()
+		return got.State == events.CallReleased || got.Index > stored.Index
+	})
+	var head events.Head
+	for data, err := range c.Records(c.ctx, c.id) {
+		must(c.tb, err)
+		record, next, err := head.Open(data)
+		must(c.tb, err)
+		again, _, err := head.Seal(record.Rules, record.Epoch, record.Steps)
+		must(c.tb, err)
+		equal(c.tb, fmt.Sprintf("record %d of %s is read whole", record.Index, c.id), record.Format != events.Format || bytes.Equal(again, data), true)
+		head = next
+	}
+	result, err := replay.Verify(c.Records(c.ctx, c.id), stored)
+	must(c.tb, err)
+	if d := result.Divergence; result.Damage != "" || d != nil && d.LoggedRules == fold.Rules {
+		c.tb.Fatalf("%s: %s %+v; if a rule has changed, raise fold.Rules", c.id, result.Damage, d)
+	}
+}
