@@ -10,9 +10,9 @@ class List {
     dress(element, {class: 'list', role: 'listbox', tabindex: 0}, [this.body]);
     element.addEventListener('scroll', () => this.draw());
     element.addEventListener('keydown', event => this.key(event));
-    element.addEventListener('click', event => {
+    element.addEventListener('mousedown', event => { // a live update may replace the row before a click is complete
       const option = event.target.closest('[role=option]');
-      if (option && !event.target.matches('canvas')) choose(this.items[option.ariaPosInSet - 1]);
+      if (option && event.button === 0 && !event.target.matches('canvas')) choose(this.items[option.ariaPosInSet - 1]);
     });
     new ResizeObserver(() => this.draw()).observe(element);
   }

@@ -44,6 +44,10 @@ function write(g, colour, text, x, y) {
 function paintSpan(g, kind, x, width, labels = [], y = 5, height = 17) {
   if (kind === 'present') return block(g, palette.line, x, y + 8, width, 1);
   if (kind === 'voice') return block(g, palette.ink, x, y + height + 2, width, 2);
+  if (width < 5 && kind === 'queued') { // too narrow for dashes, which are also slow
+    block(g, palette.queued, x, y, width, 2);
+    return block(g, palette.queued, x, y + height - 2, width, 2);
+  }
   const solid = {talking: palette.talking, shared: palette.ink}[kind];
   if (kind === 'shared') [y, height] = [y - 3, height + 6];
   block(g, solid ?? palette.panel, x, y, width, height);
