@@ -70,7 +70,10 @@ func BenchmarkReport(b *testing.B) {
 			var page bytes.Buffer
 			began := time.Now()
 			err := report.WriteCall(&page, func(yield func([]byte, error) bool) {
-				for i := 0; i < len(records) && yield(records[i], nil); i++ {
+				for _, data := range records {
+					if !yield(data, nil) {
+						return
+					}
 				}
 			})
 			totals, writing := map[string]float64{}, time.Since(began)
