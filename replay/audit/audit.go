@@ -4,7 +4,8 @@
 // It reads the capture once, keeping the floor messages and an outline of the
 // RTP. It then sorts them into calls and judges each with hindsight. The engine
 // says what each radio's message calls for; the floor that it decides on is
-// always the one that the captured server last announced.
+// always the one that the captured server last announced. An off-network call
+// has no server to judge, so the audit follows its arbitrators and talkers.
 package audit
 
 import (
@@ -104,6 +105,7 @@ func Run(ctx context.Context, input io.Reader, options Options) (*Result, error)
 	if err := cmp.Or(source.err, ctx.Err()); err != nil {
 		return nil, err
 	}
+	offNetwork := a.takeOffNetwork()
 	calls := a.discover()
 	voices := a.tieVoice(calls)
 	for _, c := range calls {
@@ -118,6 +120,7 @@ func Run(ctx context.Context, input io.Reader, options Options) (*Result, error)
 	for _, c := range calls {
 		a.result.Calls = append(a.result.Calls, a.conclude(c))
 	}
+	a.concludeOffNetwork(offNetwork)
 	a.result.Access = accessOf(a.access)
 	a.account(reader.Summary())
 	return &a.result, nil

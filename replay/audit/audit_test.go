@@ -124,16 +124,6 @@ func TestProtectedIsNotMalformed(t *testing.T) {
 	}
 }
 
-func TestOffNetworkIsNotJudged(t *testing.T) {
-	s, group := newScript(), netip.MustParseAddrPort("239.1.1.1:9000")
-	for _, kind := range []mcpt.Type{mcpt.Request, mcpt.Taken, mcpt.Release} {
-		s.put(datagram{from: radioAt("ann").floor, to: group, data: encode(mcpt.Message{Type: kind, User: userOf("ann")})})
-	}
-	if result := run(t, s.datagrams, audit.Options{}); len(result.Calls) != 0 || len(result.Warnings) != 1 {
-		t.Errorf("%+v", result)
-	}
-}
-
 func TestTimeline(t *testing.T) {
 	s := newScript()
 	s.routine()

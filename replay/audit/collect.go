@@ -40,9 +40,9 @@ type ends struct{ from, to netip.AddrPort }
 // path is the floor traffic from one address to another.
 type path struct {
 	ends
-	asks, rulings int  // messages that only a radio, or only a server, sends
-	namesSender   bool // a ruling had a User ID, as they do off-network (8.2.5, 8.2.6, 8.2.9)
+	asks, rulings int // messages that only a radio, or only a server, sends
 	unreadable    []flaw
+	signs
 }
 
 // flaw is a datagram that could not be read whole.
@@ -204,8 +204,8 @@ func (a *audit) keep(p *capture.Packet, packet []byte, decoded *mcpt.Message) bo
 		m.up = decoded.Purpose.Value == mcpt.PurposeCancel
 	default:
 		path.rulings++
-		path.namesSender = path.namesSender || decoded.User != "" && decoded.Track == nil && m.kind != mcpt.ReleaseMultiTalker
 	}
+	path.noteSigns(m, decoded, a.messages)
 	a.messages = append(a.messages, m)
 	return true
 }

@@ -86,17 +86,6 @@ func count(holds bool) int {
 	return 0
 }
 
-// offNetwork returns the addresses to which radios send both requests and rulings (7.2).
-func (a *audit) offNetwork() map[netip.AddrPort]bool {
-	peers := map[netip.AddrPort]bool{}
-	for _, p := range a.paths {
-		if p.namesSender && p.asks > 0 && !a.names(p.from) && !a.names(p.to) {
-			peers[p.to], peers[p.from] = true, true
-		}
-	}
-	return peers
-}
-
 // channels sorts the messages by time and into channels, and drops those of no on-network call.
 func (a *audit) channels() []*channel {
 	slices.SortStableFunc(a.messages, func(x, y *message) int { return cmp.Compare(x.at, y.at) })
@@ -109,11 +98,9 @@ func (a *audit) channels() []*channel {
 		}
 		return byEnds[key]
 	}
-	peers, offNetwork, astray := a.offNetwork(), 0, 0
+	astray := 0
 	for _, m := range a.messages {
 		switch {
-		case peers[m.path.to]:
-			offNetwork++
 		case !a.orient(m):
 			astray++
 		default:
@@ -129,9 +116,6 @@ func (a *audit) channels() []*channel {
 				c.news = append(c.news, m.at)
 			}
 		}
-	}
-	if offNetwork > 0 {
-		a.warn("%d floor messages are off-network, and are not judged", offNetwork)
 	}
 	if astray > 0 {
 		a.warn("%d floor messages are not judged: they go the wrong way, or belong to a server that was not named", astray)

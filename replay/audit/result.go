@@ -54,6 +54,9 @@ type Call struct {
 	Start  events.Time    `json:"start"`
 	End    events.Time    `json:"end"`
 
+	// OffNetwork is set for a call with no server, which the engine does not run.
+	OffNetwork *OffNetwork `json:"off_network,omitempty"`
+
 	// Settings are what the engine ran with, and Assumed says where each came from.
 	Settings events.Call  `json:"settings"`
 	Assumed  []Assumption `json:"assumed"`
@@ -135,6 +138,13 @@ type Burst struct {
 	Ending      Ending               `json:"ending,omitempty"`
 	Overriding  bool                 `json:"overriding,omitempty"`
 	Inferred    bool                 `json:"inferred,omitempty"` // its Granted is not in the capture
+
+	// The rest is for off-network calls. GrantedBy is absent where the talker took
+	// the floor itself. Access runs from its first Request, if the capture has that,
+	// and Waited says that it includes a wait for another talker.
+	GrantedBy events.ParticipantID `json:"granted_by,omitempty"`
+	Access    events.Duration      `json:"access,omitzero"`
+	Waited    bool                 `json:"waited,omitempty"`
 }
 
 // Ending says how a burst ended.
@@ -158,6 +168,10 @@ type Finding struct {
 	Participant events.ParticipantID `json:"participant,omitempty"`
 	Text        string               `json:"text"`
 
+	// Talkers and Length say who overlapped, in the order that they began, and for how long.
+	Talkers []events.ParticipantID `json:"talkers,omitempty"`
+	Length  events.Duration        `json:"length,omitzero"`
+
 	// Repeats counts the later times that the same happened in the call, and
 	// Also holds the first few of their frames.
 	Repeats int             `json:"repeats,omitempty"`
@@ -174,7 +188,7 @@ type Timeline struct {
 	Omitted int `json:"omitted,omitempty"`
 }
 
-// Message is a floor message between a participant and the server.
+// Message is a floor message between a participant and the server, or off-network, from a participant to all.
 type Message struct {
 	Frame       capture.Frame        `json:"frame"`
 	At          events.Time          `json:"time"`

@@ -70,6 +70,9 @@ func drawCaptured(number int, call *audit.Call) *picture {
 	}
 	c.drawLanes(call, timeline)
 	c.drawLadder(call, timeline)
+	if call.OffNetwork != nil {
+		c.drawOffNetwork(call)
+	}
 	c.note(violation, call.Findings)
 	c.note(doubt, call.Doubts)
 	c.note(policy, call.Policy)
@@ -103,7 +106,7 @@ func (c *captured) drawLanes(call *audit.Call, timeline *audit.Timeline) {
 	for _, b := range call.Bursts {
 		ending := when(b.Ending != "", "ending: "+words(b.Ending))
 		add(b.Participant, talking, b.Start, cmp.Or(b.Revoked, b.End), list(
-			fmt.Sprintf("frame %d", b.Frame), when(b.Overriding, "overriding"), when(b.Inferred, "its Granted is not in the capture"), ending))
+			fmt.Sprintf("frame %d", b.Frame), when(b.Overriding, "overriding"), when(b.Inferred, "its Granted is not in the capture"), grantText(call, &b), ending))
 		if b.Revoked != 0 {
 			add(b.Participant, revoked, b.Revoked, b.End, ending)
 		}
@@ -136,6 +139,11 @@ func (c *captured) drawLadder(call *audit.Call, timeline *audit.Timeline) {
 	for _, v := range timeline.Voice {
 		text := fmt.Sprintf("RTP ssrc=%v for %v, to frame %d", v.SSRC, brief(v.End.Sub(v.Start)), v.LastFrame)
 		add(row{Way: inward, Name: "Voice", Text: text}, v.Start, v.FirstFrame, v.Participant)
+	}
+	if call.OffNetwork != nil {
+		for _, t := range call.OffNetwork.Arbitrators {
+			add(row{Name: "Arbitrator", Text: termText(call, &t)}, t.Start, t.Frame, t.Participant)
+		}
 	}
 	for _, f := range slices.Concat(call.Findings, call.Doubts, call.Policy) {
 		if !drawn[f.Frame] {

@@ -86,7 +86,11 @@ func Run(ctx context.Context, client *api.Client, audited *audit.Result, input i
 		captured := &audited.Calls[i]
 		c := &Call{Group: string(captured.Group), Settings: captured.Settings, Differences: []Difference{}}
 		if report.Calls = append(report.Calls, c); captured.Settings.Role != events.Controlling {
-			c.Notes = append(c.Notes, "not played: its floor was controlled by another server")
+			why := "its floor was controlled by another server"
+			if captured.OffNetwork != nil {
+				why = "it is off-network"
+			}
+			c.Notes = append(c.Notes, "not played: "+why)
 			continue
 		}
 		c.ID = events.CallID(fmt.Sprintf("%s-%d", run, i+1))

@@ -24,10 +24,14 @@ func Audit(out io.Writer, result *audit.Result) error {
 	for i := range result.Calls {
 		c := &result.Calls[i]
 		findings, doubts = findings+len(c.Findings), doubts+len(c.Doubts)
-		fmt.Fprintf(w, "Call %d: %s, %s, from %s for %v\n", i+1, groupName(string(c.Group)), counted(len(c.Participants), "participant"),
+		fmt.Fprintf(w, "Call %d: %s, %s, from %s for %v\n", i+1, callName(c), counted(len(c.Participants), "participant"),
 			c.Start.UTC().Format(time.RFC3339), brief(c.End.Sub(c.Start)))
 		printAssumed(w, c.Assumed)
-		printBursts(w, c)
+		if c.OffNetwork != nil {
+			printOffNetwork(w, c)
+		} else {
+			printBursts(w, c)
+		}
 		printFindings(w, "Violations", c.Findings)
 		printFindings(w, "Doubts, which the capture cannot settle", c.Doubts)
 		printFindings(w, "Lawful local policy", c.Policy)
