@@ -280,3 +280,25 @@ func TestUserIDsAndMulticastDoNotMakeACallOffNetwork(t *testing.T) {
 		}
 	}
 }
+
+// FuzzOffNetwork makes a sound message, or a voice packet, of every three octets.
+func FuzzOffNetwork(f *testing.F) {
+	f.Add([]byte("\x00\x00\x04\x02\x00\x04\x07\x00\x02\x02\x01\x02\x07\x01\x02\x07\x00\x02\x01\x06\x10\x14\x01\x20\x14\x02\x20"))
+	f.Fuzz(func(t *testing.T, moves []byte) {
+		s, group := newScript(), hostAt("239.1.1.1", 9000)
+		for ; len(moves) >= 3 && len(s.datagrams) < 500; moves = moves[3:] {
+			name, about := s.radios[moves[1]%3], s.radios[moves[1]/3%3]
+			s.wait(events.Duration(moves[2]) * events.Duration(moves[2]) * ms / 8)
+			m := mcpt.Message{Type: mcpt.Type(moves[0] & 15), SSRC: ssrcOf(name), User: userOf(about), Priority: mcpt.Some(mcpt.Priority(moves[1]))}
+			m.Indicator = mcpt.Optional[mcpt.Indicator]{Value: mcpt.NormalCall, Present: moves[0]&16 != 0}
+			m.AudioSSRC = mcpt.Optional[mcpt.SSRC]{Value: ssrcOf(about), Present: moves[0]&32 == 0}
+			to := []host{group, radioAt(about)}[moves[0]>>7]
+			if packet, err := m.Marshal(); err == nil {
+				s.put(datagram{from: radioAt(name).floor, to: to.floor, data: packet})
+			} else {
+				s.put(datagram{from: radioAt(name).media, to: to.media, data: rtp(m.SSRC, uint16(len(moves)), 4)})
+			}
+		}
+		checkSound(t, write(t, s.datagrams))
+	})
+}
