@@ -97,12 +97,13 @@ func (d Decision) String() string {
 func (t Timer) String() string { return Quote(t.Name) + of(t.Party) }
 
 func (f *Floor) String() string {
-	text := "floor " + Quote(f.State)
+	talkers := make([]string, len(f.Talkers))
 	for i, t := range f.Talkers {
-		text += when(i == 0, ":") + when(i > 0, ",") + " " + Quote(t.Party.String()) +
+		talkers[i] = Quote(t.Party.String()) +
 			when(t.Overriding, " (overriding)") + when(t.Revoked != 0, " (revoked)") + when(t.Heard, " (speaking)")
 	}
-	return text + waiting("queue", f.Queue) + waiting("held", f.Held)
+	return "floor " + Quote(f.State) + when(len(talkers) > 0, ": "+strings.Join(talkers, ", ")) +
+		waiting("queue", f.Queue) + waiting("held", f.Held)
 }
 
 func waiting(label string, requests []Request) string {

@@ -26,7 +26,7 @@ func (c call) follow(query, lastID string) (next func() sent) {
 	request, err := http.NewRequestWithContext(ctx, http.MethodGet, c.URL+"/v1/calls/"+string(c.id)+"/events"+query, nil)
 	must(c.tb, err)
 	request.Header.Set("Last-Event-ID", lastID)
-	response, err := http.DefaultClient.Do(request) //nolint:bodyclose // closed by the clean-up below
+	response, err := http.DefaultClient.Do(request)
 	must(c.tb, err)
 	c.tb.Cleanup(func() { cancel(); response.Body.Close() })
 	lines := bufio.NewScanner(response.Body)

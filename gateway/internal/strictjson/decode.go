@@ -40,7 +40,7 @@ func invalid(key string, problem error) error {
 }
 
 func decode(key string, data json.RawMessage, into reflect.Value) error {
-	_, isText := into.Addr().Interface().(encoding.TextUnmarshaler)
+	_, isText := reflect.TypeAssert[encoding.TextUnmarshaler](into.Addr())
 	switch {
 	case string(data) == "null":
 		return nil

@@ -144,11 +144,9 @@ func (g *Gateway) send(conn *net.UDPConn, packet []byte, to netip.AddrPort) {
 	}
 }
 
-func (g *Gateway) post(id events.CallID, event events.Event) bool {
+func (g *Gateway) post(id events.CallID, event events.Event) {
 	event.At = events.At(time.Now())
-	err := g.engine.Post(id, event)
-	if err != nil {
+	if err := g.engine.Post(id, event); err != nil {
 		g.Refuse(&event, err)
 	}
-	return err == nil
 }

@@ -141,9 +141,9 @@ func frameCounts(f *audit.Frames) string {
 	if f.Fragments > 0 {
 		text += fmt.Sprintf(", %d fragments", f.Fragments)
 	}
-	text += fmt.Sprintf("), %d skipped", f.Read-f.Used)
+	lines := []string{text + fmt.Sprintf("), %d skipped", f.Read-f.Used)}
 	for _, why := range slices.Sorted(maps.Keys(f.Skipped)) {
-		text += fmt.Sprintf("\n  %d %s", f.Skipped[why], why)
+		lines = append(lines, fmt.Sprintf("  %d %s", f.Skipped[why], why))
 	}
-	return text
+	return strings.Join(lines, "\n")
 }
