@@ -21,11 +21,13 @@ import (
 	"github.com/floorlog/floorlog/events/journal"
 )
 
+// MaxCalls is the most that may be live in one shard.
+const MaxCalls = 100_000
+
 // Limits on an engine.
 const (
-	maxCalls = 100_000 // live in one shard
-	maxInbox = 8192    // events waiting for one call, besides expiries: room for every radio of the largest call
-	maxSteps = 64      // events in one record
+	maxInbox = 8192 // events waiting for one call, besides expiries: room for every radio of the largest call
+	maxSteps = 64   // events in one record
 
 	// maxFencing bounds the calls that Resume fences at once, so that a radio's
 	// request waits behind that many records and not behind every call's.
@@ -37,7 +39,7 @@ var (
 	ErrStopped  = errors.New("this node does not own the call's shard")
 	ErrDeposed  = errors.New("another node has taken the shard over")
 	ErrBusy     = errors.New("too many events are waiting for this call")
-	ErrTooMany  = fmt.Errorf("a shard holds %d live calls at most", maxCalls)
+	ErrTooMany  = errors.New("the node takes no new call for now")
 	ErrTooLarge = errors.New("the decisions do not fit in a record")
 )
 
@@ -63,6 +65,9 @@ type Config struct {
 	Log    *journal.Log
 	Claim  journal.Claim // by which this node owns the shard
 	Outlet Outlet
+
+	MaxCalls int          // 0 means MaxCalls
+	Strain   func() error // if set, says why the outlet could not carry another call
 }
 
 // Engine is the writers of one shard, for as long as this node owns it.
@@ -76,6 +81,7 @@ type Engine struct {
 	writers  map[events.CallID]*writer
 	unfenced []*writer // resumed, and waiting for their turn
 	fencing  int
+	pressure pressure
 	stopping bool
 }
 
@@ -163,17 +169,31 @@ func (e *Engine) enqueue(id events.CallID, in input, create bool) error {
 		return ErrStopped
 	case w == nil && !create:
 		return fold.ErrNoCall
-	case w == nil && len(e.writers) >= maxCalls:
-		return ErrTooMany
 	case w == nil:
+		if err := e.strain(); err != nil {
+			return fmt.Errorf("%w: %w", ErrTooMany, err)
+		}
 		w = &writer{engine: e, id: id}
 		e.writers[id] = w
 	case len(w.inbox) >= maxInbox && in.event.Expired == nil:
 		return ErrBusy // an expiry comes only once, and the running timers bound them
 	}
+	in.arrived = time.Now()
 	w.inbox = append(w.inbox, in)
 	w.wake()
 	return nil
+}
+
+// strain says why a new call would be at the cost of those that are running. The lock is held.
+func (e *Engine) strain() error {
+	if most := cmp.Or(e.config.MaxCalls, MaxCalls); len(e.writers) >= most {
+		return fmt.Errorf("it has %d live calls in this shard, which is its limit", most)
+	}
+	err := e.pressure.strain(time.Now())
+	if err == nil && e.config.Strain != nil {
+		err = e.config.Strain()
+	}
+	return err
 }
 
 // Call returns a live call as of its latest stored record, if this engine has fenced it.

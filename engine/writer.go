@@ -28,6 +28,7 @@ type writer struct {
 // input is an event, or with build set, a caller's request for one.
 type input struct {
 	event    events.Event
+	arrived  time.Time
 	build    Builder
 	ctx      context.Context
 	answered chan<- answer
@@ -41,7 +42,8 @@ type answer struct {
 // draft is the next record, folded but not yet stored.
 type draft struct {
 	Commit
-	refusals []error // for each input
+	refusals []error   // for each input
+	arrived  time.Time // of the first, if any
 }
 
 // wake starts the goroutine unless it is running. The engine's lock is held.
@@ -120,6 +122,9 @@ func (w *writer) fold(inputs []input) *draft {
 		// A live call always takes this event.
 		_ = d.add(events.Event{At: events.At(time.Now()), Resumed: &events.Resumed{Node: claim.Node}})
 	}
+	if len(inputs) > 0 {
+		d.arrived = inputs[0].arrived
+	}
 	for i := range inputs {
 		event, err := inputs[i].eventFor(&d.State)
 		switch {
@@ -179,15 +184,19 @@ func (w *writer) store(d *draft) error {
 		return e.Err()
 	}
 	d.Appended = time.Since(began)
-	w.commit(snapshot.Call{State: d.State, Head: head, Seq: seq})
+	w.commit(snapshot.Call{State: d.State, Head: head, Seq: seq}, d.arrived)
 	e.config.Outlet.Release(&d.Commit)
 	return nil
 }
 
-func (w *writer) commit(c snapshot.Call) {
+// commit makes c the call as stored, by an event that arrived at that time, if any.
+func (w *writer) commit(c snapshot.Call, arrived time.Time) {
 	w.engine.mu.Lock()
 	defer w.engine.mu.Unlock()
-	w.committed = c
+	if w.committed = c; !arrived.IsZero() {
+		stored := time.Now()
+		w.engine.pressure.observe(stored, stored.Sub(arrived))
+	}
 }
 
 // catchUp reads the records that moved the fence. An earlier owner's last
@@ -213,7 +222,7 @@ func (w *writer) catchUp() error {
 	if c.Seq == w.committed.Seq && c.Damage == "" {
 		c.Damage = "its latest records are missing from the journal"
 	}
-	w.commit(c)
+	w.commit(c, time.Time{})
 	if !c.Live() {
 		e.config.Outlet.Release(&Commit{Call: w.id}) // a call that does not exist has no ports or timers
 	}

@@ -38,6 +38,10 @@ type commands struct {
 	Play    playCommand    `cmd:"" help:"Send a capture's radio traffic to a node, and compare the answers."`
 	Talk    talkCommand    `cmd:"" help:"Be a radio, in a terminal or from a script, with a server or without."`
 	Cluster clusterCommand `cmd:"" help:"Look at a cluster, or drain a node."`
+	Bench   benchCommand   `cmd:"" help:"Load a node over UDP, and report latency and throughput beside their baselines."`
+	Backup  backupCommand  `cmd:"" help:"Copy a running node's journal to a file."`
+	Restore restoreCommand `cmd:"" help:"Put a backup into an empty journal."`
+	Verify  verifyCommand  `cmd:"" help:"Check every call's hash chain and replay."`
 }
 
 func main() { os.Exit(run()) }

@@ -23,6 +23,10 @@ type serveCommand struct {
 	LogLevel  slog.Level   `placeholder:"LEVEL" env:"FLOORLOG_LOG_LEVEL" default:"info"          help:"One of debug, info (the default), warn and error."`
 	tokenFlag
 
+	Protection protectionFlags `embed:"" group:"Protected floor control"`
+	Limits     limitFlags      `embed:"" group:"Limits"`
+	Retention  retentionFlags  `embed:"" group:"Retention"`
+
 	NATS    natsFlags    `embed:"" group:"An existing NATS"`
 	Cluster clusterFlags `embed:"" group:"Cluster (the embedded NATS takes its secret from FLOORLOG_CLUSTER_SECRET)"`
 }
@@ -74,6 +78,9 @@ func (c *serveCommand) Run(ctx context.Context) error {
 		return err
 	}
 	if config.NATS, err = c.NATS.config(); err != nil {
+		return err
+	}
+	if err := errors.Join(c.Protection.apply(&config), c.Limits.apply(&config), c.Retention.apply(&config)); err != nil {
 		return err
 	}
 	n, err := node.Start(ctx, config)

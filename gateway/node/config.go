@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/floorlog/floorlog/events/journal"
+	"github.com/floorlog/floorlog/events/srtcp"
 	"github.com/floorlog/floorlog/gateway/internal/cluster"
 	"github.com/floorlog/floorlog/gateway/internal/shard"
 	"github.com/floorlog/floorlog/gateway/internal/udp"
@@ -37,6 +38,12 @@ type Config struct {
 
 	// Advertise are the addresses that radios are told in place of those bound, one per family.
 	Advertise []netip.Addr
+
+	// Seal holds the keys under which participants' SRTCP keys are stored. Without it none can be given.
+	Seal *srtcp.Keyring
+
+	Limits    Limits
+	Retention Retention
 
 	NATS    *journal.External // an operator's NATS, in place of the embedded one
 	Cluster *Cluster          // nil for a node on its own

@@ -80,7 +80,13 @@ func Start(ctx context.Context, config Config) (*Node, error) {
 }
 
 func (n *Node) open(ctx context.Context, config *Config) (parts shard.Parts, err error) {
-	parts = shard.Parts{Metrics: metrics.New(), Logger: config.Logger}
+	parts = shard.Parts{Metrics: metrics.New(), Logger: config.Logger, Seal: config.Seal}
+	if parts.Limits, err = config.Limits.withDefaults(); err != nil {
+		return parts, err
+	}
+	if parts.Retention, err = config.Retention.policy(); err != nil {
+		return parts, err
+	}
 	log := journal.Config{External: config.NATS, Logger: config.Logger}
 	if config.NATS == nil {
 		log.Dir = folder.JournalDir(config.Data)

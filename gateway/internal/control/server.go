@@ -80,6 +80,9 @@ type route struct {
 	pattern string
 	query   []string // the parameters that it takes
 
+	// privileged marks a GET for which the token of a read-only auditor will not do.
+	privileged bool
+
 	read   func(*Server, context.Context, *request) (reply, error)
 	change func(*Server, context.Context, owned, *request) (reply, error) // runs on the call's owner
 	stream func(*Server, http.ResponseWriter, *http.Request, *request) error
@@ -90,7 +93,7 @@ const (
 	createRoute = "POST /v1/calls"
 )
 
-var routes = []route{
+var routes = append([]route{
 	{pattern: readyRoute, read: (*Server).ready},
 	{pattern: "GET /metrics", stream: (*Server).metrics},
 	{pattern: "GET /", stream: (*Server).page},
@@ -114,7 +117,7 @@ var routes = []route{
 	{pattern: "GET /v1/cluster", read: (*Server).cluster},
 	{pattern: "POST /v1/cluster/nodes/{node}/drain", read: drain(true)},
 	{pattern: "DELETE /v1/cluster/nodes/{node}/drain", read: drain(false)},
-}
+}, backupRoutes...)
 
 // match finds a request's route. http.ServeMux would not do: it cannot pass
 // on the ids "/", "." and "..", and its refusals are not JSON.

@@ -8,6 +8,8 @@ import (
 	"github.com/prometheus/client_golang/prometheus/collectors"
 	"github.com/prometheus/client_golang/prometheus/promauto"
 	"github.com/prometheus/client_golang/prometheus/promhttp"
+
+	"github.com/floorlog/floorlog/events"
 )
 
 // Metrics are one node's instruments. Every label value comes from a fixed set, never from a user.
@@ -51,6 +53,12 @@ func New() *Metrics {
 		}),
 	}
 }
+
+// Drop counts a datagram or floor message that changed nothing.
+func (m *Metrics) Drop(socket, reason string) { m.Dropped.WithLabelValues(socket, reason).Inc() }
+
+// Decided counts a stored step's decisions.
+func (m *Metrics) Decided(*events.Step) {}
 
 // Handler serves the instruments as Prometheus text.
 func (m *Metrics) Handler() http.Handler {

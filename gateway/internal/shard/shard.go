@@ -13,7 +13,9 @@ import (
 	"github.com/floorlog/floorlog/engine/snapshot"
 	"github.com/floorlog/floorlog/events"
 	"github.com/floorlog/floorlog/events/journal"
+	"github.com/floorlog/floorlog/events/srtcp"
 	"github.com/floorlog/floorlog/gateway/internal/metrics"
+	"github.com/floorlog/floorlog/gateway/internal/retention"
 	"github.com/floorlog/floorlog/gateway/internal/udp"
 	"github.com/floorlog/floorlog/projections"
 )
@@ -24,6 +26,16 @@ type Parts struct {
 	Store   *snapshot.Store
 	Metrics *metrics.Metrics
 	Logger  *slog.Logger
+
+	Seal      *srtcp.Keyring // nil if the operator gave none
+	Limits    Limits
+	Retention retention.Policy
+}
+
+// Limits bound what a shard takes on.
+type Limits struct {
+	Calls       int // live
+	MessageRate int // from one radio each second
 }
 
 // Address is a shard's service address: what radios send to.
@@ -38,7 +50,8 @@ type Shard struct {
 	Log      *journal.Log
 	Follower *engine.Follower
 
-	parts   Parts
+	Parts Parts
+
 	service atomic.Pointer[Service]
 }
 
@@ -48,7 +61,7 @@ func Open(ctx context.Context, parts Parts, name journal.Shard) (*Shard, error) 
 	if err != nil {
 		return nil, err
 	}
-	s := &Shard{Name: name, Log: log, parts: parts}
+	s := &Shard{Name: name, Log: log, Parts: parts}
 	s.Follower, err = engine.NewFollower(ctx, engine.FollowerConfig{
 		Log: log, Store: parts.Store.Shard(name), Logger: parts.Logger.With("shard", name),
 		Project: projections.Project, Advanced: s.advanced,
@@ -98,12 +111,15 @@ type Service struct {
 // must have caught up since the owner before fell silent. Nothing is sent while
 // leased returns false.
 func (s *Shard) Serve(claim journal.Claim, at Address, leased func() bool) (*Service, error) {
-	gateway, err := udp.Listen(udp.Config{Floor: at.Floor, Media: at.Media, Metrics: s.parts.Metrics, Leased: leased})
+	gateway, err := udp.Listen(udp.Config{
+		Floor: at.Floor, Media: at.Media, Leased: leased,
+		Metrics: s.Parts.Metrics, Logger: s.Parts.Logger, Seal: s.Parts.Seal, MessageRate: s.Parts.Limits.MessageRate,
+	})
 	if err != nil {
 		return nil, err
 	}
 	service := &Service{
-		Engine:  engine.New(engine.Config{Log: s.Log, Claim: claim, Outlet: gateway}),
+		Engine:  engine.New(engine.Config{Log: s.Log, Claim: claim, Outlet: gateway, MaxCalls: s.Parts.Limits.Calls, Strain: gateway.Strain}),
 		Gateway: gateway, shard: s, epoch: claim.Epoch, leased: leased,
 	}
 	live := s.Follower.Live()
@@ -112,7 +128,7 @@ func (s *Shard) Serve(claim journal.Claim, at Address, leased func() bool) (*Ser
 	gateway.Serve()
 	s.service.Store(service)
 	service.Engine.Resume(s.Follower.Live()) // any that came before advanced could see the service
-	s.parts.Logger.Info("serving", "shard", s.Name, "epoch", claim.Epoch, "calls", len(live),
+	s.Parts.Logger.Info("serving", "shard", s.Name, "epoch", claim.Epoch, "calls", len(live),
 		"floor", gateway.FloorAddr(), "media", gateway.MediaAddr())
 	return service, nil
 }

@@ -17,6 +17,8 @@ type port struct {
 	id     events.ParticipantID
 	member *call.Member
 
+	allowance allowance
+
 	reported atomic.Int64                   // the moment of the latest Media event outside a burst
 	latched  atomic.Pointer[netip.AddrPort] // the media address behind NAT, until the log has it
 }

@@ -32,11 +32,12 @@ const (
 	notPermitted  reason = "not_permitted"
 	notOwner      reason = "not_owner"
 	backlog       reason = "backlog"
+	tooFast       reason = "too_fast"
 	leaving       reason = "leaving"
 )
 
 func (g *Gateway) drop(at socket, why reason) {
-	g.config.Metrics.Dropped.WithLabelValues(string(at), string(why)).Inc()
+	g.config.Metrics.Drop(string(at), string(why))
 }
 
 // Refuse counts a floor message that was not logged. Voice was counted when it

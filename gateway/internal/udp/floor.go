@@ -40,6 +40,9 @@ func (g *Gateway) receiveFloor(datagram []byte, source netip.AddrPort) {
 func (g *Gateway) receiveMessage(message *mcpt.Message, packet []byte, source netip.AddrPort) {
 	g.mu.RLock()
 	p, why := g.directory.floor.find(source, message.SSRC, anyFloorSSRC)
+	if p != nil && !p.allowance.spend(p.member, g.config.MessageRate, now()) {
+		p, why = nil, tooFast
+	}
 	g.mu.RUnlock()
 	if p == nil {
 		g.drop(floorSocket, why)

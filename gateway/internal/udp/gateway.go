@@ -6,6 +6,7 @@ package udp
 import (
 	"errors"
 	"fmt"
+	"log/slog"
 	"net"
 	"net/netip"
 	"sync"
@@ -14,6 +15,7 @@ import (
 
 	"github.com/floorlog/floorlog/engine/snapshot"
 	"github.com/floorlog/floorlog/events"
+	"github.com/floorlog/floorlog/events/srtcp"
 	"github.com/floorlog/floorlog/gateway/internal/metrics"
 )
 
@@ -31,6 +33,9 @@ type Engine interface {
 type Config struct {
 	Floor, Media netip.AddrPort
 	Metrics      *metrics.Metrics
+	Logger       *slog.Logger
+	Seal         *srtcp.Keyring // nil if the operator gave none
+	MessageRate  int            // floor messages taken from one radio each second
 
 	// Leased reports whether this node may still speak for the shard. It is asked before every send.
 	Leased func() bool
@@ -43,6 +48,7 @@ type Gateway struct {
 	engine       Engine
 	readers      sync.WaitGroup
 	closed       atomic.Bool
+	duty         duty
 
 	mu        sync.RWMutex // guards what follows, and each port's member
 	calls     map[events.CallID]*liveCall

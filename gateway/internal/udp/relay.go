@@ -38,6 +38,12 @@ type relay struct {
 }
 
 func (r *relay) receive(packet []byte, source netip.AddrPort) {
+	began := now()
+	r.take(packet, source)
+	r.duty.work(began, now())
+}
+
+func (r *relay) take(packet []byte, source netip.AddrPort) {
 	voice, valid := r.parse(packet)
 	if !valid {
 		r.drop(mediaSocket, notRTP)

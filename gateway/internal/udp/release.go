@@ -41,6 +41,7 @@ func (g *Gateway) Release(commit *engine.Commit) {
 	g.route(c, state)
 	for i := range commit.Steps {
 		g.deliver(&commit.Steps[i], commit.Rosters[i])
+		g.config.Metrics.Decided(&commit.Steps[i])
 	}
 	g.setTimers(c, state)
 	if len(commit.Steps) > 0 {

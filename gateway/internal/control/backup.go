@@ -1,0 +1,3 @@
+package control
+
+var backupRoutes []route
