@@ -45,7 +45,9 @@ type PacketCount uint32
 type Message struct {
 	From   ParticipantID  `cbor:"1,keyasint" json:"from"`
 	Source netip.AddrPort `cbor:"2,keyasint" json:"source"`
-	Packet Packet         `cbor:"3,keyasint" json:"packet"`
+	Packet Packet         `cbor:"3,keyasint" json:"packet"` // in the clear
+
+	SRTCP *Authenticated `cbor:"4,keyasint,omitempty" json:"srtcp,omitempty"`
 }
 
 // Media is an edge in a participant's RTP: the first packet of a burst, voice

@@ -40,6 +40,9 @@ type Participant struct {
 
 	// Digest identifies the request that added the participant, so that a retry is recognised.
 	Digest Digest `cbor:"20,keyasint,omitempty" json:"-"`
+
+	// SRTCP is set if its floor messages are protected, both ways.
+	SRTCP *SealedKey `cbor:"21,keyasint,omitempty" json:"srtcp,omitempty"`
 }
 
 // Digest is the leading part of a hash.

@@ -41,11 +41,11 @@ func (e Event) describe() string {
 	case e.Created != nil:
 		return fmt.Sprintf("call created: %s, %s", Quote(e.Created.Call.Mode), Quote(e.Created.Call.Type))
 	case e.Joined != nil:
-		return fmt.Sprintf("%s joined as %s%s", Quote(e.Joined.Participant.ID), Quote(e.Joined.Participant.User),
-			when(e.Joined.Participant.ImplicitRequest, ", with an implicit request"))
+		p := &e.Joined.Participant
+		return fmt.Sprintf("%s joined as %s%s%s", Quote(p.ID), Quote(p.User), under(p.SRTCP), when(p.ImplicitRequest, ", with an implicit request"))
 	case e.Updated != nil:
 		p := &e.Updated.Participant
-		return Quote(p.ID) + " updated" + when(p.Upgrade != "", ", "+Quote(p.Upgrade)) +
+		return Quote(p.ID) + " updated" + under(p.SRTCP) + when(p.Upgrade != "", ", "+Quote(p.Upgrade)) +
 			when(e.Updated.ImplicitRequest, ", with an implicit request")
 	case e.Left != nil:
 		return Quote(e.Left.Participant) + when(e.Left.Step == StepOne, " is leaving") + when(e.Left.Step != StepOne, " left")
@@ -120,6 +120,13 @@ func names[T ~string](ids []T) string {
 		quoted[i] = Quote(id)
 	}
 	return strings.Join(quoted, ", ")
+}
+
+func under(key *SealedKey) string {
+	if key == nil {
+		return ""
+	}
+	return ", under SRTCP key " + key.MKI.String()
 }
 
 func of(party Party) string { return when(party != Party{}, " of "+Quote(party.String())) }

@@ -87,8 +87,10 @@ func (p *Participant) Validate() error {
 	v.check("type", text(p.Type, MaxParticipantType))
 	v.check("hears", oneOf(p.Hears, HearsBoth, HearsOverriding, HearsOverridden))
 	v.check("upgrade", validUpgrade(p.Upgrade))
-	v.refuse("nat", p.NAT && p.SSRC == nil && (p.Offer == nil || p.Offer.FromRadio == nil),
-		`needs "ssrc", or mc_floor_ssrc in the offer, to recognise the radio by`)
+	anySSRC := p.SSRC == nil && (p.Offer == nil || p.Offer.FromRadio == nil)
+	v.refuse("nat", p.NAT && anySSRC, `needs "ssrc", or mc_floor_ssrc in the offer, to recognise the radio by`)
+	v.refuse("srtcp", p.SRTCP != nil && anySSRC,
+		`needs "ssrc", or mc_floor_ssrc in the offer, since nothing else ties a protected packet to one call`)
 	v.refuse("nat", p.NAT && p.Role != Radio, "is for radios only")
 	v.refuse("implicit_request", p.ImplicitRequest && p.Role != Radio, "is for radios only")
 	return v.err

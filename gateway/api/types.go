@@ -70,6 +70,9 @@ type Join struct {
 	NAT             bool            `json:"nat,omitempty"`
 	Upgrade         events.CallType `json:"upgrade,omitempty"`
 	Claims          []events.Claim  `json:"claims,omitempty"`
+
+	// SRTCP protects its floor messages. It needs SSRC, or mc_floor_ssrc in the offer.
+	SRTCP *SRTCP `json:"srtcp,omitempty"`
 }
 
 // ParticipantChange changes the settings that it gives, and leaves the rest.
@@ -88,6 +91,16 @@ type ParticipantChange struct {
 
 	// ImplicitRequest asks for the floor along with the upgrade.
 	ImplicitRequest bool `json:"implicit_request,omitempty"`
+
+	// SRTCP gives a first key, or replaces the present one. Protection cannot be taken off.
+	SRTCP *SRTCP `json:"srtcp,omitempty"`
+}
+
+// SRTCP is a master key for AEAD_AES_128_GCM, in hexadecimal. All three are required. Only the MKI is ever read back.
+type SRTCP struct {
+	Key  string `json:"key"`  // 32 digits
+	Salt string `json:"salt"` // 24 digits
+	MKI  string `json:"mki"`  // 8 digits
 }
 
 // Admission answers a join or a change: what the radio must be told.
@@ -168,6 +181,7 @@ const (
 	Conflict         Code = "conflict"           // 409
 	Ambiguous        Code = "ambiguous"          // 409
 	Full             Code = "full"               // 409
+	KeyReused        Code = "key_reused"         // 409
 	TooLarge         Code = "too_large"          // 413
 	NotJSON          Code = "not_json"           // 415
 	Damaged          Code = "damaged"            // 500
