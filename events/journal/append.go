@@ -51,6 +51,7 @@ type attempt struct {
 	term     term      // when it was last sent
 	refused  bool      // since it was last sent
 	patience time.Duration
+	counted  bool // by the gate
 }
 
 // messageID is the same for a resend and for nothing else: a cluster de-duplicates
@@ -83,7 +84,7 @@ func (s *stream) append(ctx context.Context, subject string, after Seq, data []b
 	a.term = s.term
 	s.mu.Unlock()
 
-	seq, err := s.deliver(ctx, x, a)
+	seq, err := s.store(ctx, x, a)
 
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -98,6 +99,29 @@ func (s *stream) append(ctx context.Context, subject string, after Seq, data []b
 	return 0, fmt.Errorf("journal: appending to %s: %w", s.name, err)
 }
 
+// store takes an attempt through the gate, if there is one. A subject's first
+// message goes round it: that is the fence which is lost in the ordinary course
+// of things, by an id used before, and it would take a batch down with it.
+func (s *stream) store(ctx context.Context, x exchange, a *attempt) (Seq, error) {
+	if s.gate != nil && a.after != 0 {
+		given, err := s.gate.enter(ctx, s.journal.life.Done(), a)
+		if err != nil || given.stored != 0 {
+			return given.stored, err
+		}
+		a.counted = given.counted
+		defer s.leaveGate(a)
+	}
+	return s.deliver(ctx, x, a)
+}
+
+// leaveGate is called as soon as an attempt is answered or overdue, so that one in trouble holds up no other.
+func (s *stream) leaveGate(a *attempt) {
+	if a.counted {
+		a.counted = false
+		s.gate.leave()
+	}
+}
+
 // deliver resends only on the watcher's pulse, so nothing is resent while there
 // is no leader, and everything is as soon as there is one.
 func (s *stream) deliver(ctx context.Context, x exchange, a *attempt) (Seq, error) {
@@ -106,6 +130,7 @@ func (s *stream) deliver(ctx context.Context, x exchange, a *attempt) (Seq, erro
 	for {
 		select {
 		case reply := <-x.replies:
+			s.leaveGate(a)
 			seq, refusal := parseAck(reply)
 			if refusal == nil {
 				return seq, nil
@@ -119,6 +144,7 @@ func (s *stream) deliver(ctx context.Context, x exchange, a *attempt) (Seq, erro
 		case <-pulse:
 			pulse = s.pulse.next()
 			if len(x.replies) == 0 && s.due(a) {
+				s.leaveGate(a)
 				s.send(x, a)
 			}
 		case <-ctx.Done():

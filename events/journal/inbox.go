@@ -21,7 +21,7 @@ type inbox struct {
 
 	mu      sync.Mutex
 	serial  uint64
-	waiting map[string]chan *nats.Msg // by reply subject; at most maxRequests
+	waiting map[string]chan *nats.Msg // by reply subject; at most maxRequests, and a batch for each stream
 }
 
 // An exchange is one request's reply subject and what has arrived on it.
@@ -65,12 +65,17 @@ func (in *inbox) open(ctx context.Context, room int) (exchange, error) {
 	case <-in.closed:
 		return exchange{}, errClosed
 	}
+	return in.listen(room), nil
+}
+
+// listen starts an exchange that takes no slot. It ends with forget.
+func (in *inbox) listen(room int) exchange {
 	in.mu.Lock()
 	defer in.mu.Unlock()
 	in.serial++
 	x := exchange{inbox: in, reply: in.prefix + strconv.FormatUint(in.serial, 36), replies: make(chan *nats.Msg, room)}
 	in.waiting[x.reply] = x.replies
-	return x, nil
+	return x
 }
 
 // interrupted says why an operation must give up, if it must.
@@ -92,10 +97,14 @@ func (x exchange) send(subject string, header nats.Header, data []byte) error {
 }
 
 func (x exchange) close() {
-	x.inbox.mu.Lock()
-	delete(x.inbox.waiting, x.reply)
-	x.inbox.mu.Unlock()
+	x.forget()
 	<-x.inbox.slots
+}
+
+func (x exchange) forget() {
+	x.inbox.mu.Lock()
+	defer x.inbox.mu.Unlock()
+	delete(x.inbox.waiting, x.reply)
 }
 
 // status is the code of a reply that carries no message, such as 503 or 404.

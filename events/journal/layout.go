@@ -22,6 +22,7 @@ const (
 func shardSettings(shard Shard, replicas int) jetstream.StreamConfig {
 	cfg := settings(shard.stream(), shard.allSubjects(), replicas)
 	cfg.AllowDirect = true
+	cfg.AllowAtomicPublish = replicas == 1
 	cfg.RePublish = &jetstream.RePublish{Source: shard.allSubjects(), Destination: shard.liveSubjects()}
 	return cfg
 }

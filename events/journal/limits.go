@@ -35,6 +35,14 @@ const (
 	// backlog is how many appends in flight make needless resends costly.
 	backlog = 32
 
+	// A batch costs the server about as many syncs as minBatch appends do, and
+	// it takes 1000 messages at most.
+	minBatch      = 16
+	maxBatch      = 512
+	maxBatchBytes = 1 << 20
+	// maxAlone keeps the server busy, and leaves the rest where they can form a batch.
+	maxAlone = 4
+
 	// maxLogKinds bounds the memory of recent server messages.
 	maxLogKinds = 256
 
@@ -53,6 +61,11 @@ const (
 	maxPatience = time.Second
 	// maxAskPatience is lower, as questions are cheap and find the new leader.
 	maxAskPatience = 200 * time.Millisecond
+
+	// batchPatience is long, since a batch that is given up on goes again one sync at a time.
+	batchPatience = 5 * time.Second
+	// batchRest is how long no batch is tried after the server has refused one.
+	batchRest = 5 * time.Second
 
 	// growthWindow is how recently a stream must have grown to count as working.
 	growthWindow = 100 * time.Millisecond

@@ -16,6 +16,7 @@ type stream struct {
 	name    string
 	id      string
 	want    jetstream.StreamConfig
+	gate    *gate // nil unless batches would help
 
 	// end is the highest sequence known to be stored; grown fires when a leader's
 	// answer raises it.
@@ -64,6 +65,9 @@ func (j *Journal) openStream(ctx context.Context, want jetstream.StreamConfig) (
 		return nil, fmt.Errorf("journal: more than %d shards", maxShards)
 	}
 	s = &stream{journal: j, name: want.Name, id: info.Config.Metadata[idKey], want: want, hurry: make(chan struct{}, 1), term: termOf(info)}
+	if info.Config.AllowAtomicPublish && info.Config.Replicas <= 1 {
+		s.gate = &gate{commit: s.commitBatch}
+	}
 	s.end.Store(info.State.LastSeq)
 	j.streams[s.name] = s
 	j.watchers.Go(func() { s.watch(j.life) })

@@ -1,0 +1,41 @@
+package journal
+
+import (
+	"errors"
+	"os"
+	"path/filepath"
+	"testing"
+)
+
+// With more room each time, the disk fills before a batch is staged, during that, and as it is committed.
+func TestABatchThatMeetsAFullDiskLosesNothing(t *testing.T) {
+	t.Parallel()
+	cfg := Config{Dir: smallDisk(t)}
+	j := open(t, cfg)
+	l := openLog(t, j)
+	live, c := follow(t, l, 0), newCrowd(t, l, 4*minBatch)
+	for _, room := range []int64{0, 40 << 10, 110 << 10} {
+		free := fill(t, cfg.Dir)
+		ballast, err := os.Stat(filepath.Join(cfg.Dir, "ballast"))
+		check(t, err)
+		check(t, os.Truncate(filepath.Join(cfg.Dir, "ballast"), ballast.Size()-room))
+		l.stream.gate.mu.Lock()
+		l.stream.gate.resume = l.stream.gate.resume.Add(-batchRest)
+		l.stream.gate.mu.Unlock()
+
+		wait := c.appendAll(t, l)
+		eventually(t, "ill health", func() bool { return l.Health() != nil })
+		free()
+		check(t, errors.Join(wait()...))
+		eventually(t, "health", func() bool { return l.Health() == nil })
+		c.isStored(t, l)
+	}
+	followed := live.await(t, 4*len(c))
+	for _, entries := range c {
+		for _, entry := range entries {
+			equal(t, followed[entry.Seq-1], entry)
+		}
+	}
+	check(t, j.Close())
+	c.isStored(t, openLog(t, open(t, cfg)))
+}

@@ -1,0 +1,135 @@
+package journal
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"sync"
+	"testing"
+
+	"github.com/floorlog/floorlog/events"
+)
+
+// crowd is many calls, and the entries that each has so far.
+type crowd [][]Entry
+
+func newCrowd(t *testing.T, l *Log, n int) crowd {
+	c := make(crowd, n)
+	for i := range c {
+		c[i] = extend(t, l, events.CallID(fmt.Sprint("call", i)), nil, 1)
+	}
+	return c
+}
+
+// shutGate keeps it shut, as a batch in flight does, until n appends wait at it.
+func shutGate(l *Log) (open func(t *testing.T, n int)) {
+	g := l.stream.gate
+	g.mu.Lock()
+	g.batching = true
+	g.mu.Unlock()
+	return func(t *testing.T, n int) {
+		eventually(t, "a backlog", func() bool {
+			g.mu.Lock()
+			defer g.mu.Unlock()
+			if len(g.queue) == n {
+				g.batching = false
+				g.dispatch()
+				return true
+			}
+			return false
+		})
+	}
+}
+
+// appendAll gives every call its next record, all in one backlog, and returns a wait for the outcomes.
+func (c crowd) appendAll(t *testing.T, l *Log) (wait func() []error) {
+	ctx, errs, open := testContext(t), make([]error, len(c)), shutGate(l)
+	var appending sync.WaitGroup
+	for i := range c {
+		appending.Go(func() {
+			last := c[i][len(c[i])-1]
+			next := Entry{Call: last.Call, Data: fmt.Appendf(nil, "%s after %900d", last.Call, last.Seq)}
+			if next.Seq, errs[i] = l.Append(ctx, next.Call, last.Seq, next.Data); errs[i] == nil {
+				c[i] = append(c[i], next)
+			}
+		})
+	}
+	open(t, len(c))
+	return func() []error { appending.Wait(); return errs }
+}
+
+func (c crowd) isStored(t *testing.T, l *Log) {
+	t.Helper()
+	for _, entries := range c {
+		equal(t, readAll(t, l, entries[0].Call, 0), entries)
+	}
+}
+
+func batchOf(t *testing.T, l *Log, seq Seq) string {
+	m, err := l.stream.get(testContext(t), query{From: seq})
+	check(t, err)
+	return m.header.Get(batchIDHeader)
+}
+
+func TestABacklogIsStoredInOneBatch(t *testing.T) {
+	t.Parallel()
+	_, l := single(t)
+	live, c := follow(t, l, 0), newCrowd(t, l, 2*minBatch)
+	check(t, errors.Join(c.appendAll(t, l)()...))
+	c.isStored(t, l)
+	for _, entries := range c {
+		equal(t, batchOf(t, l, entries[0].Seq), "")
+		equal(t, batchOf(t, l, entries[1].Seq), batchOf(t, l, c[0][1].Seq))
+		equal(t, live.await(t, 2*len(c))[entries[1].Seq-1], entries[1])
+	}
+	equal(t, batchOf(t, l, c[0][1].Seq) != "", true)
+
+	// This is what happens when a batch's acknowledgement is lost.
+	first, second := c[0][0], c[0][1]
+	seq, err := l.Append(testContext(t), second.Call, first.Seq, second.Data)
+	check(t, err)
+	equal(t, seq, second.Seq)
+}
+
+func TestASmallBacklogIsNotBatched(t *testing.T) {
+	t.Parallel()
+	_, l := single(t)
+	c := newCrowd(t, l, minBatch-1)
+	check(t, errors.Join(c.appendAll(t, l)()...))
+	c.isStored(t, l)
+	equal(t, batchOf(t, l, c[0][1].Seq), "")
+}
+
+func TestALostFenceInABatchHarmsNoOtherCall(t *testing.T) {
+	t.Parallel()
+	_, l := single(t)
+	c := newCrowd(t, l, 2*minBatch)
+	const loser = 7
+	rival := extend(t, l, c[loser][0].Call, c[loser], 1)
+	for i, err := range c.appendAll(t, l)() {
+		if fenced := errors.Is(err, ErrFenced); fenced != (i == loser) || !fenced && err != nil {
+			t.Errorf("call %d: %v", i, err)
+		}
+	}
+	c[loser] = rival
+	check(t, errors.Join(c.appendAll(t, l)()...))
+	c.isStored(t, l)
+	equal(t, batchOf(t, l, c[loser][2].Seq) != "", true)
+}
+
+func TestAppendsGivenUpAtTheGateLeaveItOpen(t *testing.T) {
+	t.Parallel()
+	_, l := single(t)
+	c := newCrowd(t, l, 3*maxAlone)
+	ctx, cancel := context.WithCancel(testContext(t))
+	open := shutGate(l)
+	var appending sync.WaitGroup
+	for _, entries := range c {
+		appending.Go(func() { _, _ = l.Append(ctx, entries[0].Call, entries[0].Seq, []byte("given up")) })
+	}
+	open(t, len(c))
+	cancel()
+	appending.Wait()
+	equal(t, l.stream.gate.alone+len(l.stream.gate.queue), 0)
+	equal(t, len(extend(t, l, "another", nil, 2)), 2)
+}

@@ -1,0 +1,125 @@
+package journal
+
+import (
+	"context"
+	"slices"
+	"sync"
+	"time"
+)
+
+// A gate stands before a stream with one replica, which syncs its disk for
+// every message or atomic batch. It lets a few appends through at a time, and
+// once a backlog has formed behind those, sends it as one batch. A replicated
+// stream needs none: Raft shares its syncs by itself.
+type gate struct {
+	// commit stores the attempts, all or none, and returns the sequence of the
+	// first. With 0 they may be stored or not, and each must find out alone.
+	commit func([]*attempt) (first Seq, again time.Duration)
+
+	mu       sync.Mutex
+	queue    []*ticket // bounded by maxRequests
+	alone    int       // appends that went through by themselves, and have had no answer
+	batching bool
+	resume   time.Time // no batch is tried until then
+}
+
+type ticket struct {
+	attempt *attempt
+	turn    chan turn
+}
+
+// A turn says that an append was stored in a batch, or else lets it go alone.
+type turn struct {
+	stored  Seq
+	counted bool // in gate.alone, until it calls leave
+}
+
+// enter waits for an append's turn.
+func (g *gate) enter(ctx context.Context, closed <-chan struct{}, a *attempt) (turn, error) {
+	g.mu.Lock()
+	if !g.batching && g.alone < maxAlone && len(g.queue) == 0 {
+		g.alone++
+		g.mu.Unlock()
+		return turn{counted: true}, nil
+	}
+	t := &ticket{attempt: a, turn: make(chan turn, 1)}
+	g.queue = append(g.queue, t)
+	g.dispatch()
+	g.mu.Unlock()
+
+	var err error
+	select {
+	case given := <-t.turn:
+		return given, nil
+	case <-ctx.Done():
+		err = ctx.Err()
+	case <-closed:
+		err = errClosed
+	}
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	g.queue = slices.DeleteFunc(g.queue, func(other *ticket) bool { return other == t })
+	if len(t.turn) > 0 && (<-t.turn).counted {
+		g.alone--
+		g.dispatch()
+	}
+	return turn{}, err
+}
+
+// leave makes room for the next append.
+func (g *gate) leave() {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	g.alone--
+	g.dispatch()
+}
+
+// dispatch sends on what it can. Nothing goes beside a batch, since it would
+// only wait at the server, where it cannot join the next. The lock is held.
+func (g *gate) dispatch() {
+	for !g.batching && len(g.queue) > 0 {
+		switch {
+		case len(g.queue) >= minBatch && time.Now().After(g.resume):
+			g.batching = true
+			go g.send(g.takeBatch())
+		case g.alone < maxAlone:
+			g.alone++
+			g.queue[0].turn <- turn{counted: true}
+			g.queue[0], g.queue = nil, g.queue[1:]
+		default:
+			return
+		}
+	}
+}
+
+func (g *gate) takeBatch() []*ticket {
+	n := 0
+	for size := 0; n < min(len(g.queue), maxBatch) && size < maxBatchBytes; n++ {
+		size += len(g.queue[n].attempt.data)
+	}
+	batch := g.queue[:n:n]
+	g.queue = slices.Clone(g.queue[n:])
+	return batch
+}
+
+// send commits a batch. One lost fence refuses all of it, and then each append
+// goes alone, so that only the one that lost fails.
+func (g *gate) send(batch []*ticket) {
+	attempts := make([]*attempt, len(batch))
+	for i, t := range batch {
+		attempts[i] = t.attempt
+	}
+	first, again := g.commit(attempts)
+
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	g.batching, g.resume = false, time.Now().Add(again)
+	g.dispatch()
+	for i, t := range batch {
+		if first == 0 {
+			t.turn <- turn{}
+		} else {
+			t.turn <- turn{stored: first + Seq(i)}
+		}
+	}
+}
