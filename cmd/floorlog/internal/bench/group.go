@@ -1,0 +1,114 @@
+package bench
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net/netip"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/floorlog/floorlog/events"
+	"github.com/floorlog/floorlog/events/mcpt"
+	"github.com/floorlog/floorlog/gateway/api"
+)
+
+// group is the radios that make one call after another.
+type group struct {
+	*fleet
+	number  int
+	station *station // the talker's
+	answers chan answer
+
+	call         events.CallID // empty between calls
+	server       mcpt.SSRC
+	floor, media netip.AddrPort
+}
+
+func newGroup(f *fleet, number int) *group {
+	return &group{fleet: f, number: number, station: f.talking[number%len(f.talking)], answers: make(chan answer, 8)}
+}
+
+// ssrc is a radio's, unique in the run. The talker is the last radio, so that no order of sending favours it.
+func (g *group) ssrc(radio int) mcpt.SSRC { return mcpt.SSRC(g.number*g.Radios + radio + 1) }
+
+func (g *group) talker() int { return g.Radios - 1 }
+
+// begin creates a call with the standard's timers, unless a burst would outlast them, and joins every radio.
+func (g *group) begin(ctx context.Context) error {
+	settings := events.NewCall(events.CallID(fmt.Sprintf("%s-%d", g.name, g.tally.calls.Add(1))))
+	settings.Group = mcpt.URI(fmt.Sprintf("sip:group%d@bench.invalid", g.number))
+	settings.Timers.T1, settings.Timers.T2 = max(settings.Timers.T1, 2*g.Talk), max(settings.Timers.T2, 2*g.Talk)
+	created, err := g.client.Create(ctx, settings)
+	if err != nil {
+		return fmt.Errorf("creating call %s: %w", settings.ID, err)
+	}
+	g.call, g.server = settings.ID, created.SSRC
+	g.station.tune(g.server, g.answers)
+
+	joins, ctx := errgroup.WithContext(ctx)
+	joins.SetLimit(max(1, controlRequests/g.Calls))
+	for radio := range g.Radios {
+		joins.Go(func() error { return g.join(ctx, radio) })
+	}
+	return joins.Wait()
+}
+
+func (g *group) join(ctx context.Context, radio int) error {
+	at := g.station
+	if radio != g.talker() {
+		at = g.listening[(g.number*g.talker()+radio)%len(g.listening)]
+	}
+	admitted, err := g.client.Join(ctx, g.call, api.Join{
+		ID: events.ParticipantID(fmt.Sprintf("r%04d", radio)), User: mcpt.URI(fmt.Sprintf("sip:radio%d@bench.invalid", g.ssrc(radio))),
+		FloorAddr: addressOf(at.floor), MediaAddr: addressOf(at.media), SSRC: new(g.ssrc(radio)), Queueing: true,
+	})
+	if err != nil {
+		return fmt.Errorf("joining call %s: %w", g.call, err)
+	}
+	if radio == g.talker() {
+		g.floor, g.media = admitted.FloorAddr, admitted.MediaAddr
+	}
+	return nil
+}
+
+func (g *group) end(ctx context.Context) error {
+	if g.call == "" {
+		return nil
+	}
+	if err := g.client.Release(ctx, g.call, events.StepTwo); err != nil {
+		return fmt.Errorf("ending call %s: %w", g.call, err)
+	}
+	g.station.tune(g.server, nil)
+	g.call = ""
+	return nil
+}
+
+// renew replaces the call. A node that has no room for it is asked again, as a SIP server would.
+func (g *group) renew(ctx context.Context, end time.Time) error {
+	for {
+		err := g.end(ctx)
+		if err == nil {
+			err = g.begin(ctx)
+		}
+		if refusal, is := errors.AsType[*api.Error](err); !is || refusal.Code != api.Unavailable {
+			return err
+		}
+		g.tally.refused.Add(1)
+		if !sleepUntil(ctx, time.Now().Add(time.Second)) || time.Now().After(end) {
+			return ctx.Err()
+		}
+	}
+}
+
+// sleepUntil reports whether the time came before ctx ended.
+func sleepUntil(ctx context.Context, at time.Time) bool {
+	if wait := time.Until(at); wait > 0 {
+		select {
+		case <-ctx.Done():
+		case <-time.After(wait):
+		}
+	}
+	return ctx.Err() == nil
+}
