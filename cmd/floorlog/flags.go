@@ -1,7 +1,8 @@
 package main
 
 import (
-	"bytes"
+	"crypto/tls"
+	"crypto/x509"
 	"errors"
 	"fmt"
 	"io"
@@ -19,7 +20,8 @@ import (
 )
 
 const (
-	maxTokenFile = 4096
+	maxSecretFile  = 4096
+	maxAuthorities = 4 << 20
 
 	// answerTimeout outlasts a drain, the slowest request.
 	answerTimeout = time.Minute
@@ -31,45 +33,86 @@ type tokenFlag struct {
 }
 
 func (f *tokenFlag) token() (string, error) {
-	source, text := "FLOORLOG_TOKEN", []byte(os.Getenv("FLOORLOG_TOKEN"))
-	if f.TokenFile != "" {
-		file, err := os.Open(f.TokenFile)
-		if err != nil {
-			return "", fmt.Errorf("--token-file: %w", err)
+	return readToken("--token-file", f.TokenFile, "FLOORLOG_TOKEN")
+}
+
+func readToken(flag, path, variable string) (string, error) {
+	text, source := os.Getenv(variable), variable
+	if path != "" {
+		var err error
+		if text, err = readSecret(flag, path, "token"); err != nil {
+			return "", err
 		}
-		defer file.Close()
-		// Editors and shells on Windows add a byte-order mark, and may write UTF-16.
-		decoded := transform.NewReader(file, unicode.BOMOverride(transform.Nop))
-		if text, err = io.ReadAll(io.LimitReader(decoded, maxTokenFile+1)); err != nil {
-			return "", fmt.Errorf("--token-file: %w", err)
-		}
-		if source = f.TokenFile; len(bytes.TrimSpace(text)) == 0 || len(text) > maxTokenFile {
-			return "", fmt.Errorf("%s must hold a token of 1 to %d characters", source, maxTokenFile)
-		}
+		source = flag + ": " + path
 	}
-	token := string(bytes.TrimSpace(text))
+	token := strings.TrimSpace(text)
 	if strings.ContainsFunc(token, func(r rune) bool { return r <= ' ' || r > '~' }) {
 		return "", fmt.Errorf("%s must hold one token, in ASCII and without spaces", source)
 	}
 	return token, nil
 }
 
+// readSecret returns what a flag's file holds, less the space around it.
+func readSecret(flag, path, what string) (string, error) {
+	file, err := os.Open(path)
+	if err != nil {
+		return "", fmt.Errorf("%s: %w", flag, err)
+	}
+	defer file.Close()
+	// Editors and shells on Windows add a byte-order mark, and may write UTF-16.
+	text, err := io.ReadAll(io.LimitReader(transform.NewReader(file, unicode.BOMOverride(transform.Nop)), maxSecretFile+1))
+	secret := strings.TrimSpace(string(text))
+	switch {
+	case err != nil:
+		return "", fmt.Errorf("%s: %w", flag, err)
+	case secret == "" || len(text) > maxSecretFile:
+		return "", fmt.Errorf("%s: %s must hold a %s of 1 to %d characters", flag, path, what, maxSecretFile)
+	}
+	return secret, nil
+}
+
 // serverFlags name the node that a command asks.
 type serverFlags struct {
-	Server string `placeholder:"URL" default:"http://${http}" env:"FLOORLOG_SERVER" help:"The node to ask (${default})."`
+	Server   string `placeholder:"URL" default:"http://${http}" env:"FLOORLOG_SERVER" help:"The node to ask (${default})."`
+	ServerCA string `name:"server-ca" placeholder:"FILE" env:"FLOORLOG_SERVER_CA" help:"Authorities to trust for the node's certificate, in place of the system's."`
 	tokenFlag
 	JSON bool `name:"json" help:"Print JSON."`
 }
 
 func (f *serverFlags) client() (*api.Client, error) {
-	url := f.Server
-	if !strings.Contains(url, "://") {
-		url = "http://" + url
-	}
+	scheme := "http://"
 	transport := http.DefaultTransport.(*http.Transport).Clone()
 	transport.ResponseHeaderTimeout = answerTimeout
+	if f.ServerCA != "" {
+		authorities, err := readAuthorities(f.ServerCA)
+		if err != nil {
+			return nil, fmt.Errorf("--server-ca: %w", err)
+		}
+		scheme, transport.TLSClientConfig = "https://", &tls.Config{RootCAs: authorities}
+	}
+	url := f.Server
+	if !strings.Contains(url, "://") {
+		url = scheme + url
+	}
+	if f.ServerCA != "" && !strings.HasPrefix(strings.ToLower(url), scheme) {
+		return nil, fmt.Errorf("--server-ca is given, but --server %s is not https://, so the token would travel in the clear", url)
+	}
 	token, err := f.token()
 	return &api.Client{URL: url, Token: token, HTTP: &http.Client{Transport: transport}}, err
+}
+
+func readAuthorities(path string) (*x509.CertPool, error) {
+	file, err := os.Open(path)
+	if err != nil {
+		return nil, err
+	}
+	defer file.Close()
+	pem, err := io.ReadAll(io.LimitReader(transform.NewReader(file, unicode.BOMOverride(transform.Nop)), maxAuthorities))
+	pool := x509.NewCertPool()
+	if err == nil && !pool.AppendCertsFromPEM(pem) {
+		err = fmt.Errorf("%s holds no PEM certificate", path)
+	}
+	return pool, err
 }
 
 // udpAddress is HOST:PORT, where HOST may be a name, or empty for every address.

@@ -21,7 +21,9 @@ type serveCommand struct {
 	Media     udpAddress   `placeholder:"ADDR" env:"FLOORLOG_MEDIA"     default:"127.0.0.1:5004" help:"UDP address for voice (${default})."`
 	Advertise []netip.Addr `placeholder:"IP"   env:"FLOORLOG_ADVERTISE"                          help:"Address to give radios in place of the one bound, as behind NAT. One per family."`
 	LogLevel  slog.Level   `placeholder:"LEVEL" env:"FLOORLOG_LOG_LEVEL" default:"info"          help:"One of debug, info (the default), warn and error."`
-	tokenFlag
+	LogFormat string       `placeholder:"FORMAT" env:"FLOORLOG_LOG_FORMAT" default:"text" enum:"text,json" help:"text (the default) or json: a line of either for each entry."`
+
+	API apiFlags `embed:"" group:"Access to the control API"`
 
 	Protection protectionFlags `embed:"" group:"Protected floor control"`
 	Limits     limitFlags      `embed:"" group:"Limits"`
@@ -29,6 +31,14 @@ type serveCommand struct {
 
 	NATS    natsFlags    `embed:"" group:"An existing NATS"`
 	Cluster clusterFlags `embed:"" group:"Cluster (the embedded NATS takes its secret from FLOORLOG_CLUSTER_SECRET)"`
+}
+
+type apiFlags struct {
+	tokenFlag
+	AuditTokenFile string `name:"audit-token-file" placeholder:"FILE" env:"FLOORLOG_AUDIT_TOKEN_FILE" help:"File that holds a second token, which can only read. Or set FLOORLOG_AUDIT_TOKEN."`
+	Cert           string `name:"http-cert" placeholder:"FILE" env:"FLOORLOG_HTTP_CERT" help:"Certificate chain for TLS. It is read again when it changes."`
+	Key            string `name:"http-key" placeholder:"FILE" env:"FLOORLOG_HTTP_KEY" help:"Its key."`
+	Pprof          bool   `name:"pprof" env:"FLOORLOG_PPROF" help:"Serve Go's runtime profiles under /debug/pprof/, to the control token."`
 }
 
 type natsFlags struct {
@@ -71,10 +81,10 @@ func (s *shardFlag) UnmarshalText(text []byte) error {
 func (c *serveCommand) Run(ctx context.Context) error {
 	config := node.Config{
 		Data: c.Data, HTTP: c.HTTP, Floor: netip.AddrPort(c.Floor), Media: netip.AddrPort(c.Media), Advertise: c.Advertise,
-		Cluster: c.Cluster.config(), Logger: slog.New(slog.NewTextHandler(os.Stderr, &slog.HandlerOptions{Level: c.LogLevel})),
+		Cluster: c.Cluster.config(), Logger: c.logger(),
 	}
-	var err error
-	if config.Token, err = c.token(); err != nil {
+	err := c.API.apply(&config)
+	if err != nil {
 		return err
 	}
 	if config.NATS, err = c.NATS.config(); err != nil {
@@ -93,6 +103,22 @@ func (c *serveCommand) Run(ctx context.Context) error {
 	case <-n.Done():
 	}
 	return n.Close()
+}
+
+func (c *serveCommand) logger() *slog.Logger {
+	options := &slog.HandlerOptions{Level: c.LogLevel}
+	if c.LogFormat == "json" {
+		return slog.New(slog.NewJSONHandler(os.Stderr, options))
+	}
+	return slog.New(slog.NewTextHandler(os.Stderr, options))
+}
+
+func (f *apiFlags) apply(config *node.Config) (err error) {
+	config.Cert, config.Key, config.Pprof = f.Cert, f.Key, f.Pprof
+	if config.Token, err = f.token(); err == nil {
+		config.AuditToken, err = readToken("--audit-token-file", f.AuditTokenFile, "FLOORLOG_AUDIT_TOKEN")
+	}
+	return err
 }
 
 func (f natsFlags) config() (*journal.External, error) {

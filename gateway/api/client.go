@@ -221,8 +221,13 @@ func (c *Client) open(ctx context.Context, method, path string, body []byte) (io
 		return reply.Body, nil
 	}
 	defer reply.Body.Close()
+	text, _ := io.ReadAll(io.LimitReader(reply.Body, maxAnswer)) // the status stands, however much of the reason came
 	var failure struct{ Error *Error }
-	if json.NewDecoder(io.LimitReader(reply.Body, maxAnswer)).Decode(&failure) != nil || failure.Error == nil {
+	switch {
+	case json.Unmarshal(text, &failure) == nil && failure.Error != nil:
+	case bytes.Contains(text, []byte("HTTP request to an HTTPS server")):
+		failure.Error = &Error{Message: c.URL + " speaks TLS: its URL must begin with https://"}
+	default:
 		failure.Error = &Error{Message: fmt.Sprintf("%s answered %d, and not as floorlog would", c.URL, reply.StatusCode)}
 	}
 	failure.Error.Status = reply.StatusCode

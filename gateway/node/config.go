@@ -33,6 +33,15 @@ type Config struct {
 	HTTP  string // host:port of the control API
 	Token string // required unless HTTP is on loopback
 
+	// AuditToken, if set, lets its bearer read calls and the node's state, and change nothing.
+	AuditToken string
+
+	// Cert and Key, if set, are PEM files with which the control API speaks TLS. They are read again when they change.
+	Cert, Key string
+
+	// Pprof serves Go's runtime profiles under /debug/pprof/.
+	Pprof bool
+
 	// Floor and Media are the service address. On a node with no cluster, port 0 takes any free port.
 	Floor, Media netip.AddrPort
 
@@ -88,6 +97,10 @@ func (c *Config) validate() error {
 	switch {
 	case c.Data == "":
 		return errors.New("--data must name a folder")
+	case c.AuditToken != "" && c.Token == "":
+		return errors.New("--audit-token-file, or FLOORLOG_AUDIT_TOKEN, needs a control token too: set FLOORLOG_TOKEN or --token-file")
+	case c.AuditToken != "" && c.AuditToken == c.Token:
+		return errors.New("--audit-token-file, or FLOORLOG_AUDIT_TOKEN, must differ from the control token")
 	case len(c.Advertise) > 2 || len(c.Advertise) == 2 && c.Advertise[0].Is4() == c.Advertise[1].Is4():
 		return errors.New("--advertise takes one address for IPv4 and one for IPv6 at most")
 	case slices.ContainsFunc(c.Advertise, func(ip netip.Addr) bool { return !ip.IsValid() || ip.IsUnspecified() || ip.IsMulticast() }):

@@ -44,13 +44,15 @@ const snapshotDir = "pebble"
 type role interface {
 	control.Node
 	Run(context.Context) error
+	Standing() metrics.Standing
 }
 
 // Node is a running node.
 type Node struct {
-	role     role
-	listener net.Listener
-	parts    []io.Closer // in the order opened
+	role        role
+	listener    net.Listener
+	certificate *certificate // nil without TLS
+	parts       []io.Closer  // in the order opened
 
 	stop context.CancelFunc
 	done chan struct{}
@@ -71,7 +73,11 @@ func Start(ctx context.Context, config Config) (*Node, error) {
 	}
 	api := control.New()
 	n.role = newRole(&config, parts, api)
-	api.Node, api.Metrics, api.Token, api.Advertise = n.role, parts.Metrics.Handler(), config.Token, config.Advertise
+	api.Node, api.Metrics, api.Advertise = n.role, parts.Metrics, config.Advertise
+	api.Token, api.AuditToken, api.Pprof = config.Token, config.AuditToken, config.Pprof
+	build := ThisBuild()
+	parts.Metrics.Watch(metrics.Build(build), n.standing)
+	config.Logger.Info("starting", "version", build.Version, "data", config.Data)
 
 	running, stop := context.WithCancel(context.Background())
 	n.stop = stop
@@ -99,6 +105,12 @@ func (n *Node) open(ctx context.Context, config *Config) (parts shard.Parts, err
 	address, err := controlAddress(config)
 	if err != nil {
 		return parts, err
+	}
+	if n.certificate, err = openCertificate(config); err != nil {
+		return parts, err
+	}
+	if n.certificate == nil && !address.IP.IsLoopback() {
+		config.Logger.Warn("the control API has no TLS, so its tokens cross the network in the clear; see --http-cert")
 	}
 	lock, err := folder.Claim(config.Data, folder.Node)
 	if err != nil {
@@ -141,6 +153,14 @@ func newRole(config *Config, parts shard.Parts, api *control.Server) role {
 	})
 }
 
+func (n *Node) standing() metrics.Standing {
+	standing := n.role.Standing()
+	if n.certificate != nil {
+		standing.CertificateExpiry = n.certificate.current().Leaf.NotAfter
+	}
+	return standing
+}
+
 // run serves HTTP for as long as the role runs, so that a draining node still answers.
 func (n *Node) run(ctx context.Context, api http.Handler, logger *slog.Logger) {
 	defer close(n.done)
@@ -150,9 +170,13 @@ func (n *Node) run(ctx context.Context, api http.Handler, logger *slog.Logger) {
 		BaseContext: func(net.Listener) context.Context { return requests },
 		ErrorLog:    slog.NewLogLogger(logger.Handler(), slog.LevelWarn),
 	}
+	listener := netutil.LimitListener(n.listener, maxConnections)
+	if n.certificate != nil {
+		listener = n.certificate.secure(listener)
+	}
 	served := make(chan error, 1)
 	go func() {
-		served <- server.Serve(netutil.LimitListener(n.listener, maxConnections))
+		served <- server.Serve(listener)
 		n.stop()
 	}()
 	logger.Info("control API listening", "url", n.URL())
@@ -181,7 +205,12 @@ func (n *Node) closeParts() (err error) {
 }
 
 // URL returns the root of the control API.
-func (n *Node) URL() string { return "http://" + n.listener.Addr().String() }
+func (n *Node) URL() string {
+	if n.certificate != nil {
+		return "https://" + n.listener.Addr().String()
+	}
+	return "http://" + n.listener.Addr().String()
+}
 
 // Ready waits until the node can serve requests. Its error says what was in the way.
 func (n *Node) Ready(ctx context.Context) error {

@@ -8,6 +8,7 @@ import (
 
 	"github.com/floorlog/floorlog/events/journal"
 	"github.com/floorlog/floorlog/gateway/api"
+	"github.com/floorlog/floorlog/gateway/internal/metrics"
 	"github.com/floorlog/floorlog/gateway/internal/shard"
 )
 
@@ -49,16 +50,57 @@ func (s *seat) status() api.Shard {
 	if owner := m.owner(s.name); owner != nil {
 		status.Owner = owner.Node
 	}
-	var furthest journal.Seq
 	for _, p := range m.living() {
-		theirs := p.Shards[s.name]
-		furthest = max(furthest, theirs.Position)
-		if theirs.Address.Floor.IsValid() {
+		if theirs := p.Shards[s.name]; theirs.Address.Floor.IsValid() {
 			status.FloorAddr, status.MediaAddr = theirs.Address.Floor, theirs.Address.Media
 		}
 	}
+	furthest := s.furthest()
 	for _, p := range m.standbys(s.name) {
 		status.Standbys = append(status.Standbys, api.Standby{Node: p.Node, Lag: uint64(furthest - p.Shards[s.name].Position)})
 	}
 	return status
+}
+
+// furthest returns the last entry that any living node has followed. The lock is held.
+func (s *seat) furthest() (seq journal.Seq) {
+	for _, p := range s.member.living() {
+		seq = max(seq, p.Shards[s.name].Position)
+	}
+	return seq
+}
+
+// Standing describes this node and the shards that it may own. It asks no other node.
+func (m *Member) Standing() metrics.Standing {
+	ready := m.Ready() == nil
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	standing := metrics.Standing{Ready: ready, Drained: m.drained, Nodes: m.Size, Alive: max(len(m.living()), 1)}
+	for name := range m.Seats {
+		var of metrics.Shard
+		if s := m.seats[name]; s != nil && s.warm {
+			of = standingOf(s.shard, s.furthest())
+		}
+		of.Name, of.Standbys = string(name), len(m.standbys(name))
+		standing.Shards = append(standing.Shards, of)
+	}
+	return standing
+}
+
+// Standing describes the node as a cluster of one.
+func (s *Solo) Standing() metrics.Standing {
+	var of metrics.Shard
+	if sh := s.shard.Load(); sh != nil {
+		of = standingOf(sh, 0)
+	}
+	of.Name = string(soloShard)
+	return metrics.Standing{Ready: s.Ready() == nil, Nodes: 1, Alive: 1, Shards: []metrics.Shard{of}}
+}
+
+func standingOf(sh *shard.Shard, furthest journal.Seq) metrics.Shard {
+	progress := sh.Follower.Progress()
+	return metrics.Shard{
+		Owned: sh.Service() != nil, Writable: writable(sh) == nil,
+		Epoch: progress.Claim.Epoch, Lag: uint64(max(furthest, progress.Seq) - progress.Seq),
+	}
 }

@@ -16,7 +16,10 @@ import (
 	"github.com/floorlog/floorlog/gateway/internal/udp"
 )
 
-var errTooLarge = refusal(http.StatusRequestEntityTooLarge, api.TooLarge, "a body may be 1 MiB at most")
+var (
+	errTooLarge = refusal(http.StatusRequestEntityTooLarge, api.TooLarge, "a body may be 1 MiB at most")
+	errNotJSON  = refusal(http.StatusUnsupportedMediaType, api.NotJSON, "Content-Type must be application/json")
+)
 
 // failure is the body of an error.
 type failure struct {

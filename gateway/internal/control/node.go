@@ -18,7 +18,7 @@ func (s *Server) ready(context.Context, *request) (reply, error) {
 }
 
 func (s *Server) metrics(w http.ResponseWriter, r *http.Request, _ *request) error {
-	s.Metrics.ServeHTTP(w, r)
+	s.Metrics.Handler().ServeHTTP(w, r)
 	return nil
 }
 

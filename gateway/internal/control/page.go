@@ -19,7 +19,7 @@ const recordsPerUpdate = 500
 
 // isPage reports whether a request is for the web page, which holds no data and asks for the token itself.
 func isPage(r *http.Request) bool {
-	return r.URL.EscapedPath() == "/" && (r.Method == http.MethodGet || r.Method == http.MethodHead)
+	return isRead(r) && r.URL.EscapedPath() == "/"
 }
 
 func (*Server) page(w http.ResponseWriter, _ *http.Request, _ *request) error {

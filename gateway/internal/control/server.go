@@ -4,6 +4,7 @@
 package control
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"net/http"
@@ -15,6 +16,7 @@ import (
 
 	"github.com/floorlog/floorlog/events"
 	"github.com/floorlog/floorlog/gateway/api"
+	"github.com/floorlog/floorlog/gateway/internal/metrics"
 	"github.com/floorlog/floorlog/gateway/internal/shard"
 )
 
@@ -42,8 +44,11 @@ type Node interface {
 // Server answers the API. Its fields are set before the first request.
 type Server struct {
 	Node    Node
-	Metrics http.Handler
-	Token   string // empty only on loopback
+	Metrics *metrics.Metrics
+
+	Token      string // empty only on loopback
+	AuditToken string // for reading only; may be empty
+	Pprof      bool
 
 	// Advertise are the addresses that radios are given in place of the bound ones, one per family.
 	Advertise []netip.Addr
@@ -66,7 +71,7 @@ type request struct {
 	// Repeated says that an earlier attempt may have been carried out.
 	Repeated bool `json:"repeated,omitempty"`
 
-	node string
+	node, pprof string
 }
 
 // reply is a status and a JSON body, if any.
@@ -89,13 +94,14 @@ type route struct {
 }
 
 const (
-	readyRoute  = "GET /readyz"
+	readyPath   = "/readyz"
 	createRoute = "POST /v1/calls"
 )
 
 var routes = append([]route{
-	{pattern: readyRoute, read: (*Server).ready},
+	{pattern: "GET " + readyPath, read: (*Server).ready},
 	{pattern: "GET /metrics", stream: (*Server).metrics},
+	{pattern: "GET /debug/pprof/{kind}", query: []string{"seconds", "debug", "gc"}, privileged: true, stream: (*Server).pprof},
 	{pattern: "GET /", stream: (*Server).page},
 	{pattern: "GET /view", query: []string{"call"}, stream: (*Server).streamView},
 	{pattern: "GET /v1/calls", query: callParameters, read: (*Server).listCalls},
@@ -150,6 +156,8 @@ func (req *request) fill(want, segment string) bool {
 		req.Call = events.CallID(text)
 	case "{id}":
 		req.Participant = events.ParticipantID(text)
+	case "{kind}":
+		req.pprof = text
 	case "{node}":
 		req.node = text
 	default:
@@ -172,9 +180,14 @@ func (req *request) readQuery(r *http.Request, known []string) (err error) {
 
 func (s *Server) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	w.Header().Set("X-Content-Type-Options", "nosniff")
+	w.Header().Set("Cross-Origin-Resource-Policy", "same-origin")
+	w.Header().Set("Cache-Control", "no-store")
 	answer, err := s.serve(w, r)
 	if err != nil {
 		answer = replyTo(err)
+	}
+	if !isProbe(r) { // a balancer's probes of a drained node would read as refusals
+		s.Metrics.Answered(cmp.Or(answer.Status, http.StatusOK))
 	}
 	if answer.Status == 0 {
 		return // a stream has written its own
@@ -192,11 +205,14 @@ func (s *Server) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 }
 
 func (s *Server) serve(w http.ResponseWriter, r *http.Request) (reply, error) {
-	if err := s.admit(w, r); err != nil {
+	who, err := s.admit(w, r)
+	if err != nil {
 		return reply{}, err
 	}
 	found, req, err := match(w, r)
 	switch {
+	case who == auditor && (!isRead(r) || found != nil && found.privileged):
+		return reply{}, refusal(http.StatusForbidden, api.Forbidden, "this needs the control token; the audit token only reads calls and the node's state")
 	case err != nil:
 		return reply{}, err
 	case found.stream != nil:

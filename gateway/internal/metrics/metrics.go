@@ -3,20 +3,23 @@ package metrics
 
 import (
 	"net/http"
+	"strconv"
 
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/collectors"
 	"github.com/prometheus/client_golang/prometheus/promauto"
 	"github.com/prometheus/client_golang/prometheus/promhttp"
-
-	"github.com/floorlog/floorlog/events"
 )
 
 // Metrics are one node's instruments. Every label value comes from a fixed set, never from a user.
 type Metrics struct {
 	registry *prometheus.Registry
+	named    prometheus.Registerer
 
-	Dropped    *prometheus.CounterVec // by socket and reason
+	drops     *drops
+	decisions decisions
+	answers   *prometheus.CounterVec // by HTTP status
+
 	Sent       *prometheus.CounterVec // by type of message
 	Relayed    prometheus.Counter
 	SendErrors prometheus.Counter
@@ -33,11 +36,11 @@ func New() *Metrics {
 	named.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
 	with := promauto.With(named)
 	latencies := []float64{.00025, .0005, .001, .0025, .005, .01, .03, .1, .3, 1, 3}
-	return &Metrics{
-		registry: registry,
-		Dropped: with.NewCounterVec(prometheus.CounterOpts{
-			Name: "dropped_total", Help: "Datagrams and floor messages that changed nothing.",
-		}, []string{"socket", "reason"}),
+	m := &Metrics{
+		registry: registry, named: named, drops: newDrops(with), decisions: newDecisions(with),
+		answers: with.NewCounterVec(prometheus.CounterOpts{
+			Name: "http_responses_total", Help: "Answers of the control API, other than to /readyz.",
+		}, []string{"status"}),
 		Sent: with.NewCounterVec(prometheus.CounterOpts{
 			Name: "messages_sent_total", Help: "Floor messages sent, one for each recipient.",
 		}, []string{"type"}),
@@ -52,13 +55,21 @@ func New() *Metrics {
 			Name: "append_seconds", Help: "How long the journal took to acknowledge a record.", Buckets: latencies,
 		}),
 	}
+	// A series that first appears with its first count hides that count from rate and increase.
+	for _, status := range statuses {
+		m.answers.WithLabelValues(strconv.Itoa(status))
+	}
+	for message := range messageKinds {
+		m.Sent.WithLabelValues(message.String())
+	}
+	return m
 }
 
-// Drop counts a datagram or floor message that changed nothing.
-func (m *Metrics) Drop(socket, reason string) { m.Dropped.WithLabelValues(socket, reason).Inc() }
+// statuses are those that the control API answers with.
+var statuses = []int{200, 201, 204, 400, 401, 403, 404, 405, 409, 410, 413, 415, 500, 503}
 
-// Decided counts a stored step's decisions.
-func (m *Metrics) Decided(*events.Step) {}
+// Answered counts an answer of the control API.
+func (m *Metrics) Answered(status int) { m.answers.WithLabelValues(strconv.Itoa(status)).Inc() }
 
 // Handler serves the instruments as Prometheus text.
 func (m *Metrics) Handler() http.Handler {

@@ -1,0 +1,112 @@
+# Sample Prometheus rules for floorlog; docs/monitoring.md says what to do about each.
+# They take one cluster, scraped as the job "floorlog". The thresholds are starting points.
+groups:
+  - name: floorlog
+    rules:
+      - alert: FloorlogNodeDown
+        expr: up{job="floorlog"} == 0
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} cannot be scraped"
+
+      - alert: FloorlogShardUnserved
+        expr: max by (job, shard) (floorlog_shard_owned) == 0
+        for: 30s
+        labels: {severity: critical}
+        annotations:
+          summary: "No node serves shard {{ $labels.shard }}, so its radios get no floor and no voice"
+
+      - alert: FloorlogJournalUnwritable
+        expr: floorlog_journal_writable == 0
+        for: 30s
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} cannot write the journal of shard {{ $labels.shard }}"
+
+      - alert: FloorlogNotReady
+        expr: floorlog_ready == 0 and floorlog_drained == 0
+        for: 2m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} is not ready; its /readyz says why"
+
+      - alert: FloorlogNodeUnheard
+        expr: floorlog_cluster_nodes_alive < floorlog_cluster_nodes
+        for: 2m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} hears only {{ $value }} of the cluster's nodes"
+
+      - alert: FloorlogNoStandby
+        expr: floorlog_shard_standbys == 0 and floorlog_shard_owned == 1 and on (job, instance) floorlog_cluster_nodes > 1
+        for: 2m
+        labels: {severity: warning}
+        annotations:
+          summary: "No node could take shard {{ $labels.shard }} over from {{ $labels.instance }}"
+
+      - alert: FloorlogStandbyLagging
+        expr: floorlog_standby_lag_entries > 5000
+        for: 2m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} is {{ $value }} entries behind in shard {{ $labels.shard }}, so a takeover would be slow"
+
+      - alert: FloorlogTakeover
+        expr: increase(floorlog_takeovers_total[10m]) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} took a shard from an owner that fell silent"
+
+      - alert: FloorlogSlowAccess
+        expr: histogram_quantile(0.99, rate(floorlog_access_seconds_bucket[5m])) > 0.1
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "On {{ $labels.instance }}, one Request in a hundred waits {{ $value | humanizeDuration }} for its answer"
+
+      - alert: FloorlogSlowJournal
+        expr: histogram_quantile(0.99, rate(floorlog_append_seconds_bucket[5m])) > 0.03
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "On {{ $labels.instance }}, one append in a hundred takes {{ $value | humanizeDuration }}"
+
+      - alert: FloorlogLosingMessages
+        expr: increase(floorlog_dropped_total{reason="backlog",socket="floor"}[5m]) > 0
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} is dropping floor messages that it cannot keep up with"
+
+      - alert: FloorlogRadioFlooding
+        expr: rate(floorlog_dropped_total{reason="too_fast",socket="floor"}[5m]) > 0
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "A radio keeps exceeding the limit on floor messages at {{ $labels.instance }}"
+
+      - alert: FloorlogRefusingRequests
+        expr: rate(floorlog_http_responses_total{status="503"}[2m]) > 0
+        for: 3m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} is answering 503: it is overloaded, or cannot write its journal"
+
+      - alert: FloorlogDamagedCall
+        expr: increase(floorlog_http_responses_total{status="500"}[10m]) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} was asked for a call whose log is damaged"
+
+      - alert: FloorlogCannotSend
+        expr: rate(floorlog_send_errors_total[2m]) > 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "The system of {{ $labels.instance }} refuses to send datagrams to radios"
+
+      - alert: FloorlogCertificateExpiring
+        expr: (floorlog_certificate_expiry_timestamp_seconds > 0) - time() < 14 * 86400
+        labels: {severity: warning}
+        annotations:
+          summary: "The control API's certificate on {{ $labels.instance }} has less than 14 days left"
