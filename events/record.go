@@ -1,7 +1,6 @@
 package events
 
 import (
-	"bytes"
 	"crypto/sha256"
 	"encoding/hex"
 	"errors"
@@ -82,11 +81,7 @@ func (h Head) Seal(rules RulesVersion, epoch Epoch, steps []Step) ([]byte, Head,
 // Its error wraps ErrNewerFormat or ErrDamaged.
 func (h Head) Open(data []byte) (Record, Head, error) {
 	want := h.Index + 1
-	var record Record
-	err := cbor.Unmarshal(data, &record)
-	if err != nil {
-		record.Format = formatOf(data)
-	}
+	record, err := decode(data)
 	switch {
 	case record.Format > Format:
 		err = fmt.Errorf("record %d was %w (%d, against %d)", want, ErrNewerFormat, record.Format, Format)
@@ -105,6 +100,19 @@ func (h Head) Open(data []byte) (Record, Head, error) {
 	return record, Head{Index: want, Hash: sha256.Sum256(data), Epoch: record.Epoch}, nil
 }
 
+// decode gives the format even of a record that it cannot read.
+func decode(data []byte) (Record, error) {
+	if record, ok := decodeQuickly(data); ok {
+		return record, nil
+	}
+	var record Record
+	err := cbor.Unmarshal(data, &record)
+	if err != nil {
+		record.Format = formatOf(data)
+	}
+	return record, err
+}
+
 // formatOf reads key 1 alone, which every format keeps.
 func formatOf(data []byte) FormatVersion {
 	var envelope struct {
@@ -114,14 +122,4 @@ func formatOf(data []byte) FormatVersion {
 		return 0
 	}
 	return envelope.Format
-}
-
-// SameDecisions reports whether two lists of decisions would be stored alike.
-func SameDecisions(a, b []Decision) bool {
-	if len(a) == 0 || len(b) == 0 {
-		return len(a) == len(b)
-	}
-	left, errLeft := cbor.Marshal(a)
-	right, errRight := cbor.Marshal(b)
-	return errLeft == nil && errRight == nil && bytes.Equal(left, right)
 }

@@ -11,6 +11,9 @@ import (
 	"github.com/floorlog/floorlog/events"
 )
 
+// usualDecisions is what a grant or a release makes.
+const usualDecisions = 6
+
 // Step is a call in the middle of an event. Its floor and timers are its own
 // to change; members are changed through Edit.
 type Step struct {
@@ -18,6 +21,7 @@ type Step struct {
 	before    events.Floor
 	changedBy events.Clause
 	decisions []events.Decision
+	spare     *call.Member // the copy from an edit that changed nothing
 }
 
 // Begin starts on an event that happened at the given time.
@@ -78,7 +82,12 @@ func (s *Step) PromoteLoneOverrider() {
 	}
 }
 
-func (s *Step) decide(d events.Decision) { s.decisions = append(s.decisions, d) }
+func (s *Step) decide(d events.Decision) {
+	if s.decisions == nil {
+		s.decisions = make([]events.Decision, 0, usualDecisions)
+	}
+	s.decisions = append(s.decisions, d)
+}
 
 // Discard records that the state has no procedure for a message.
 func (s *Step) Discard(clause events.Clause) {
@@ -93,9 +102,15 @@ func (s *Step) Notify(clause events.Clause, kind events.NoticeKind, party events
 // Edit changes a member, on a copy, since earlier states share the original.
 func (s *Step) Edit(id events.ParticipantID, change func(*call.Member)) {
 	if old := s.Roster.Find(id); old != nil {
-		edited := *old
-		if change(&edited); edited != *old {
-			s.Roster = s.Roster.With(&edited)
+		edited := s.spare
+		if s.spare = nil; edited == nil {
+			edited = new(call.Member)
+		}
+		*edited = *old
+		if change(edited); *edited != *old {
+			s.Roster = s.Roster.With(edited)
+		} else {
+			s.spare = edited
 		}
 	}
 }

@@ -1,0 +1,213 @@
+package events
+
+import (
+	"math"
+
+	"github.com/floorlog/floorlog/events/mcpt"
+)
+
+// The cases here are the keys in the cbor tags. FuzzQuickDecoding holds the two together.
+
+func (q *quick) step(s *Step) {
+	for f := q.fields(); f.next(); {
+		switch f.key {
+		case 1:
+			q.event(&s.Event)
+		case 2:
+			s.Decisions = make([]Decision, q.length())
+			for i := range s.Decisions {
+				q.decision(&s.Decisions[i])
+			}
+		default:
+			q.lost = true
+		}
+	}
+}
+
+func (q *quick) event(e *Event) {
+	for f := q.fields(); f.next(); {
+		switch f.key {
+		case 1:
+			e.At = q.time()
+		case 2:
+			e.Packets = PacketCount(q.number(math.MaxUint32))
+		case 3:
+			e.Message = q.message()
+		case 4:
+			e.Media = q.media()
+		case 5:
+			e.Expired = q.running()
+		default:
+			q.lost = true
+		}
+	}
+}
+
+func (q *quick) message() *Message {
+	m := new(Message)
+	for f := q.fields(); f.next(); {
+		switch f.key {
+		case 1:
+			m.From = ParticipantID(q.string())
+		case 2:
+			m.Source = q.address()
+		case 3:
+			m.Packet = q.bytes()
+		default:
+			q.lost = true
+		}
+	}
+	return m
+}
+
+func (q *quick) media() *Media {
+	m := new(Media)
+	for f := q.fields(); f.next(); {
+		switch f.key {
+		case 1:
+			m.From = ParticipantID(q.string())
+		case 2:
+			m.Source = q.address()
+		case 3:
+			m.SSRC = q.ssrc()
+		default:
+			q.lost = true
+		}
+	}
+	return m
+}
+
+func (q *quick) decision(d *Decision) {
+	for f := q.fields(); f.next(); {
+		switch f.key {
+		case 1:
+			d.Clause = Clause(q.string())
+		case 2:
+			d.Send = q.send()
+		case 3:
+			d.Start = q.running()
+		case 4:
+			d.Stop = &q.running().Timer // a timer has the first keys of a run
+		case 5:
+			d.Floor = q.floor()
+		case 7:
+			d.Discard = q.flag()
+		default:
+			q.lost = true
+		}
+	}
+}
+
+func (q *quick) send() *Send {
+	s := new(Send)
+	for f := q.fields(); f.next(); {
+		switch f.key {
+		case 1:
+			s.Packet = q.bytes()
+		case 2:
+			s.To = q.participants()
+		case 3:
+			s.Everyone = q.flag()
+		case 4:
+			s.Except = q.participants()
+		default:
+			q.lost = true
+		}
+	}
+	return s
+}
+
+func (q *quick) participants() []ParticipantID {
+	ids := make([]ParticipantID, q.length())
+	for i := range ids {
+		ids[i] = ParticipantID(q.string())
+	}
+	return ids
+}
+
+func (q *quick) running() *Running {
+	r := new(Running)
+	for f := q.fields(); f.next(); {
+		switch f.key {
+		case 1:
+			r.Name = TimerName(q.string())
+		case 2:
+			r.Party = q.party()
+		case 3:
+			r.Deadline = q.time()
+		case 4:
+			r.Count = Count(q.number(math.MaxUint8))
+		default:
+			q.lost = true
+		}
+	}
+	return r
+}
+
+func (q *quick) party() (p Party) {
+	for f := q.fields(); f.next() && (f.key == 1 || q.giveUp()); {
+		p.Participant = ParticipantID(q.string())
+	}
+	return p
+}
+
+func (q *quick) floor() *Floor {
+	floor := new(Floor)
+	for f := q.fields(); f.next(); {
+		switch f.key {
+		case 1:
+			floor.State = State(q.string())
+		case 2:
+			floor.Talkers = make([]Talker, q.length())
+			for i := range floor.Talkers {
+				floor.Talkers[i] = q.talker()
+			}
+		case 3:
+			floor.Queue = make([]Request, q.length())
+			for i := range floor.Queue {
+				floor.Queue[i] = q.talker().Request // a request has the first keys of a talker
+			}
+		default:
+			q.lost = true
+		}
+	}
+	return floor
+}
+
+func (q *quick) talker() (t Talker) {
+	for f := q.fields(); f.next(); {
+		switch f.key {
+		case 1:
+			t.Party = q.party()
+		case 2:
+			t.Rank = q.rank()
+		case 3:
+			t.Queueing = q.flag()
+		case 9:
+			t.OwnSSRC = new(q.ssrc())
+		case 20:
+			t.AudioSSRC = q.ssrc()
+		case 21:
+			t.Since = q.time()
+		case 22:
+			t.Heard = q.flag()
+		default:
+			q.lost = true
+		}
+	}
+	return t
+}
+
+func (q *quick) rank() (r Rank) {
+	for f := q.fields(); f.next(); {
+		switch f.key {
+		case 1:
+			r.Level = Level(q.number(math.MaxUint8))
+		case 2:
+			r.Priority = mcpt.Priority(q.number(math.MaxUint8))
+		default:
+			q.lost = true
+		}
+	}
+	return r
+}
