@@ -18,40 +18,75 @@ const (
 	batchCommitHeader   = "Nats-Batch-Commit"
 )
 
+// A batch is an atomic batch on its way to the server.
+type batch struct {
+	exchange
+	id     string
+	sent   int
+	header nats.Header // reused
+}
+
 // commitBatch is a gate's commit. Each message keeps its own fence and id, so
 // sending it again alone is safe whatever became of the batch.
-func (s *stream) commitBatch(batch []*attempt) (first Seq, again time.Duration) {
+//
+// Most of a batch's fixed cost is paid at its first message, when the server
+// makes a store to stage it in. So the batch stays open until that is done, and
+// takes in the appends that have come meanwhile.
+func (s *stream) commitBatch(more func() []*attempt) (first Seq, rest time.Duration) {
 	j := s.journal
-	changed := j.changed.next()
-	x := j.inbox.listen(1) // its appends hold the slots
-	defer x.forget()
+	changed, overdue := j.changed.next(), time.After(batchPatience)
+	b := &batch{exchange: j.inbox.listen(1), id: rand.Text()[:16], header: nats.Header{}} // its appends hold the slots
+	defer b.forget()
 
-	id := []string{rand.Text()[:16]}
-	header := nats.Header{}
-	for i, a := range batch {
-		maps.Copy(header, a.header)
-		header[batchIDHeader], header[batchSequenceHeader] = id, []string{strconv.Itoa(i + 1)}
-		msg := nats.Msg{Subject: a.subject, Header: header, Data: a.data}
-		if i == len(batch)-1 {
-			header[batchCommitHeader], msg.Reply = []string{"1"}, x.reply
+	waiting := more()
+	for round := 1; len(waiting) > 0; round++ {
+		closing := round == batchRounds || len(waiting) == 1
+		part := waiting
+		if !closing {
+			part = waiting[:len(waiting)-1] // it takes a message to commit
 		}
-		if j.conn.PublishMsg(&msg) != nil {
+		if b.add(part, closing) != nil {
 			return 0, 0
 		}
-		clear(header)
-	}
-
-	select {
-	case reply := <-x.replies:
-		return readBatchAck(reply, len(batch))
-	case <-changed:
-	case <-time.After(batchPatience):
-	case <-j.life.Done():
+		select {
+		case reply := <-b.replies:
+			if closing || len(reply.Data) > 0 || status(reply) != "" {
+				return readBatchAck(reply, b.sent)
+			}
+			waiting = append(waiting[len(part):], more()...)
+			continue
+		case <-changed:
+		case <-overdue:
+		case <-j.life.Done():
+		}
+		break
 	}
 	return 0, 0
 }
 
-func readBatchAck(reply *nats.Msg, sent int) (first Seq, again time.Duration) {
+// add sends some of the batch. The last message is answered: with nothing once
+// it is staged, or if it commits, as an append is.
+func (b *batch) add(part []*attempt, commit bool) error {
+	for i, a := range part {
+		b.sent++
+		clear(b.header)
+		maps.Copy(b.header, a.header)
+		b.header.Set(batchIDHeader, b.id)
+		b.header.Set(batchSequenceHeader, strconv.Itoa(b.sent))
+		msg := nats.Msg{Subject: a.subject, Header: b.header, Data: a.data}
+		if i == len(part)-1 {
+			if msg.Reply = b.reply; commit {
+				b.header.Set(batchCommitHeader, "1")
+			}
+		}
+		if err := b.inbox.conn.PublishMsg(&msg); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func readBatchAck(reply *nats.Msg, sent int) (first Seq, rest time.Duration) {
 	last, refusal := parseAck(reply)
 	if hasCode(refusal, jetstream.JSErrCodeStreamWrongLastSequence) {
 		return 0, 0

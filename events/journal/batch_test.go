@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"sync"
+	"sync/atomic"
 	"testing"
 
 	"github.com/floorlog/floorlog/events"
@@ -13,7 +14,7 @@ import (
 // crowd is many calls, and the entries that each has so far.
 type crowd [][]Entry
 
-func newCrowd(t *testing.T, l *Log, n int) crowd {
+func newCrowd(t testing.TB, l *Log, n int) crowd {
 	c := make(crowd, n)
 	for i := range c {
 		c[i] = extend(t, l, events.CallID(fmt.Sprint("call", i)), nil, 1)
@@ -132,4 +133,30 @@ func TestAppendsGivenUpAtTheGateLeaveItOpen(t *testing.T) {
 	appending.Wait()
 	equal(t, l.stream.gate.alone+len(l.stream.gate.queue), 0)
 	equal(t, len(extend(t, l, "another", nil, 2)), 2)
+}
+
+// BenchmarkBusyCalls is the journal's ceiling: each call appends again as soon as it is acknowledged.
+func BenchmarkBusyCalls(b *testing.B) {
+	for _, calls := range []int{8, 16, 24, 32, 64, 200, 1000} {
+		b.Run(fmt.Sprint(calls), func(b *testing.B) {
+			_, l := single(b)
+			c, record := newCrowd(b, l, calls), make([]byte, 400)
+			var appending sync.WaitGroup
+			var done atomic.Int64
+			b.ResetTimer()
+			for _, entries := range c {
+				appending.Go(func() {
+					var err error
+					for at := entries[0]; err == nil && done.Add(1) <= int64(b.N); {
+						at.Seq, err = l.Append(b.Context(), at.Call, at.Seq, record)
+					}
+					if err != nil {
+						b.Error(err)
+					}
+				})
+			}
+			appending.Wait()
+			b.ReportMetric(float64(b.N)/b.Elapsed().Seconds(), "records/s")
+		})
+	}
 }

@@ -12,9 +12,10 @@ import (
 // once a backlog has formed behind those, sends it as one batch. A replicated
 // stream needs none: Raft shares its syncs by itself.
 type gate struct {
-	// commit stores the attempts, all or none, and returns the sequence of the
-	// first. With 0 they may be stored or not, and each must find out alone.
-	commit func([]*attempt) (first Seq, again time.Duration)
+	// commit stores all the attempts that more gives it, or none, and returns the
+	// sequence of the first. With 0 they may be stored or not, and each must find
+	// out alone. No batch is tried for the time that it names.
+	commit func(more func() []*attempt) (first Seq, rest time.Duration)
 
 	mu       sync.Mutex
 	queue    []*ticket // bounded by maxRequests
@@ -81,39 +82,39 @@ func (g *gate) dispatch() {
 		switch {
 		case len(g.queue) >= minBatch && time.Now().After(g.resume):
 			g.batching = true
-			go g.send(g.takeBatch())
+			go g.send()
 		case g.alone < maxAlone:
 			g.alone++
-			g.queue[0].turn <- turn{counted: true}
-			g.queue[0], g.queue = nil, g.queue[1:]
+			g.next().turn <- turn{counted: true}
 		default:
 			return
 		}
 	}
 }
 
-func (g *gate) takeBatch() []*ticket {
-	n := 0
-	for size := 0; n < min(len(g.queue), maxBatch) && size < maxBatchBytes; n++ {
-		size += len(g.queue[n].attempt.data)
-	}
-	batch := g.queue[:n:n]
-	g.queue = slices.Clone(g.queue[n:])
-	return batch
+func (g *gate) next() (t *ticket) {
+	t, g.queue[0], g.queue = g.queue[0], nil, g.queue[1:]
+	return t
 }
 
 // send commits a batch. One lost fence refuses all of it, and then each append
 // goes alone, so that only the one that lost fails.
-func (g *gate) send(batch []*ticket) {
-	attempts := make([]*attempt, len(batch))
-	for i, t := range batch {
-		attempts[i] = t.attempt
-	}
-	first, again := g.commit(attempts)
+func (g *gate) send() {
+	var batch []*ticket
+	size := 0
+	first, rest := g.commit(func() (attempts []*attempt) {
+		g.mu.Lock()
+		defer g.mu.Unlock()
+		for len(g.queue) > 0 && len(batch) < maxBatch && size < maxBatchBytes {
+			t := g.next()
+			batch, attempts, size = append(batch, t), append(attempts, t.attempt), size+len(t.attempt.data)
+		}
+		return attempts
+	})
 
 	g.mu.Lock()
 	defer g.mu.Unlock()
-	g.batching, g.resume = false, time.Now().Add(again)
+	g.batching, g.resume = false, time.Now().Add(rest)
 	g.dispatch()
 	for i, t := range batch {
 		if first == 0 {

@@ -37,9 +37,11 @@ const (
 
 	// A batch costs the server about as many syncs as minBatch appends do, and
 	// it takes 1000 messages at most.
-	minBatch      = 16
+	minBatch      = 24
 	maxBatch      = 512
 	maxBatchBytes = 1 << 20
+	// batchRounds is how often a batch takes in the appends that are waiting.
+	batchRounds = 3
 	// maxAlone keeps the server busy, and leaves the rest where they can form a batch.
 	maxAlone = 4
 
