@@ -28,7 +28,8 @@ type benchCommand struct {
 	Data    string `placeholder:"DIR" type:"existingdir" help:"A folder on the disk to measure; what is written there is removed (the system's temporary folder)."`
 
 	// FLOORLOG_SERVER is not read, so that no node in service is loaded by accident.
-	Server string `placeholder:"URL" xor:"target" help:"Load this node in place of starting one. The calls stay in its journal."`
+	Server   string `placeholder:"URL" xor:"target" help:"Load this node in place of starting one. The calls stay in its journal."`
+	ServerCA string `name:"server-ca" placeholder:"FILE" env:"FLOORLOG_SERVER_CA" help:"Authorities to trust for its certificate, in place of the system's."`
 	tokenFlag
 	JSON bool `name:"json" help:"Print JSON."`
 }
@@ -41,7 +42,7 @@ func (c *benchCommand) Run(ctx context.Context) (err error) {
 		config.VoiceRate = voiceRate
 	}
 	if c.Server != "" {
-		if config.Server, err = (&serverFlags{Server: c.Server, tokenFlag: c.tokenFlag}).client(); err != nil {
+		if config.Server, err = (&serverFlags{Server: c.Server, ServerCA: c.ServerCA, tokenFlag: c.tokenFlag}).client(); err != nil {
 			return err
 		}
 	}

@@ -1,0 +1,84 @@
+package main
+
+import (
+	"fmt"
+	"net"
+	"net/http"
+	"net/netip"
+	"os/exec"
+	"strconv"
+	"syscall"
+	"testing"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/floorlog/floorlog/cmd/floorlog/internal/local"
+	"github.com/floorlog/floorlog/events"
+	"github.com/floorlog/floorlog/gateway/api"
+)
+
+// BenchmarkRestart times a node from its start until it is ready, after a stop
+// and after kill -9. Each ended call has ten radios and about twenty bursts.
+func BenchmarkRestart(b *testing.B) {
+	for _, size := range []struct{ live, ended int }{{1000, 0}, {1000, 1000}, {1000, 10_000}, {10_000, 0}} {
+		b.Run(fmt.Sprintf("%d live, %d ended", size.live, size.ended), func(b *testing.B) {
+			check := func(err error) {
+				if b.Helper(); err != nil {
+					b.Fatal(err)
+				}
+			}
+			n, err := local.NewNode(binary, b.TempDir(), "node", "--floor=127.0.0.1:0", "--media=127.0.0.1:0")
+			check(err)
+			defer n.Kill()
+			restart := func(signal syscall.Signal) float64 {
+				check(n.Signal(signal))
+				_ = n.Wait() // a kill is an error
+				began := time.Now()
+				check(n.Start())
+				check(n.Ready(b.Context()))
+				return time.Since(began).Seconds()
+			}
+			check(n.Start())
+			check(n.Ready(b.Context()))
+			if size.ended > 0 {
+				every := time.Duration(size.ended) * 700 * time.Microsecond
+				check(exec.Command(binary, "bench", "--server", n.Client.URL, "--calls", strconv.Itoa(size.ended),
+					"--every", every.String(), "--talk", "0", "--duration", (20 * every).String()).Run())
+			}
+			check(fillWithIdleCalls(b, n.Client, size.live))
+			var stopped, killed float64
+			for b.Loop() {
+				stopped += restart(syscall.SIGTERM)
+				killed += restart(syscall.SIGKILL)
+			}
+			b.ReportMetric(0, "ns/op")
+			b.ReportMetric(stopped/float64(b.N), "s-after-stop")
+			b.ReportMetric(killed/float64(b.N), "s-after-kill")
+		})
+	}
+}
+
+func fillWithIdleCalls(b *testing.B, client *api.Client, calls int) error {
+	sink, err := net.ListenUDP("udp", &net.UDPAddr{IP: net.IPv4(127, 0, 0, 1)})
+	if err != nil {
+		return err
+	}
+	b.Cleanup(func() { _ = sink.Close() })
+	port := sink.LocalAddr().(*net.UDPAddr).AddrPort().Port()
+	client.HTTP = &http.Client{Transport: &http.Transport{MaxIdleConnsPerHost: 128}}
+	filling, ctx := errgroup.WithContext(b.Context())
+	filling.SetLimit(128)
+	for i := range calls {
+		filling.Go(func() error {
+			id := events.CallID(fmt.Sprint("idle", i))
+			_, err := client.Create(ctx, events.NewCall(id))
+			for radio := 0; radio < 10 && err == nil; radio++ {
+				at := netip.AddrPortFrom(netip.AddrFrom4([4]byte{127, byte(radio + 1), byte(i >> 8), byte(i)}), port)
+				_, err = client.Join(ctx, id, api.Join{ID: events.ParticipantID(fmt.Sprint(radio)), User: "sip:radio@example.test", FloorAddr: at, MediaAddr: at})
+			}
+			return err
+		})
+	}
+	return filling.Wait()
+}
