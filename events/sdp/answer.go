@@ -67,7 +67,7 @@ func (o *Offer) Answer(t Terms) (string, error) {
 }
 
 // answerAudio accepts every format as offered, since the relay passes voice on
-// untouched.
+// untouched. For the same reason it has no key of its own, and echoes none.
 func (o *Offer) answerAudio(t Terms) *pion.MediaDescription {
 	line := onPort(o.audio.MediaName, t.Media.Port())
 	for _, attribute := range o.audio.Attributes {

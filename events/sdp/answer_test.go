@@ -32,9 +32,18 @@ func answerTo(t *testing.T, offer string, terms Terms) string {
 	return strings.ReplaceAll(answer, "\r\n", "\n")
 }
 
+func TestSRTPIsAnsweredWithoutItsKeys(t *testing.T) {
+	for _, proto := range []string{"RTP/SAVP", "RTP/SAVPF"} {
+		offer := session + "m=audio 4000 " + proto + " 0\na=crypto:1 AEAD_AES_128_GCM inline:secret\na=key-mgmt:mikey secret\n" + floorLine
+		if got := answerTo(t, offer, generous); !strings.Contains(got, "m=audio 5000 "+proto+" 0\n") || strings.Contains(got, "secret") {
+			t.Errorf("%s was answered with:\n%s", proto, got)
+		}
+	}
+}
+
 func TestAnswerKeepsEveryLineInOrder(t *testing.T) {
 	const offer = session + `m=image 3000 udptl t38
-m=audio 3002 RTP/SAVP 0
+m=audio 3002 UDP/TLS/RTP/SAVP 0
 a=crypto:1 AES_CM_128_HMAC_SHA1_80 inline:x
 m=audio 4000 RTP/AVP 97 0
 i=speech
@@ -57,7 +66,7 @@ s=-
 c=IN IP4 198.51.100.1
 t=0 0
 m=image 0 udptl t38
-m=audio 0 RTP/SAVP 0
+m=audio 0 UDP/TLS/RTP/SAVP 0
 m=audio 5000 RTP/AVP 97 0
 a=rtpmap:97 AMR-WB/16000
 a=fmtp:97 mode-change-capability=2; max-red=0

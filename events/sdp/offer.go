@@ -94,9 +94,12 @@ func isFloor(name pion.MediaName) bool {
 		slices.ContainsFunc(name.Formats, func(format string) bool { return strings.EqualFold(format, floorFormat) })
 }
 
+// audioProtocols include SRTP, which is end to end and relayed as it comes (13.3.2).
+var audioProtocols = []string{"RTP/AVP", "RTP/AVPF", "RTP/SAVP", "RTP/SAVPF"}
+
 func checkAudio(name pion.MediaName) error {
-	if proto := protocol(name); !strings.EqualFold(proto, "RTP/AVP") && !strings.EqualFold(proto, "RTP/AVPF") {
-		return fmt.Errorf("protocol %q is not supported, only RTP/AVP and RTP/AVPF", proto)
+	if proto := protocol(name); !slices.Contains(audioProtocols, strings.ToUpper(proto)) {
+		return fmt.Errorf("protocol %q is not supported, only %s", proto, strings.Join(audioProtocols, ", "))
 	}
 	for _, format := range name.Formats {
 		if _, err := number[uint8]("payload type", format, 7); err != nil {
