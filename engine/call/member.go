@@ -31,6 +31,8 @@ type Member struct {
 	// Assigned is the last Audio SSRC that a controlling function elsewhere made
 	// up for it. Its voice comes back under that, even after the burst has ended.
 	Assigned *mcpt.SSRC `cbor:"106,keyasint,omitempty"`
+
+	Intake Intake `cbor:"107,keyasint,omitzero"`
 }
 
 // Learnt is what a participant's packets have shown.
@@ -55,6 +57,11 @@ func (m *Member) FloorOpen() bool { return m.NAT && !m.Learnt.FloorAddr.IsValid(
 
 // MediaOpen reports whether the next RTP packet with its SSRC fixes its media address.
 func (m *Member) MediaOpen() bool { return m.NAT && !m.Learnt.MediaAddr.IsValid() }
+
+// MediaHost returns the one host whose voice may fix a protected member's media
+// address: the one that its floor messages were verified to come from. It is
+// invalid until there is one.
+func (m *Member) MediaHost() netip.Addr { return m.Learnt.FloorAddr.Addr() }
 
 // FloorSSRC returns the SSRC that signalling fixed for the member's floor messages, or nil.
 func (m *Member) FloorSSRC() *mcpt.SSRC {

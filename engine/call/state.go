@@ -24,6 +24,8 @@ type State struct {
 	Timers   []events.Running `cbor:"8,keyasint,omitempty"`
 	Sequence mcpt.Sequence    `cbor:"9,keyasint,omitempty"` // of the last Taken or Idle sent
 	Upstream Upstream         `cbor:"10,keyasint,omitzero"`
+
+	Protection Protection `cbor:"11,keyasint,omitzero"`
 }
 
 // Upstream is what a non-controlling call keeps of the controlling function's announcements.

@@ -54,13 +54,9 @@ func check(s *call.State, e *events.Event) error {
 func checkOpen(s *call.State, e *events.Event) error {
 	switch {
 	case e.Message != nil:
-		return checkMessage(s, e.Message)
+		return checkMessage(s, e.Message, max(s.Now, e.At))
 	case e.Media != nil:
-		m, err := present(s, e.Media.From)
-		if err == nil && e.Media.Source != m.MediaAt() && !m.MediaOpen() {
-			return ErrWrongSource
-		}
-		return err
+		return checkMedia(s, e.Media)
 	case e.Expired != nil:
 		if !slices.Contains(s.Timers, *e.Expired) {
 			return ErrStale
@@ -114,7 +110,17 @@ func present(s *call.State, id events.ParticipantID) (*call.Member, error) {
 	}
 }
 
-func checkMessage(s *call.State, e *events.Message) error {
+func checkMedia(s *call.State, e *events.Media) error {
+	switch m, err := present(s, e.From); {
+	case err != nil:
+		return err
+	case !m.MediaOpen() && e.Source != m.MediaAt(), m.MediaOpen() && m.SRTCP != nil && e.Source.Addr() != m.MediaHost():
+		return ErrWrongSource
+	}
+	return nil
+}
+
+func checkMessage(s *call.State, e *events.Message, at events.Time) error {
 	m, err := present(s, e.From)
 	if err != nil {
 		return err
@@ -124,6 +130,9 @@ func checkMessage(s *call.State, e *events.Message) error {
 	}
 	message, err := mcpt.Unmarshal(e.Packet)
 	if err != nil {
+		return err
+	}
+	if err := checkAuthenticated(m, e.SRTCP, message.SSRC, at); err != nil {
 		return err
 	}
 	if t := message.Track; len(e.Packet) > events.MaxPacket ||
@@ -171,7 +180,7 @@ func checkJoin(s *call.State, joined *events.Joined) error {
 	case p.Role == events.Controlling && s.Controller() != nil:
 		return conflict("it has a controlling function already")
 	}
-	return nil
+	return checkKey(s, p)
 }
 
 func checkUpdate(s *call.State, updated *events.Updated) error {
@@ -189,7 +198,10 @@ func checkUpdate(s *call.State, updated *events.Updated) error {
 	case updated.ImplicitRequest && (p.Upgrade == "" || p.Role != events.Radio):
 		return invalid("implicit_request", "in a running call this comes only with a radio's upgrade (14.5)")
 	}
-	return p.Validate()
+	if err := p.Validate(); err != nil {
+		return err
+	}
+	return checkKey(s, p)
 }
 
 func checkRetype(s *call.State, to events.CallType) error {

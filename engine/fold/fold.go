@@ -56,6 +56,7 @@ func Decide(state call.State, event events.Event) (call.State, []events.Decision
 }
 
 // worthless picks out the voice and the keep-alive Acks that decided nothing and taught nothing.
+// A protected Ack always teaches its index, or it could be replayed after a restart.
 func worthless(before, after *call.State, event *events.Event) bool {
 	switch {
 	case event.Media != nil:
@@ -102,5 +103,7 @@ func apply(state call.State, e *events.Event) (call.State, []events.Decision) {
 		controlling.Machine{Step: s}.TakeControl()
 	}
 	machineOf(s).Settle()
-	return s.Finish()
+	next, decisions := s.Finish()
+	countSends(&next, decisions)
+	return next, decisions
 }

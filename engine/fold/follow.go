@@ -10,8 +10,8 @@ import (
 
 // Follow folds a step that is already in the log, and returns what today's
 // rules decide. If that differs from what was logged, the log wins: its
-// messages have been sent. The state then takes its floor, timers and sequence
-// number from the logged decisions, and agreed is false.
+// messages have been sent. The state then takes its floor, timers, sequence number
+// and SRTCP indices from the logged decisions, and agreed is false.
 func Follow(state call.State, logged *events.Step) (next call.State, decided []events.Decision, agreed bool) {
 	next = state
 	if check(&state, &logged.Event) == nil {
@@ -23,6 +23,7 @@ func Follow(state call.State, logged *events.Step) (next call.State, decided []e
 	if next.Exists() {
 		next.Floor, next.Timers, next.Sequence = state.Floor, slices.Clone(state.Timers), state.Sequence
 		adopt(&next, logged)
+		adoptIndices(&next, state.Protection.Next, logged)
 	}
 	return next, decided, false
 }

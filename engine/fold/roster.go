@@ -18,6 +18,7 @@ func create(s *step.Step, created *events.Created) {
 
 func join(s *step.Step, joined *events.Joined) {
 	member := &call.Member{Participant: joined.Participant}
+	rekey(&s.State, nil, member)
 	s.Roster = s.Roster.With(member)
 	machineOf(s).Join(member, joined.Claims)
 }
@@ -26,6 +27,7 @@ func update(s *step.Step, updated *events.Updated) {
 	id := updated.Participant.ID
 	s.Edit(id, func(m *call.Member) {
 		m.Participant = updated.Participant
+		rekey(&s.State, s.Roster.Find(id), m)
 		if updated.Moved {
 			m.Learnt = call.Learnt{SSRC: m.Learnt.SSRC, Numbering: m.Learnt.Numbering}
 		}
@@ -40,6 +42,7 @@ func leave(s *step.Step, left *events.Left) {
 		machineOf(s).Leave(s.Roster.Find(id))
 	}
 	if left.Step == events.StepTwo {
+		retireAll(&s.State, s.Roster.Find(left.Participant))
 		s.Roster = s.Roster.Without(left.Participant) // 6.3.5.9.2, 6.5.5.6.2
 	}
 }
@@ -66,7 +69,7 @@ func release(s *step.Step, which events.ReleaseStep) {
 	s.Floor = events.Floor{State: events.CallReleasing}
 	if which == events.StepTwo {
 		s.Under(two)
-		s.Floor.State, s.Roster = events.CallReleased, nil
+		s.Floor.State, s.Roster, s.Protection.Retired = events.CallReleased, nil, nil
 	}
 }
 
@@ -74,6 +77,7 @@ func release(s *step.Step, which events.ReleaseStep) {
 func receive(s *step.Step, e *events.Message) {
 	message, _ := mcpt.Unmarshal(e.Packet) // check has read it
 	s.Edit(e.From, func(m *call.Member) {
+		take(&s.State, m, e.SRTCP)
 		if m.FloorOpen() {
 			m.Learnt.FloorAddr = e.Source
 		}

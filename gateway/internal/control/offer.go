@@ -2,7 +2,6 @@ package control
 
 import (
 	"cmp"
-	"math/rand/v2"
 	"net/netip"
 
 	"github.com/floorlog/floorlog/engine/call"
@@ -62,7 +61,7 @@ func (a *admission) negotiate(state *call.State, p *events.Participant) {
 
 	if o.FloorSSRC.Present { // 14.3.8
 		p.Offer.ToRadio = pointer(o.FloorSSRC)
-		p.Offer.FromRadio = cmp.Or(last.FromRadio, new(mcpt.SSRC(rand.Uint32())))
+		p.Offer.FromRadio = cmp.Or(last.FromRadio, new(a.drawn))
 		// A radio that uses its SSRC in another call is granted a different one here (14.3.6).
 		if o.VoiceSSRC.Present && a.Gateway.VoiceTaken(a.call, p.ID, p.MediaAddr, o.VoiceSSRC.Value) {
 			p.Offer.VoiceSSRC = nil

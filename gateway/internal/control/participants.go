@@ -27,6 +27,7 @@ type admission struct {
 	owned
 	call  events.CallID
 	offer offer
+	drawn mcpt.SSRC // for an answer's mc_floor_ssrc; drawn once, since a key is claimed with it
 
 	mu       sync.Mutex // the writer may still be building when its caller has timed out
 	done     []func()
@@ -88,10 +89,14 @@ func (s *Server) join(ctx context.Context, o owned, req *request) (reply, error)
 	if err != nil {
 		return reply{}, err
 	}
-	a := &admission{Server: s, owned: o, call: req.Call, offer: offer}
+	key, err := o.seal(join.SRTCP, req.Call, join.ID)
+	if err != nil {
+		return reply{}, err
+	}
+	a := &admission{Server: s, owned: o, call: req.Call, offer: offer, drawn: mcpt.SSRC(rand.Uint32())}
 	defer a.finish()
-	given, fresh := participantOf(&join), false
-	c, err := o.do(ctx, req.Call, func(state *call.State) (events.Event, error) {
+	given, fresh := participantOf(&join, key), false
+	c, err := a.admit(ctx, func(state *call.State) (events.Event, error) {
 		known := state.Roster.Find(join.ID)
 		if fresh = known == nil || known.Digest != given.Digest || known.Leaving; !fresh {
 			return events.Event{}, fold.ErrNoEffect
@@ -108,7 +113,8 @@ func (s *Server) join(ctx context.Context, o owned, req *request) (reply, error)
 }
 
 // participantOf fills in a join's defaults.
-func participantOf(join *api.Join) events.Participant {
+func participantOf(join *api.Join, key *events.SealedKey) events.Participant {
+	join.SRTCP = withoutSecret(key)
 	join.Role, join.Hears = cmp.Or(join.Role, events.Radio), cmp.Or(join.Hears, events.HearsBoth)
 	if join.Upgrade == events.Normal {
 		join.Upgrade = ""
@@ -120,7 +126,7 @@ func participantOf(join *api.Join) events.Participant {
 		FloorAddr: udp.Plain(join.FloorAddr), MediaAddr: udp.Plain(join.MediaAddr),
 		SSRC: join.SSRC, Queueing: join.Queueing, MaxPriority: join.MaxPriority, ImplicitRequest: join.ImplicitRequest,
 		Initiator: join.Initiator, ReceiveOnly: join.ReceiveOnly, Privacy: join.Privacy, Alias: join.Alias, Type: join.Type,
-		Hears: join.Hears, NAT: join.NAT, Upgrade: join.Upgrade, Digest: events.Digest(binary.BigEndian.Uint64(digest[:])),
+		Hears: join.Hears, NAT: join.NAT, Upgrade: join.Upgrade, SRTCP: key, Digest: events.Digest(binary.BigEndian.Uint64(digest[:])),
 	}
 	// Signalling vouches for a claim, so a group that brings an urgent talker is itself upgraded.
 	for _, claim := range join.Claims {
@@ -151,17 +157,22 @@ func (s *Server) changeParticipant(ctx context.Context, o owned, req *request) (
 	if err != nil {
 		return reply{}, err
 	}
-	a := &admission{Server: s, owned: o, call: req.Call, offer: offer}
+	key, err := o.seal(change.SRTCP, req.Call, req.Participant)
+	if err != nil {
+		return reply{}, err
+	}
+	a := &admission{Server: s, owned: o, call: req.Call, offer: offer, drawn: mcpt.SSRC(rand.Uint32())}
 	defer a.finish()
 	// In a later offer, mc_implicit_request means something only along with an upgrade (14.5).
 	implicit := change.ImplicitRequest || offer.implicit() && change.Upgrade.Urgent()
-	c, err := o.do(ctx, req.Call, func(state *call.State) (events.Event, error) {
+	c, err := a.admit(ctx, func(state *call.State) (events.Event, error) {
 		known := state.Roster.Find(req.Participant)
 		if known == nil {
 			return events.Event{}, fold.ErrNoParticipant
 		}
 		m := *known
 		applyChange(&m.Participant, &change)
+		m.SRTCP = cmp.Or(key, m.SRTCP)
 		a.negotiate(state, &m.Participant)
 		moved := m.FloorAddr != known.FloorAddr || m.MediaAddr != known.MediaAddr || change.SSRC != nil ||
 			m.NAT && (change.SDP != "" || change.FloorAddr.IsValid() || change.MediaAddr.IsValid())

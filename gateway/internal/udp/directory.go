@@ -16,19 +16,35 @@ type port struct {
 	call   *liveCall
 	id     events.ParticipantID
 	member *call.Member
+	guards guards
 
 	allowance allowance
 
 	reported atomic.Int64                   // the moment of the latest Media event outside a burst
 	latched  atomic.Pointer[netip.AddrPort] // the media address behind NAT, until the log has it
+	host     atomic.Pointer[netip.Addr]     // if set, the only one that may be latched
 }
 
 // latch reports whether source is the first address that the port's voice came from.
 func (p *port) latch(source netip.AddrPort) bool {
+	if host := p.host.Load(); host != nil && *host != source.Addr() {
+		return false
+	}
 	if first := p.latched.Load(); first != nil {
 		return *first == source
 	}
 	return p.latched.CompareAndSwap(nil, new(source))
+}
+
+// restrict lets only a protected member's own host fix its media address, since voice cannot be verified here.
+func (p *port) restrict(m *call.Member) {
+	switch host := p.host.Load(); {
+	case m.SRTCP == nil || !m.NAT:
+		p.host.Store(nil)
+	case host == nil || *host != m.MediaHost():
+		p.host.Store(new(m.MediaHost()))
+		p.latched.Store(nil)
+	}
 }
 
 // key is where a packet comes from and the SSRC that it carries. The address
@@ -55,6 +71,7 @@ type directory struct {
 	floor, media index
 	behindNAT    map[mcpt.SSRC][]*port // heard from or not, since new addresses reopen them
 	reserved     []*reservation
+	protected    atomic.Int64 // ports with a key; while there are none, no datagram is looked at as SRTCP
 }
 
 func newDirectory() directory {
@@ -149,7 +166,8 @@ func (d *directory) file(how listing, p *port) {
 }
 
 // enrol files the members that differ between a call's last roster and this one.
-func (d *directory) enrol(c *liveCall, roster call.Roster) {
+// Each is first given to arm.
+func (d *directory) enrol(c *liveCall, roster call.Roster, arm func(*port, *call.Member)) {
 	if slices.Equal(c.roster, roster) {
 		return
 	}
@@ -157,6 +175,7 @@ func (d *directory) enrol(c *liveCall, roster call.Roster) {
 		if roster.Find(m.ID) == nil {
 			d.file(unlist, c.ports[m.ID])
 			delete(c.ports, m.ID)
+			d.count(m, nil)
 		}
 	}
 	for _, m := range roster {
@@ -173,10 +192,23 @@ func (d *directory) enrol(c *liveCall, roster call.Roster) {
 		if !m.MediaOpen() {
 			p.latched.Store(nil)
 		}
+		d.count(p.member, m)
+		p.restrict(m)
+		arm(p, m)
 		p.member = m
 		d.file(list, p)
 	}
 	c.roster = roster
+}
+
+// count keeps the number of protected ports as one member gives way to another. Either may be nil.
+func (d *directory) count(was, is *call.Member) {
+	switch before, after := was != nil && was.SRTCP != nil, is != nil && is.SRTCP != nil; {
+	case after && !before:
+		d.protected.Add(1)
+	case before && !after:
+		d.protected.Add(-1)
+	}
 }
 
 // listStreams files the SSRCs of a call's talkers. They are all that tells

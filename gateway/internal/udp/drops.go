@@ -34,6 +34,13 @@ const (
 	backlog       reason = "backlog"
 	tooFast       reason = "too_fast"
 	leaving       reason = "leaving"
+
+	unprotected    reason = "unprotected"
+	unknownKey     reason = "unknown_key"
+	forged         reason = "forged"
+	replayed       reason = "replayed"
+	keyUnavailable reason = "key_unavailable" // counts messages withheld, too
+	indexExhausted reason = "index_exhausted" // counts only those
 )
 
 func (g *Gateway) drop(at socket, why reason) {
@@ -55,6 +62,12 @@ func reasonFor(err error) reason {
 	switch {
 	case errors.Is(err, fold.ErrNoEffect):
 		return keepAlive
+	case errors.Is(err, fold.ErrUnprotected):
+		return unprotected
+	case errors.Is(err, fold.ErrWrongKey):
+		return unknownKey
+	case errors.Is(err, fold.ErrReplayed):
+		return replayed
 	case errors.Is(err, fold.ErrUnexpected):
 		return unexpected
 	case errors.Is(err, fold.ErrOversized), errors.Is(err, engine.ErrTooLarge):

@@ -26,6 +26,8 @@ type liveCall struct {
 	relay   call.Relay
 	bursts  map[events.Party]*burst
 
+	exhausted sync.Once // for the complaint that its SRTCP indices have run out
+
 	timing sync.Mutex
 	timers map[events.Running]*time.Timer // nil once the call is gone
 }
@@ -39,8 +41,13 @@ func (g *Gateway) Release(commit *engine.Commit) {
 		return
 	}
 	g.route(c, state)
+	serial := state.Protection.Next
 	for i := range commit.Steps {
-		g.deliver(&commit.Steps[i], commit.Rosters[i])
+		serial -= call.Sends(commit.Steps[i].Decisions)
+	}
+	for i := range commit.Steps {
+		g.deliver(c, &commit.Steps[i], commit.Rosters[i], serial)
+		serial += call.Sends(commit.Steps[i].Decisions)
 		g.config.Metrics.Decided(&commit.Steps[i])
 	}
 	g.setTimers(c, state)
@@ -65,7 +72,7 @@ func (g *Gateway) enrol(id events.CallID, roster call.Roster) *liveCall {
 		g.calls[id] = c
 		g.config.Metrics.Calls.Inc()
 	}
-	g.directory.enrol(c, roster)
+	g.directory.enrol(c, roster, g.arm)
 	return c
 }
 
@@ -117,7 +124,8 @@ func (c *liveCall) packets(party events.Party) events.PacketCount {
 	return 0
 }
 
-func (g *Gateway) deliver(step *events.Step, roster call.Roster) {
+// deliver sends a step's messages, of which the first has that serial.
+func (g *Gateway) deliver(c *liveCall, step *events.Step, roster call.Roster, serial call.Serial) {
 	request := step.Event.Message != nil && typeOf(step.Event.Message.Packet) == mcpt.Request
 	for i := range step.Decisions {
 		send := step.Decisions[i].Send
@@ -126,12 +134,19 @@ func (g *Gateway) deliver(step *events.Step, roster call.Roster) {
 		}
 		sent := 0
 		for m := range roster.Recipients(send) {
+			datagram := m.Wire(send.Packet)
+			if m.SRTCP != nil {
+				if datagram = g.protect(c, m, datagram, serial); datagram == nil {
+					continue
+				}
+			}
 			if !g.awaitLease() {
 				return
 			}
-			g.send(g.floor, m.Wire(send.Packet), m.FloorAt())
+			g.send(g.floor, datagram, m.FloorAt())
 			sent++
 		}
+		serial++
 		g.config.Metrics.Sent.WithLabelValues(typeOf(send.Packet).String()).Add(float64(sent))
 		if request && len(send.To) == 1 && send.To[0] == step.Event.Message.From {
 			g.config.Metrics.Access.Observe(time.Since(step.Event.At.UTC()).Seconds())
