@@ -11,12 +11,15 @@ import (
 	"github.com/floorlog/floorlog/cmd/floorlog/internal/render"
 	"github.com/floorlog/floorlog/events"
 	"github.com/floorlog/floorlog/events/mcpt"
+	"github.com/floorlog/floorlog/events/srtcp"
 	"github.com/floorlog/floorlog/replay/audit"
 )
 
 // captureFlags name a capture, and override what is assumed of its calls.
 type captureFlags struct {
 	File string `arg:"" help:"A pcap or pcapng file, which may be compressed with gzip; - is standard input."`
+
+	KeyFile string `placeholder:"FILE" help:"Keys for floor control under SRTCP: lines of MKI KEY SALT, in hexadecimal."`
 
 	FloorServer     []serverAddress `group:"Assumptions" placeholder:"IP[:PORT]" help:"Take only the calls of this floor control server. May be repeated."`
 	Mode            events.Mode     `group:"Assumptions" help:"single, multi_talker, dual or cut_in."`
@@ -66,6 +69,11 @@ func (f *captureFlags) audit(ctx context.Context, file *os.File, input io.Reader
 	if err := options.Validate(); err != nil {
 		return nil, err
 	}
+	keys, err := readSecrets("--key-file", f.KeyFile, srtcp.ReadKeys)
+	if err != nil {
+		return nil, err
+	}
+	options.Keys = keys
 	progress := render.NewProgress(os.Stderr, file)
 	result, err := audit.Run(ctx, io.TeeReader(input, progress), options)
 	progress.Clear()

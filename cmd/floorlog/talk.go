@@ -34,8 +34,9 @@ type talkCommand struct {
 	Data      string `placeholder:"DIR" help:"Journal this radio's events in a folder, for calls, history and replay."`
 	Stay      bool   `help:"Go on listening when a script ends, until interrupted."`
 
-	talkNetwork `group:"Network"`
-	talkSound   `group:"Sound"`
+	talkNetwork    `group:"Network"`
+	talkProtection `group:"Protection"`
+	talkSound      `group:"Sound"`
 }
 
 func (*talkCommand) Help() string {
@@ -70,6 +71,9 @@ func (c *talkCommand) Run(ctx context.Context, line *kong.Context) (err error) {
 		return err
 	}
 	config := radio.Config{User: c.User, Priority: c.Priority, PayloadType: radio.PayloadType(desk.Codec), KeepAlive: c.KeepAlive}
+	if err := c.protect(&config); err != nil {
+		return err
+	}
 	if c.Data != "" {
 		var journal *folder.Recording
 		if journal, err = folder.Record(ctx, c.Data, cmp.Or(c.Call, "talk")); err != nil {
@@ -109,6 +113,7 @@ func (c *talkCommand) talk(ctx context.Context, desk *console.Console, call radi
 		}
 		desk.Tape = tape
 	}
+	defer warnOfUnverified(desk)
 	return desk.Run(ctx)
 }
 
@@ -135,7 +140,7 @@ func (c *talkCommand) check(line *kong.Context) error {
 
 // direct is the call that --floor and --media describe.
 func (c *talkCommand) direct() radio.Call {
-	call := radio.Call{Type: callTypes[events.CallType(c.Type)], ImplicitRequest: c.Originate}
+	call := radio.Call{Type: callTypes[events.CallType(c.Type)], ImplicitRequest: c.Originate, Key: c.key}
 	if c.OffNetwork {
 		call.OffNetwork = &radio.OffNetwork{
 			SplitRoles: c.SplitRoles, Private: c.Type == "private", Queueing: c.Queueing, Interface: c.Interface, Hops: c.Hops,

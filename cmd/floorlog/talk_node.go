@@ -60,6 +60,7 @@ func (c *talkCommand) throughNode(ctx context.Context, config radio.Config, desk
 	err = c.talk(inCall, desk, radio.Call{
 		Floor: admission.FloorAddr, Media: admission.MediaAddr, ImplicitRequest: c.Originate,
 		PreemptPriority: mcpt.Some(call.PreemptPriority), Type: callTypes[call.Type], CutIn: call.Mode == events.CutIn,
+		Key: c.key, ServerSSRC: mcpt.Some(call.SSRC),
 	})
 	if errors.Is(context.Cause(inCall), errDismissed) {
 		fmt.Fprintln(desk.Err, "floorlog:", errDismissed)
@@ -116,6 +117,9 @@ func (c *talkCommand) enrol(ctx context.Context, client *api.Client, r *radio.Ra
 	join := api.Join{
 		User: c.User, SSRC: new(r.SSRC()), FloorAddr: r.FloorAddr(), MediaAddr: r.MediaAddr(),
 		Queueing: c.Queueing, ImplicitRequest: c.Originate, Initiator: c.Originate, NAT: c.KeepAlive > 0,
+	}
+	if !c.key.IsZero() {
+		join.SRTCP = api.SRTCPOf(c.key)
 	}
 	if c.Priority != 0 {
 		join.MaxPriority = &c.Priority

@@ -14,6 +14,7 @@ import (
 	"github.com/floorlog/floorlog/engine/participant"
 	"github.com/floorlog/floorlog/events"
 	"github.com/floorlog/floorlog/events/mcpt"
+	"github.com/floorlog/floorlog/events/srtcp"
 )
 
 // Config describes a radio. Only User is required.
@@ -40,6 +41,10 @@ type Config struct {
 
 	// Journal, unless nil, is given each event and its decisions before they take effect.
 	Journal Journal
+
+	// Indices keeps SRTCP indices from one run to the next; see IndexFile. A radio
+	// with a key needs it unless it draws its own SSRC, and the call has no FloorSSRC.
+	Indices Indices
 }
 
 // Timers are the lengths of TS 24.380 11.1.1 and 11.1.2. Zero means the default.
@@ -88,6 +93,11 @@ type Call struct {
 
 	// FloorSSRC heads each floor message in place of the radio's own (mc_floor_ssrc).
 	FloorSSRC mcpt.Optional[mcpt.SSRC]
+
+	// Key, unless zero, protects floor messages both ways (13.3.3), but not voice.
+	// ServerSSRC then keeps out the messages of other calls that have the same key.
+	Key        srtcp.Key
+	ServerSSRC mcpt.Optional[mcpt.SSRC]
 
 	// MaxPriority caps the priority of requests (mc_priority). PreemptPriority is
 	// the lowest that pre-empts; absent, it is 255.

@@ -21,7 +21,7 @@ func (r *Radio) stayAlive() {
 		floor, err = (&rtcp.ReceiverReport{SSRC: uint32(r.config.SSRC)}).Marshal()
 	}
 	if err == nil {
-		_ = r.write(r.floor, r.link.floor, floor) // a failure is counted
+		_ = r.writeFloor(floor) // a failure is counted
 	}
 	if !r.stream.begun {
 		header := rtp.Header{

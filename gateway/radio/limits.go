@@ -10,7 +10,9 @@ const (
 	maxVoice     = 256     // unread voice packets: five seconds of one talker
 	maxDatagram  = 1 << 16 // octets, the most that UDP carries
 	maxPeers     = 256
-	maxStretches = 64 // sources of voice followed at once; the oldest goes first
+	maxStretches = 64    // sources of voice followed at once; the oldest goes first
+	maxWindows   = 16384 // pairs of a key and a sender's SSRC; no further one is heard
+	indexBlock   = 1024  // SRTCP indices reserved at a time
 
 	minKeepAlive   = 50 * time.Millisecond
 	journalTimeout = 10 * time.Second // for one record

@@ -17,7 +17,8 @@ type link struct {
 	floor, media path
 	groups       []*net.UDPConn // that receive from a multicast group
 	offNetwork   bool
-	floorSSRC    mcpt.SSRC // that heads a keep-alive
+	floorSSRC    mcpt.SSRC // that heads the radio's own messages
+	serverSSRC   mcpt.Optional[mcpt.SSRC]
 }
 
 // path is where one socket sends: to the server, to each peer or to a group.
@@ -34,7 +35,7 @@ func (p *path) isOwn(from netip.AddrPort) bool {
 
 // connect checks a call's addresses, and joins its multicast group if it has one.
 func (r *Radio) connect(call *Call) (*link, error) {
-	l := &link{offNetwork: call.OffNetwork != nil, floorSSRC: cmp.Or(call.FloorSSRC.Value, r.config.SSRC)}
+	l := &link{offNetwork: call.OffNetwork != nil, floorSSRC: cmp.Or(call.FloorSSRC.Value, r.config.SSRC), serverSSRC: call.ServerSSRC}
 	far, off := []Peer{{Floor: call.Floor, Media: call.Media}}, call.OffNetwork
 	if off != nil {
 		if err := call.checkOffNetwork(); err != nil {
@@ -77,8 +78,8 @@ func (c *Call) checkOffNetwork() error {
 		return errors.New("an interface and hops are for a multicast group, not for peers")
 	case !listed && c.Floor.IsValid() && c.Floor.Port() == c.Media.Port():
 		return errors.New("the group needs one port for floor messages and another for voice")
-	case c.Ambient != "" || c.CutIn || c.FloorSSRC.Present || c.AudioSSRC.Present:
-		return errors.New("only a call with a server has Ambient, CutIn, FloorSSRC or AudioSSRC")
+	case c.Ambient != "" || c.CutIn || c.FloorSSRC.Present || c.AudioSSRC.Present || c.ServerSSRC.Present:
+		return errors.New("only a call with a server has Ambient, CutIn, ServerSSRC, FloorSSRC or AudioSSRC")
 	}
 	return nil
 }

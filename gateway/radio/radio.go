@@ -18,6 +18,7 @@ import (
 	"github.com/floorlog/floorlog/engine/participant"
 	"github.com/floorlog/floorlog/events"
 	"github.com/floorlog/floorlog/events/mcpt"
+	"github.com/floorlog/floorlog/events/srtcp"
 )
 
 // Errors that callers can test for with errors.Is.
@@ -37,6 +38,7 @@ type Radio struct {
 	voice        chan Voice
 	changes      chan Change
 	born         time.Time
+	drewSSRC     bool // at random, so that no other run has it
 	closing      sync.Once
 
 	// mu is held while packets are written, so that no voice follows a Release.
@@ -46,6 +48,7 @@ type Radio struct {
 	head     events.Head        // of the journal
 	link     *link              // nil until Join
 	left     bool
+	keys     protection
 
 	// These wait for Join.
 	early     []datagram // at most maxEarly
@@ -63,6 +66,7 @@ type Radio struct {
 
 // Listen opens the radio's two sockets. Floor messages that arrive before Join are kept for it.
 func Listen(config Config) (*Radio, error) {
+	drewSSRC := config.SSRC == 0
 	config = config.withDefaults()
 	if err := config.check(); err != nil {
 		return nil, err
@@ -77,15 +81,16 @@ func Listen(config Config) (*Radio, error) {
 		return nil, fmt.Errorf("radio: ListenMedia: %w", err)
 	}
 	r := &Radio{
-		config:  config,
-		floor:   floor,
-		media:   media,
-		notices: make(chan Notice, maxNotices),
-		voice:   make(chan Voice, maxVoice),
-		changes: make(chan Change, maxChanges),
-		born:    time.Now(),
-		timers:  map[participant.Timer]armed{},
-		stream:  newStream(),
+		config:   config,
+		floor:    floor,
+		media:    media,
+		notices:  make(chan Notice, maxNotices),
+		voice:    make(chan Voice, maxVoice),
+		changes:  make(chan Change, maxChanges),
+		drewSSRC: drewSSRC,
+		born:     time.Now(),
+		timers:   map[participant.Timer]armed{},
+		stream:   newStream(),
 	}
 	r.believed = r.handset.Status()
 	r.readers.Go(func() { r.read(unicast(floor), r.receiveFloor) })
@@ -112,11 +117,20 @@ func (r *Radio) Join(call Call) error {
 	case r.link != nil:
 		return fmt.Errorf("%w: it has joined a call already", ErrWrongState)
 	}
+	var (
+		cipher *srtcp.Cipher
+		err    error
+	)
+	if !call.Key.IsZero() {
+		if cipher, err = r.cipher(call.Key, call.FloorSSRC.Present); err != nil {
+			return fmt.Errorf("radio: %w", err)
+		}
+	}
 	link, err := r.connect(&call)
 	if err != nil {
 		return fmt.Errorf("radio: %w", err)
 	}
-	r.link = link
+	r.link, r.keys.current = link, cipher
 	r.react(events.Event{Tuned: r.tuned(&call)})
 	if r.locations != nil {
 		r.react(events.Event{Control: &events.Control{Action: events.ActionLocate, Locations: r.locations}})

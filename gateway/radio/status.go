@@ -87,7 +87,10 @@ type Dropped struct {
 	Early     Count // voice before Join, and floor datagrams beyond the 32 kept for it
 	Notices   Count // with the channel full
 	Voice     Count // with the channel full
-	Unsent    Count // packets that the socket refused
+	Unsent    Count // packets that the socket refused, or that could not be protected
+
+	Unverified Count // floor datagrams that are forged, in the clear or under another key
+	Replayed   Count // verified, but heard before, the radio's own, or another call's
 }
 
 // Status returns how the radio stands now.

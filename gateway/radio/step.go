@@ -113,7 +113,7 @@ func (r *Radio) carryOut(s *decided) (result outcome, err error) {
 func (r *Radio) send(message *mcpt.Message) error {
 	packet, err := message.Marshal()
 	if err == nil {
-		err = r.write(r.floor, r.link.floor, packet)
+		err = r.writeFloor(packet)
 	}
 	if err != nil {
 		return fmt.Errorf("radio: sending %s: %w", message.Type, err)

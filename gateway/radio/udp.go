@@ -107,7 +107,11 @@ func (r *Radio) receiveFloor(d datagram) {
 }
 
 func (r *Radio) receiveMessages(d datagram) {
-	for packet, err := range mcpt.Split(d.data) {
+	packets, ok := r.open(d.data)
+	if !ok {
+		return
+	}
+	for packet, err := range mcpt.Split(packets) {
 		if err == nil {
 			_, err = mcpt.Unmarshal(packet)
 		}

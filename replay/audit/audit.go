@@ -19,6 +19,7 @@ import (
 
 	"github.com/floorlog/floorlog/events"
 	"github.com/floorlog/floorlog/events/mcpt"
+	"github.com/floorlog/floorlog/events/srtcp"
 	"github.com/floorlog/floorlog/replay/capture"
 )
 
@@ -32,6 +33,9 @@ type Options struct {
 	MaxTalkers      uint8 // implies events.MultiTalker, if it is above 1
 	PreemptPriority mcpt.Priority
 	T1, T2, T3      events.Duration
+
+	// Keys open floor control under SRTCP. Each datagram's MKI picks among them.
+	Keys []srtcp.Key
 
 	// Lossy says that the capture may have dropped packets, so nothing is concluded from an absence.
 	Lossy bool
@@ -74,6 +78,7 @@ type audit struct {
 	Options
 	result Result
 	traffic
+	keys     keyring
 	lanes    []*lane
 	parties  int
 	detailed int // messages in timelines
@@ -92,6 +97,9 @@ func Run(ctx context.Context, input io.Reader, options Options) (*Result, error)
 		return nil, err
 	}
 	a := &audit{Options: options, traffic: newTraffic()}
+	if a.keys, err = newKeyring(options.Keys); err != nil {
+		return nil, err
+	}
 	a.result = Result{Frames: Frames{Skipped: map[capture.Reason]uint64{}}, Calls: []Call{}}
 	for packet, err := range reader.Packets() {
 		if err != nil {
@@ -173,6 +181,9 @@ func (a *audit) account(summary capture.Summary) {
 	frames.Used = frames.Floor + frames.Voice + frames.SIP + frames.Fragments
 	if n := frames.Skipped[Protected]; n > 0 {
 		a.warn("%d datagrams are protected by SRTCP, and cannot be judged without their keys", n)
+	}
+	if n := frames.Skipped[Forged]; n > 0 {
+		a.warn("%d datagrams fail SRTCP authentication: they are forged or damaged, or the key given for their MKI is wrong", n)
 	}
 	a.result.Warnings = append(summary.Warnings, a.result.Warnings...)
 }

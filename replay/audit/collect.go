@@ -93,6 +93,11 @@ func (a *audit) collect(p *capture.Packet) {
 }
 
 func (a *audit) collectRTCP(p *capture.Packet) {
+	p, why := a.unprotect(p)
+	if why != "" {
+		a.skip(why, 1)
+		return
+	}
 	var kept, dropped int
 	var fault error
 	for packet, err := range mcpt.Split(p.Payload) {

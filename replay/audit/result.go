@@ -39,6 +39,9 @@ type Frames struct {
 // The reasons for skipping a frame, beyond those of package capture.
 const (
 	Protected    capture.Reason = "protected (SRTCP)"
+	Forged       capture.Reason = "fails authentication (SRTCP)"
+	Replayed     capture.Reason = "replayed (SRTCP)"
+	Unprotected  capture.Reason = "in the clear from a protected sender"
 	Malformed    capture.Reason = "malformed floor message"
 	Snapped      capture.Reason = "floor message cut by the snap length"
 	OtherRTCP    capture.Reason = "other RTCP"
