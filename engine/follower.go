@@ -36,6 +36,9 @@ type FollowerConfig struct {
 	// Project, if set, returns the read-model rows for a record, given the call as the record found it.
 	Project func(*events.Record, *call.State) []snapshot.Row
 
+	// Forget, if set, returns the rows that delete a removed call from the read models, given the call as its tombstone found it.
+	Forget func(*call.State) []snapshot.Row
+
 	// Advanced, if set, hears of each call that a record has changed. It must not block.
 	Advanced func(events.CallID, snapshot.Call)
 }
@@ -55,6 +58,7 @@ type Follower struct {
 	pending  int           // octets of the records behind rows
 	moved    chan struct{} // closed when the position moves; nil if nobody waits
 	watches  map[events.CallID]*watch
+	audit    audit
 
 	// progress can be read while a save holds the lock, so that a slow disk delays no heartbeat.
 	progress atomic.Pointer[Progress]
@@ -99,8 +103,8 @@ func (c *FollowerConfig) startingPoint(ctx context.Context) (snapshot.Position, 
 	case position.Log != c.Log.ID():
 		c.Logger.Warn("the snapshots are of another journal; rebuilding them")
 	case last < position.Seq:
-		return position, fmt.Errorf("%w: the journal ends at entry %d, but the snapshots saw entry %d; "+
-			"restore the journal, or delete the snapshots to accept the loss", events.ErrDamaged, last, position.Seq)
+		return position, fmt.Errorf("%w: the journal ends at entry %d, but the snapshots saw entry %d; %s",
+			events.ErrDamaged, last, position.Seq, remedy)
 	case position.Models != snapshot.Models:
 		c.Logger.Info("the read models are of another version; rebuilding them", "stored", position.Models, "wanted", snapshot.Models)
 	default:
@@ -113,6 +117,7 @@ func (c *FollowerConfig) startingPoint(ctx context.Context) (snapshot.Position, 
 func (f *Follower) Run(ctx context.Context) error {
 	group, running := errgroup.WithContext(ctx)
 	group.Go(func() error { return f.follow(running) })
+	group.Go(func() error { return f.keepAuditing(running) })
 	group.Go(func() error {
 		ticker := time.NewTicker(saveEvery)
 		defer ticker.Stop()
@@ -135,65 +140,95 @@ func (f *Follower) Run(ctx context.Context) error {
 
 func (f *Follower) follow(ctx context.Context) error {
 	for {
-		err := f.Log.Follow(ctx, f.Progress().Seq, f.take)
+		err := f.Log.Follow(ctx, f.Progress().Seq, func(entry journal.Entry) error { return f.take(ctx, entry) })
 		gap, lost := errors.AsType[*journal.GapError](err)
 		if !lost {
 			return err
 		}
 		// Calls that lost records show it by their hash chains. The others carry on.
-		f.Logger.Error("the journal has lost entries", "from", gap.From, "to", gap.To)
 		f.mu.Lock()
+		f.audit.holes++
 		f.moveTo(gap.To)
 		f.mu.Unlock()
 	}
 }
 
-func (f *Follower) take(entry journal.Entry) error {
+func (f *Follower) take(ctx context.Context, entry journal.Entry) error {
+	damage, err := f.apply(entry)
+	if damage != "" && !f.removed(ctx, entry) {
+		f.Logger.Error("a call is damaged and will not be served", "call", entry.Call, "error", damage)
+	}
+	return err
+}
+
+// apply moves past an entry, and returns the damage that it is the first to show.
+func (f *Follower) apply(entry journal.Entry) (damage string, err error) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	if claim := entry.Claim; claim != nil {
 		f.position.ClaimSeq, f.position.Epoch, f.position.Owner = claim.Seq, claim.Epoch, claim.Node
-	} else if err := f.fold(entry); err != nil {
-		return err
+		f.position.Ledger.Add(entry, 0)
+	} else if damage, err = f.fold(entry); err != nil {
+		return "", err
+	}
+	if entry.Seq > f.position.Seq+1 {
+		f.audit.holes++
 	}
 	f.moveTo(entry.Seq)
 	if len(f.unsaved) >= saveAfter || f.pending >= maxPending {
-		return f.save()
+		err = f.save()
 	}
-	return nil
+	return damage, err
 }
 
-func (f *Follower) fold(entry journal.Entry) error {
+func (f *Follower) fold(entry journal.Entry) (damage string, err error) {
 	before, _, err := f.find(entry.Call)
-	if err != nil || before.Damage != "" {
-		return err
+	switch {
+	case err != nil:
+		return "", err
+	case before.Removed != 0:
+		f.Logger.Error("a removed call has gained an entry, which is ignored", "call", entry.Call, "entry", entry.Seq)
+		f.position.Ledger.Kept++
+		return "", nil
+	case entry.Tombstone != nil:
+		f.remove(entry, &before)
+		return "", nil
+	case before.Damage != "":
+		before.Unread++
+		f.unsaved[entry.Call] = before
+		f.position.Ledger.Add(entry, 0)
+		return "", nil
 	}
 	c, record, agreed, err := advance(before, entry)
 	switch {
 	case errors.Is(err, events.ErrNewerFormat):
-		return fmt.Errorf("call %s: %w", events.Quote(entry.Call), err)
+		return "", fmt.Errorf("call %s: %w", events.Quote(entry.Call), err)
 	case err != nil:
-		c.Damage = err.Error()
-		f.Logger.Error("a call is damaged and will not be served", "call", entry.Call, "error", err)
+		c.Damage, c.Unread = err.Error(), 1
 	case !agreed && record.Rules == fold.Rules:
 		f.Logger.Error("a record is not what the rules decide; going by the log", "call", entry.Call, "record", record.Index)
 	}
 	if err == nil && f.Project != nil {
 		f.rows, f.pending = append(f.rows, f.Project(&record, &before.State)...), f.pending+len(entry.Data)
 	}
-	f.unsaved[entry.Call] = c
+	f.position.Ledger.Add(entry, 0)
+	f.change(entry.Call, c)
+	return c.Damage, nil
+}
+
+func (f *Follower) change(id events.CallID, c snapshot.Call) {
+	f.unsaved[id] = c
 	if c.Live() {
-		f.live[entry.Call] = c
+		f.live[id] = c
 	} else {
-		delete(f.live, entry.Call)
+		delete(f.live, id)
 	}
-	if w := f.watches[entry.Call]; w != nil {
+	if w := f.watches[id]; w != nil {
 		w.wake()
 	}
 	if f.Advanced != nil {
-		f.Advanced(entry.Call, c)
+		f.Advanced(id, c)
 	}
-	return nil
 }
 
 func (f *Follower) moveTo(seq journal.Seq) {
@@ -225,15 +260,6 @@ func (f *Follower) save() error {
 	return nil
 }
 
-// Sync waits until the follower reflects every record acknowledged before it was called.
-func (f *Follower) Sync(ctx context.Context) error {
-	last, err := f.Log.Last(ctx)
-	if err != nil {
-		return err
-	}
-	return f.Reach(ctx, last)
-}
-
 // Reach waits until the follower has come as far as seq.
 func (f *Follower) Reach(ctx context.Context, seq journal.Seq) error {
 	for {
@@ -258,7 +284,7 @@ func (f *Follower) Reach(ctx context.Context, seq journal.Seq) error {
 // Progress returns how far the follower has come. It never blocks.
 func (f *Follower) Progress() Progress { return *f.progress.Load() }
 
-// Call returns a call, live or ended, as far as it has been followed.
+// Call returns a call, live, ended or removed, as far as it has been followed.
 func (f *Follower) Call(id events.CallID) (snapshot.Call, bool, error) {
 	f.mu.Lock()
 	defer f.mu.Unlock()

@@ -15,7 +15,8 @@ import (
 //	a         class start call -> end, group    every call
 //	g group   class start call -> end, group    a group's calls
 //	u user    class start call -> end, group    a user's calls
-//	m call    user             -> nothing       who has been in a live call
+//	m call    user             -> nothing       who has been in a call
+//	e         end call         -> nothing       the calls that have ended
 //	o call                     -> tracker       a live call's open bursts and requests
 //	b call    number           -> burst
 //	r call    number           -> request
@@ -24,6 +25,7 @@ const (
 	groupCalls = 'g'
 	userCalls  = 'u'
 	members    = 'm'
+	endings    = 'e'
 	trackers   = 'o'
 	bursts     = 'b'
 	requests   = 'r'

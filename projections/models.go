@@ -9,7 +9,6 @@ package projections
 import (
 	"errors"
 	"fmt"
-	"slices"
 
 	"github.com/fxamacker/cbor/v2"
 
@@ -141,8 +140,7 @@ func (p *projection) end() {
 	for row, err := range view.Ascend(prefix, endOf(prefix)) {
 		if p.note(err); err == nil {
 			move(scope(userCalls, string(row.Key[len(prefix):])))
-			p.note(p.batch.Delete(slices.Clone(row.Key)))
 		}
 	}
-	p.note(p.batch.Delete(scope(trackers, p.id)))
+	p.note(p.batch.Delete(scope(trackers, p.id)), p.batch.Set(p.ending(), nil))
 }

@@ -17,8 +17,11 @@ type Entry struct {
 // Timeline reads a call's records in order, checking their chain, as they come.
 type Timeline struct{ head events.Head }
 
-// Next returns the entries of the call's next record.
+// Next returns the entries of the call's next record. For a tombstone, its error is an *events.RemovedError.
 func (t *Timeline) Next(data []byte) ([]Entry, error) {
+	if tombstone := events.ParseTombstone(data); tombstone != nil {
+		return nil, &events.RemovedError{Tombstone: *tombstone}
+	}
 	record, head, err := t.head.Open(data)
 	if err != nil {
 		return nil, err

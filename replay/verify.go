@@ -68,6 +68,9 @@ func VerifyFiled(records iter.Seq2[[]byte, error], known events.Head, filed Fili
 	)
 	for data, err := range records {
 		var record events.Record
+		if tombstone := events.ParseTombstone(data); tombstone != nil {
+			err = &events.RemovedError{Tombstone: *tombstone}
+		}
 		if err == nil {
 			record, head, err = head.Open(data)
 		}

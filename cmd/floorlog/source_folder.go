@@ -93,6 +93,10 @@ func (o *outline) noteFloor(floor *events.Floor, user mcpt.URI) {
 func outlines(ctx context.Context, archive *folder.Archive, user mcpt.URI) ([]*outline, error) {
 	calls := map[events.CallID]*outline{}
 	err := archive.Each(ctx, func(shard journal.Shard, id events.CallID, data []byte) error {
+		if events.ParseTombstone(data) != nil {
+			delete(calls, id)
+			return nil
+		}
 		if calls[id] == nil {
 			if len(calls) == maxFolderCalls {
 				return fmt.Errorf("it holds more than %d calls; start its node, and ask that", maxFolderCalls)

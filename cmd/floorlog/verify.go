@@ -1,3 +1,98 @@
 package main
 
-type verifyCommand struct{}
+import (
+	"bufio"
+	"context"
+	"encoding/json"
+	"fmt"
+	"io"
+	"os"
+
+	"github.com/floorlog/floorlog/cmd/floorlog/internal/render"
+	"github.com/floorlog/floorlog/events"
+	"github.com/floorlog/floorlog/gateway/api"
+	"github.com/floorlog/floorlog/gateway/node"
+)
+
+type verifyCommand struct {
+	serverFlags
+	dataFlag
+	Backup string `placeholder:"FILE" xor:"source" help:"Check a backup and the journal in it, and ask no node."`
+}
+
+func (c *verifyCommand) Run(ctx context.Context) error {
+	verdict, err := c.verify(ctx)
+	switch {
+	case err != nil:
+		return err
+	case c.JSON:
+		err = json.NewEncoder(os.Stdout).Encode(verdict)
+	default:
+		err = printVerification(os.Stdout, &verdict)
+	}
+	if err == nil && !verdict.Whole {
+		return errFinding
+	}
+	return err
+}
+
+func (c *verifyCommand) verify(ctx context.Context) (api.Verification, error) {
+	switch {
+	case c.Data != "":
+		verdict, err := node.VerifyFolder(ctx, c.Data)
+		if err != nil {
+			err = fmt.Errorf("--data %s: %w", events.Quote(c.Data), err)
+		}
+		return verdict, err
+	case c.Backup != "":
+		file, err := os.Open(c.Backup)
+		if err != nil {
+			return api.Verification{}, err
+		}
+		defer file.Close()
+		return node.VerifyBackup(ctx, file)
+	}
+	client, err := c.client()
+	if err != nil {
+		return api.Verification{}, err
+	}
+	return client.Verify(ctx)
+}
+
+func printVerification(w io.Writer, verdict *api.Verification) error {
+	out := bufio.NewWriter(w)
+	for _, finding := range verdict.Findings {
+		switch {
+		case finding.Record != 0:
+			fmt.Fprintf(out, "call %s, record %d: ", events.Quote(finding.Call), finding.Record)
+		case finding.Call != "":
+			fmt.Fprintf(out, "call %s: ", events.Quote(finding.Call))
+		case finding.Shard != "":
+			fmt.Fprintf(out, "shard %s: ", events.Quote(finding.Shard))
+		}
+		fmt.Fprintln(out, render.Line(finding.Text))
+	}
+	read := fmt.Sprintf("%s in %s", count(verdict.Records, "record"), count(verdict.Calls, "call"))
+	if verdict.Whole {
+		fmt.Fprintf(out, "Whole: %s.\n", read)
+	} else {
+		fmt.Fprintf(out, "Damaged: %s, after reading %s.\n", count(uint64(len(verdict.Findings))+verdict.Omitted, "finding"), read)
+	}
+	if verdict.Omitted > 0 {
+		fmt.Fprintf(out, "Only the first %d are listed.\n", len(verdict.Findings))
+	}
+	if verdict.Removed > 0 {
+		fmt.Fprintf(out, "Retention has removed %s.\n", count(verdict.Removed, "call"))
+	}
+	if verdict.OtherRules > 0 {
+		fmt.Fprintf(out, "Today's rules would decide %s otherwise: the rules differ, the log is not damaged.\n", count(verdict.OtherRules, "call"))
+	}
+	return out.Flush()
+}
+
+func count(n uint64, noun string) string {
+	if n != 1 {
+		noun += "s"
+	}
+	return fmt.Sprint(n, " ", noun)
+}

@@ -1,6 +1,7 @@
 package snapshot
 
 import (
+	"bytes"
 	"errors"
 	"fmt"
 	"slices"
@@ -21,6 +22,29 @@ type Call struct {
 
 	// Damage says why the records after Head could not be followed. A damaged call is not served.
 	Damage string `cbor:"4,keyasint,omitempty"`
+	Unread uint64 `cbor:"5,keyasint,omitempty"` // how many of those there are
+
+	// Removed is when retention removed the call. Seq is then its tombstone's, and State says only that it has ended.
+	Removed events.Time `cbor:"6,keyasint,omitempty"`
+}
+
+// Tombstoned returns what is left of a call whose tombstone is at seq.
+func Tombstoned(t events.Tombstone, seq journal.Seq) Call {
+	return Call{State: call.State{Floor: events.Floor{State: events.CallReleased}}, Head: t.Head, Seq: seq, Removed: t.Removed}
+}
+
+// Tombstone returns the call's tombstone, or nil if it has not been removed.
+func (c *Call) Tombstone() *events.Tombstone {
+	if c.Removed == 0 {
+		return nil
+	}
+	return &events.Tombstone{Removed: c.Removed, Head: c.Head}
+}
+
+// removal is how a removed call is stored. It is kept for ever, so it is small.
+type removal struct {
+	Tombstone events.Tombstone `cbor:"1,keyasint"`
+	Seq       journal.Seq      `cbor:"2,keyasint"`
 }
 
 // Live reports whether the call needs a writer.
@@ -37,6 +61,17 @@ type Position struct {
 	Owner    string       `cbor:"5,keyasint"`
 
 	Models ModelsVersion `cbor:"6,keyasint,omitempty"` // of the read models' rows
+
+	Ledger journal.Ledger `cbor:"7,keyasint,omitzero"`
+
+	// Removals are the latest tombstones, oldest first. Only their calls can be waiting for a purge.
+	Removals []Removal `cbor:"8,keyasint,omitempty"`
+}
+
+// Removal is where a call's tombstone is.
+type Removal struct {
+	Call events.CallID `cbor:"1,keyasint"`
+	Seq  journal.Seq   `cbor:"2,keyasint"`
 }
 
 // Shard is the part of a store that follows one shard's log.
@@ -45,17 +80,33 @@ type Shard struct {
 	prefix string
 }
 
+const shardsPrefix = "shard/"
+
 // The spaces within a shard's keys.
 const (
 	positionSpace = "position"
 	liveSpace     = "live/"
 	endedSpace    = "ended/"
+	removedSpace  = "removed/"
 	indexSpace    = "index/"
 )
 
 // Shard returns the part of the store for a shard.
 func (s *Store) Shard(name journal.Shard) *Shard {
-	return &Shard{store: s, prefix: "shard/" + string(name) + "/"}
+	return &Shard{store: s, prefix: shardsPrefix + string(name) + "/"}
+}
+
+// Shards lists the shards of which the store holds anything.
+func (s *Store) Shards() (names []journal.Shard, err error) {
+	rows, err := s.db.NewIter(&pebble.IterOptions{LowerBound: []byte(shardsPrefix), UpperBound: after([]byte(shardsPrefix))})
+	if err != nil {
+		return nil, err
+	}
+	for valid := rows.First(); valid; valid = rows.SeekGE(after([]byte(s.Shard(names[len(names)-1]).prefix))) {
+		name, _, _ := bytes.Cut(rows.Key()[len(shardsPrefix):], []byte("/"))
+		names = append(names, journal.Shard(name))
+	}
+	return names, rows.Close()
 }
 
 func (s *Shard) key(space, rest string) []byte { return []byte(s.prefix + space + rest) }
@@ -69,12 +120,53 @@ func (s *Shard) Position() (Position, error) {
 	return position, err
 }
 
-// Ended returns a call that has ended or is damaged.
+// Ended returns a call that has ended, is damaged or has been removed.
 func (s *Shard) Ended(id events.CallID) (Call, bool, error) {
-	return load[Call](s, s.key(endedSpace, string(id)))
+	if c, found, err := load[Call](s, s.key(endedSpace, string(id))); found || err != nil {
+		return c, found, err
+	}
+	r, found, err := load[removal](s, s.key(removedSpace, string(id)))
+	if !found {
+		return Call{}, false, err
+	}
+	return Tombstoned(r.Tombstone, r.Seq), true, err
 }
 
-func load[T Call | Position](s *Shard, key []byte) (value T, found bool, err error) {
+// Heads passes on where each call's chain ended at one moment, removed calls' too, and returns the position at that moment.
+func (s *Shard) Heads(each func(events.CallID, events.Head) error) (position Position, err error) {
+	prefix := s.key("", "")
+	rows, err := s.store.db.NewIter(&pebble.IterOptions{LowerBound: prefix, UpperBound: after(prefix)})
+	if err != nil {
+		return position, err
+	}
+	for _, space := range []string{endedSpace, liveSpace, positionSpace, removedSpace} {
+		start := s.key(space, "")
+		for rows.SeekGE(start); err == nil && rows.Valid() && bytes.HasPrefix(rows.Key(), start); rows.Next() {
+			var (
+				c Call
+				r removal
+			)
+			switch space {
+			case positionSpace:
+				err = decode(rows.Key(), rows.Value(), &position)
+				continue
+			case removedSpace:
+				err = decode(rows.Key(), rows.Value(), &r)
+				c.Head = r.Tombstone.Head
+			default:
+				err = decode(rows.Key(), rows.Value(), &c)
+			}
+			if err == nil {
+				err = each(events.CallID(rows.Key()[len(start):]), c.Head)
+			}
+		}
+	}
+	return position, errors.Join(err, rows.Close())
+}
+
+type stored interface{ Call | Position | removal }
+
+func load[T stored](s *Shard, key []byte) (value T, found bool, err error) {
 	data, err := s.store.get(key)
 	if data == nil {
 		return value, false, err
@@ -82,7 +174,7 @@ func load[T Call | Position](s *Shard, key []byte) (value T, found bool, err err
 	return value, true, decode(key, data, &value)
 }
 
-func decode[T Call | Position](key, data []byte, into *T) error {
+func decode[T stored](key, data []byte, into *T) error {
 	if err := cbor.Unmarshal(data, into); err != nil {
 		return fmt.Errorf("the snapshot %q is unreadable; delete the snapshots to rebuild them: %w", key, err)
 	}
@@ -117,11 +209,15 @@ func (s *Shard) Commit(position Position, calls map[events.CallID]Call, rows []R
 	defer batch.Close()
 	err := put(batch, s.key(positionSpace, ""), &position)
 	for id, c := range calls {
-		live := s.key(liveSpace, string(id))
-		if c.Live() {
+		live, ended := s.key(liveSpace, string(id)), s.key(endedSpace, string(id))
+		switch tombstone := c.Tombstone(); {
+		case c.Live():
 			err = errors.Join(err, put(batch, live, &c))
-		} else {
-			err = errors.Join(err, batch.Delete(live, nil), put(batch, s.key(endedSpace, string(id)), &c))
+		case tombstone == nil:
+			err = errors.Join(err, batch.Delete(live, nil), put(batch, ended, &c))
+		default:
+			err = errors.Join(err, batch.Delete(live, nil), batch.Delete(ended, nil),
+				put(batch, s.key(removedSpace, string(id)), &removal{*tombstone, c.Seq}))
 		}
 	}
 	if err == nil {
@@ -133,7 +229,7 @@ func (s *Shard) Commit(position Position, calls map[events.CallID]Call, rows []R
 	return s.store.commit(batch)
 }
 
-func put[T Call | Position](batch *pebble.Batch, key []byte, value *T) error {
+func put[T stored](batch *pebble.Batch, key []byte, value *T) error {
 	data, err := cbor.Marshal(value)
 	if err != nil {
 		return err

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"io/fs"
 	"iter"
 	"os"
@@ -19,8 +20,8 @@ type Archive struct {
 	logs map[journal.Shard]*journal.Log
 }
 
-// Open locks a folder that exists, and starts its journal.
-func Open(ctx context.Context, dir string) (*Archive, error) {
+// lockJournal locks a folder that exists and has a journal.
+func lockJournal(dir string) (io.Closer, error) {
 	switch _, err := readLabel(dir); {
 	case errors.Is(err, fs.ErrNotExist):
 		return nil, fmt.Errorf("%s is not a data folder: there is no %s in it", dir, labelFile)
@@ -30,7 +31,12 @@ func Open(ctx context.Context, dir string) (*Archive, error) {
 	if _, err := os.Stat(JournalDir(dir)); err != nil {
 		return nil, fmt.Errorf("the data folder holds no journal, as when a node uses --nats: %w", err)
 	}
-	held, err := lock(dir)
+	return lock(dir)
+}
+
+// Open locks a folder that exists, and starts its journal.
+func Open(ctx context.Context, dir string) (*Archive, error) {
+	held, err := lockJournal(dir)
 	if err != nil {
 		return nil, err
 	}
@@ -54,13 +60,17 @@ func Open(ctx context.Context, dir string) (*Archive, error) {
 func (a *Archive) Close() error { return a.close() }
 
 // Records yields a call's records as they are stored, and none if there is no
-// such call. Its error wraps events.ErrDamaged if some are lost.
+// such call. Its error wraps events.ErrDamaged if some are lost, and is an
+// *events.RemovedError if retention has removed the call.
 func (a *Archive) Records(ctx context.Context, id events.CallID) iter.Seq2[[]byte, error] {
 	return func(yield func([]byte, error) bool) {
 		for _, log := range a.logs {
 			for entry, err := range log.Read(ctx, id, 0) {
 				if _, lost := errors.AsType[*journal.GapError](err); lost {
 					err = fmt.Errorf("%w: %w", events.ErrDamaged, err)
+				}
+				if entry.Tombstone != nil {
+					entry.Data, err = nil, &events.RemovedError{Tombstone: *entry.Tombstone}
 				}
 				if !yield(entry.Data, err) || err != nil {
 					return
@@ -70,11 +80,17 @@ func (a *Archive) Records(ctx context.Context, id events.CallID) iter.Seq2[[]byt
 	}
 }
 
-// Each passes on every record of every call, each call's in order. It goes on
-// past records that are lost, which the chains of their calls will show.
+// Each passes on every record of every call, each call's in order, and last of all a
+// removed call's tombstone. It goes on past records that are lost, which the chains
+// of their calls will show.
 func (a *Archive) Each(ctx context.Context, each func(journal.Shard, events.CallID, []byte) error) error {
 	for shard, log := range a.logs {
-		err := walk(ctx, log, func(entry journal.Entry) error { return each(shard, entry.Call, entry.Data) })
+		_, err := log.Walk(ctx, 0, func(entry journal.Entry) error {
+			if entry.Claim != nil {
+				return nil
+			}
+			return each(shard, entry.Call, entry.Data)
+		})
 		if err != nil {
 			return err
 		}
@@ -82,27 +98,11 @@ func (a *Archive) Each(ctx context.Context, each func(journal.Shard, events.Call
 	return nil
 }
 
-func walk(ctx context.Context, log *journal.Log, each func(journal.Entry) error) error {
-	last, err := log.Last(ctx)
+// Backup writes a backup of the journal, and returns the damage that its files have or have had.
+func (a *Archive) Backup(ctx context.Context, w io.Writer) ([]journal.Fault, error) {
+	faults, err := a.journal.Faults(ctx)
 	if err != nil {
-		return err
+		return nil, err
 	}
-	atEnd := errors.New("the end of the log")
-	for after := journal.Seq(0); after < last; {
-		err := log.Follow(ctx, after, func(entry journal.Entry) (err error) {
-			if entry.Claim == nil {
-				err = each(entry)
-			}
-			if after = entry.Seq; err == nil && after >= last {
-				return atEnd
-			}
-			return err
-		})
-		if gap, lost := errors.AsType[*journal.GapError](err); lost {
-			after = gap.To
-		} else if !errors.Is(err, atEnd) {
-			return err
-		}
-	}
-	return nil
+	return faults, a.journal.Backup(ctx, w)
 }

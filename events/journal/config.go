@@ -16,6 +16,8 @@ type Config struct {
 	External *External    // an operator's NATS instead
 	Cluster  *Cluster     // embedded and clustered, with three replicas
 	Logger   *slog.Logger // nil discards
+
+	restoring bool
 }
 
 func (c Config) validate() error {

@@ -37,6 +37,9 @@ type embedded struct {
 	logger  *slog.Logger
 	current atomic.Pointer[instance]
 
+	restoring bool // the store is marked, and synced only at the end
+	restored  bool // closing takes the mark away
+
 	stop      context.CancelFunc
 	repairing sync.WaitGroup
 }
@@ -48,7 +51,7 @@ type instance struct {
 }
 
 func startEmbedded(ctx context.Context, cfg Config, logger *slog.Logger) (*embedded, error) {
-	e := &embedded{logger: logger}
+	e := &embedded{logger: logger, restoring: cfg.restoring}
 	if cfg.Cluster != nil {
 		e.cluster = new(*cfg.Cluster)
 		if err := e.cluster.checkPeers(ctx); err != nil {
@@ -61,15 +64,20 @@ func startEmbedded(ctx context.Context, cfg Config, logger *slog.Logger) (*embed
 		}
 	}
 	var err error
-	if e.store, err = openStore(cfg.Dir, e.cluster); err != nil {
+	if e.store, err = openStore(cfg.Dir, e.cluster, cfg.restoring); err != nil {
 		return nil, err
 	}
-	if err := e.start(ctx); err != nil {
+	inspectRest, err := e.store.inspect(ctx, logger)
+	if err == nil {
+		err = e.start(ctx)
+	}
+	if err != nil {
 		return nil, errors.Join(err, e.store.close())
 	}
 	life, stop := context.WithCancel(context.Background())
 	e.stop = stop
 	e.repairing.Go(func() { e.repair(life) })
+	e.repairing.Go(func() { inspectRest(life) })
 	return e, nil
 }
 
@@ -81,7 +89,7 @@ func (e *embedded) options() (*server.Options, error) {
 		JetStream:              true,
 		DisableJetStreamBanner: true,
 		StoreDir:               e.store.dir,
-		SyncAlways:             true,
+		SyncAlways:             !e.restoring,
 		// The default is fixed at start from the free space, and would go on
 		// refusing records after an operator had made room.
 		JetStreamMaxStore: 1 << 56,
@@ -144,7 +152,7 @@ func (e *embedded) fault() error {
 func (e *embedded) repair(ctx context.Context) {
 	for pause := repairInterval; sleep(ctx, pause) == nil; {
 		fault := e.fault()
-		if fault == nil || e.store.checkWritable() != nil {
+		if fault == nil || e.restoring || e.store.checkWritable() != nil {
 			pause = repairInterval
 			continue
 		}
@@ -173,7 +181,14 @@ func (e *embedded) close() error {
 	e.stop()
 	e.repairing.Wait()
 	e.current.Load().shutdown()
-	return e.store.close()
+	var err error
+	if e.restored {
+		// Unsynced writes can fail after they were acknowledged.
+		if err = e.current.Load().log.failure(); err == nil {
+			err = e.store.finishRestore()
+		}
+	}
+	return errors.Join(err, e.store.close())
 }
 
 // until polls for something of which nats-server gives no notice.

@@ -11,8 +11,11 @@ import (
 
 // Follow passes to each every entry after a sequence, once and in order, and
 // then each new one. It returns only when ctx ends, the Journal is closed, each
-// fails, the stream is replaced, or entries are lost: a *GapError, after whose
-// To the caller may follow again.
+// fails, the stream is replaced, or entries cannot be read or are missing from
+// its end: a *GapError, after whose To the caller may follow again.
+//
+// It passes over holes between entries, since every purge leaves some. The caller
+// keeps a Ledger to learn whether any of them is a loss.
 //
 // It uses no JetStream consumer, as one hosted on a frozen node stalls for
 // seconds. The leader republishes what it stores, and whatever of that does not
@@ -23,7 +26,7 @@ func (l *Log) Follow(ctx context.Context, after Seq, each func(Entry) error) err
 		after: after,
 		each:  each,
 		live:  make(chan message, liveEntries),
-		scan:  scan{stream: l.stream, subjects: everySubject, follows: followsInStream},
+		scan:  scan{stream: l.stream, subjects: everySubject, follows: followsInStream, holes: true},
 	}
 	feed, err := l.stream.journal.conn.Subscribe(l.shard.liveSubjects(), f.receive)
 	if err != nil {
@@ -119,9 +122,7 @@ func (f *follower) fetch(ctx context.Context, end Seq) error {
 		_ = sleep(ctx, minPatience) // the context's end is reported next
 		return f.log.stream.journal.inbox.interrupted(ctx)
 	case len(batch) == 0:
-		return &GapError{From: f.after + 1, To: end}
-	case !followsInStream(f.after, batch[0]):
-		return &GapError{From: f.after + 1, To: batch[0].seq - 1}
+		return f.gap(ctx, end)
 	}
 	for _, m := range batch {
 		if err := ctx.Err(); err != nil {
@@ -132,6 +133,21 @@ func (f *follower) fetch(ctx context.Context, end Seq) error {
 		}
 	}
 	return nil
+}
+
+// gap says how much is lost, now that the leader has given no next entry. It says
+// the same of one whose checksum is wrong, and there may be good ones after that.
+func (f *follower) gap(ctx context.Context, end Seq) error {
+	s := f.log.stream
+	info, errInfo := s.view(ctx)
+	last, err := s.get(ctx, query{Last: everySubject})
+	if errInfo != nil || err != nil {
+		return s.journal.inbox.interrupted(ctx) // the fetch is repeated
+	}
+	if last.seq > f.after || last.seq == 0 && info.State.Msgs > 0 {
+		end = f.after + 1
+	}
+	return &GapError{From: f.after + 1, To: end}
 }
 
 func (f *follower) pass(m message) error {

@@ -119,10 +119,13 @@ func TestDamageIsReportedAsAGap(t *testing.T) {
 		story = append(story, fmt.Sprintf("gap %d-%d", gap.From, gap.To))
 		return gap.To
 	}
+	var ledger Ledger
 	for after := Seq(0); after < 8; {
-		after = tell(Entry{}, l.Follow(ctx, after, func(e Entry) error { tell(e, nil); return nil }))
+		after = tell(Entry{}, l.Follow(ctx, after, func(e Entry) error { tell(e, nil); ledger.Add(e, 0); return nil }))
 	}
-	equal(t, story, []string{"1", "2", "gap 3-4", "5", "6", "gap 7-7", "gap 8-8"})
+	equal(t, story, []string{"1", "2", "5", "6", "gap 7-7", "gap 8-8"})
+	equal(t, ledger.Lost(6), 2) // no tombstone accounts for 3 and 4
+	equal(t, ledger.Lost(8), 4)
 
 	story = nil
 	for entry, err := range l.Read(ctx, "fire", 0) {

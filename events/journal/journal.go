@@ -37,6 +37,10 @@ type Journal struct {
 	// connected mirrors conn.IsConnected, which waits while the client dials.
 	connected atomic.Bool
 
+	hold hold
+	// whole is set once the journal is known not to be half restored, or by the restore itself.
+	whole atomic.Bool
+
 	life     context.Context
 	end      context.CancelFunc
 	watchers sync.WaitGroup
@@ -54,6 +58,7 @@ func Open(ctx context.Context, cfg Config) (*Journal, error) {
 	}
 	j := &Journal{logger: cfg.Logger, streams: map[string]*stream{}}
 	j.connected.Store(true)
+	j.whole.Store(cfg.restoring)
 	if j.logger == nil {
 		j.logger = slog.New(slog.DiscardHandler)
 	}
@@ -92,6 +97,9 @@ func (j *Journal) connect(ctx context.Context, cfg Config) (err error) {
 		}
 	}
 	if j.inbox, err = newInbox(j.life, j.conn); err != nil {
+		return err
+	}
+	if _, err = j.side.Subscribe(holdSubject, j.hold.renew); err != nil {
 		return err
 	}
 	_, err = j.conn.Subscribe(electedAdvisories, func(*nats.Msg) { j.changed.fire() })

@@ -95,7 +95,7 @@ func TestFolderIsGuarded(t *testing.T) {
 	refused(t, err, "in use by another process")
 	check(t, j.Close())
 
-	_, err = openStore(dir, &Cluster{Node: "n1"})
+	_, err = openStore(dir, &Cluster{Node: "n1"}, false)
 	refused(t, err, "holds the journal of a single node")
 
 	// A stream that the server cannot recover must not be created afresh over its records.

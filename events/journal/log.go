@@ -11,12 +11,18 @@ import (
 // A Seq is a position in a shard's stream, counting from 1.
 type Seq uint64
 
-// An Entry is a call's record or, if Claim is set, a claim to own the shard.
+// An Entry is a call's record, unless Tombstone is set; or, if Claim is set, a claim to own the shard.
 type Entry struct {
 	Seq   Seq
 	Call  events.CallID
 	Data  []byte
 	Claim *Claim
+
+	Tombstone *events.Tombstone
+}
+
+func callEntry(call events.CallID, m message) Entry {
+	return Entry{Seq: m.seq, Call: call, Data: m.data, Tombstone: events.ParseTombstone(m.data)}
 }
 
 // A GapError says that the entries From to To, inclusive, are lost for good, or
@@ -37,10 +43,14 @@ type Log struct {
 
 // Log opens a shard's stream, creating it if need be. Opening needs a majority
 // of a cluster, and creating needs three nodes. It refuses a stream of a newer
-// layout, or with settings under which records could be lost.
+// layout, or with settings under which records could be lost, and a journal that
+// is half restored.
 func (j *Journal) Log(ctx context.Context, shard Shard) (*Log, error) {
 	if err := shard.Validate(); err != nil {
 		return nil, fmt.Errorf("journal: %w", err)
+	}
+	if err := j.checkWhole(ctx); err != nil {
+		return nil, err
 	}
 	if j.replicas > 1 {
 		// By the first placement a node may be down, and then it would be too late.
@@ -61,11 +71,8 @@ func (l *Log) ID() string { return l.stream.id }
 // Last returns a sequence at or beyond every entry acknowledged so far, and
 // sets any Follow that is behind it to catching up.
 func (l *Log) Last(ctx context.Context) (Seq, error) {
-	info, err := l.stream.view(ctx)
-	if err != nil {
-		return 0, fmt.Errorf("journal: end of shard %s: %w", l.shard, err)
-	}
-	return Seq(info.State.LastSeq), nil
+	extent, err := l.Extent(ctx)
+	return extent.Last, err
 }
 
 // Leader returns the name of the NATS server that leads the stream.
@@ -87,7 +94,7 @@ func (l *Log) Health() error { return l.stream.health() }
 func (l *Log) entry(m message) (Entry, error) {
 	if token, ok := strings.CutPrefix(m.subject, l.callPrefix); ok {
 		if call, ok := unescape(token); ok {
-			return Entry{Seq: m.seq, Call: call, Data: m.data}, nil
+			return callEntry(call, m), nil
 		}
 	} else if m.subject == l.shard.ownerSubject() {
 		if claim, ok := parseClaim(m); ok {

@@ -1,7 +1,9 @@
 package journal
 
 import (
+	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"iter"
 
@@ -11,6 +13,9 @@ import (
 // Read yields a call's records after a sequence, in order. It yields every one
 // acknowledged before the loop began, or else ends with an error: a *GapError,
 // naming the last of them, if some are lost.
+//
+// Of a removed call it yields the tombstone alone. If the call is purged during
+// the loop, the tombstone comes in place of the remaining records.
 func (l *Log) Read(ctx context.Context, call events.CallID, after Seq) iter.Seq2[Entry, error] {
 	return func(yield func(Entry, error) bool) {
 		subject, err := callSubject(l.callPrefix, call)
@@ -19,7 +24,7 @@ func (l *Log) Read(ctx context.Context, call events.CallID, after Seq) iter.Seq2
 			return
 		}
 		err = l.stream.read(ctx, subject, after, func(m message) bool {
-			return yield(Entry{Seq: m.seq, Call: call, Data: m.data}, nil)
+			return yield(callEntry(call, m), nil)
 		})
 		if err != nil {
 			yield(Entry{}, fmt.Errorf("journal: reading call %q: %w", string(call), err))
@@ -32,7 +37,24 @@ func (s *stream) read(ctx context.Context, subject string, after Seq, yield func
 	if err != nil {
 		return err
 	}
-	records := scan{stream: s, subjects: subject, follows: followsOnSubject}
+	if events.ParseTombstone(last.data) == nil {
+		err = s.readTo(ctx, last, after, yield)
+		if _, gap := errors.AsType[*GapError](err); !gap {
+			return err
+		}
+		var failure error
+		if last, failure = s.get(ctx, query{Last: subject}); events.ParseTombstone(last.data) == nil {
+			return cmp.Or(failure, err)
+		}
+	}
+	if last.seq > after {
+		yield(last)
+	}
+	return nil
+}
+
+func (s *stream) readTo(ctx context.Context, last message, after Seq, yield func(message) bool) (err error) {
+	records := scan{stream: s, subjects: last.subject, follows: followsOnSubject}
 	for after < last.seq {
 		batch := []message{last}
 		if !followsOnSubject(after, last) {
@@ -40,7 +62,7 @@ func (s *stream) read(ctx context.Context, subject string, after Seq, yield func
 				return err
 			}
 		}
-		if len(batch) == 0 {
+		if len(batch) == 0 || batch[0].seq > last.seq {
 			return &GapError{From: last.seq, To: last.seq}
 		}
 		if first := batch[0]; !followsOnSubject(after, first) {

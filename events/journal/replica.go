@@ -3,11 +3,13 @@ package journal
 import (
 	"context"
 	"encoding/json"
+	"slices"
 	"strconv"
 	"time"
 
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
+	"golang.org/x/sync/errgroup"
 )
 
 // A message is what the stream stores.
@@ -39,22 +41,69 @@ type scan struct {
 	stream   *stream
 	subjects string
 	// follows reports whether nothing can be missing between a sequence and m.
-	follows  func(after Seq, m message) bool
+	follows func(after Seq, m message) bool
+	// holes lets a batch go on past messages that do not follow.
+	holes    bool
 	patience time.Duration
 }
 
+// maxConfirming bounds the questions about holes that a scan puts to the leader at once.
+const maxConfirming = 32
+
 // next returns the next messages after a sequence, up to end, which is known to
-// be stored. Only the first can fail to follow, and then the leader has said so.
-// With none, the leader has nothing more up to end.
+// have been stored; or if those are gone, the first beyond. Where one fails to
+// follow, the leader has said so. With none, the leader has no next message.
 func (c *scan) next(ctx context.Context, after, end Seq) ([]message, error) {
-	if batch := c.fromReplica(ctx, after, end); len(batch) > 0 {
+	if batch := c.confirmed(ctx, after, c.fromReplica(ctx, after, end)); len(batch) > 0 {
 		return batch, nil
 	}
 	found, err := c.stream.get(ctx, query{From: after + 1, Next: c.subjects})
-	if err != nil || found.seq == 0 || found.seq > end {
+	if err != nil || found.seq == 0 {
 		return nil, err
 	}
 	return []message{found}, nil
+}
+
+// confirmed returns as much of a batch as has only holes that the leader has too.
+// A replica may have lost what the others hold.
+func (c *scan) confirmed(ctx context.Context, after Seq, batch []message) []message {
+	if !c.holes || c.stream.alone() {
+		return batch
+	}
+	doubtful := make([]bool, len(batch))
+	var asking errgroup.Group
+	asking.SetLimit(maxConfirming)
+	for i, m := range batch {
+		if q := (query{From: after + 1, Next: c.subjects}); !c.follows(after, m) {
+			asking.Go(func() error {
+				next, err := c.stream.getUnchecked(ctx, q)
+				doubtful[i] = err != nil || next.seq < m.seq
+				return nil
+			})
+		}
+		after = m.seq
+	}
+	_ = asking.Wait() // a failure is a doubt
+	if i := slices.Index(doubtful, true); i >= 0 {
+		return batch[:i]
+	}
+	return batch
+}
+
+// alone reports whether the stream has one copy, so that whoever answers is the leader.
+func (s *stream) alone() bool {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.want.Replicas == 1 && s.term.since == 0 // an operator may have added replicas, and then there are terms
+}
+
+// sentNext reports whether a reply is the next that the replica sent, so that none was dropped on the way.
+func sentNext(batch []message, m message) bool {
+	var before Seq
+	if len(batch) > 0 {
+		before = batch[len(batch)-1].seq
+	}
+	return m.header.Get(jetstream.LastSequenceHeader) == strconv.FormatUint(uint64(before), 10)
 }
 
 // fromReplica returns what it could get. Any replica may be the one asked, and
@@ -80,7 +129,7 @@ func (c *scan) fromReplica(ctx context.Context, after, end Seq) (batch []message
 		select {
 		case reply := <-x.replies:
 			m, ok := parseCopy(reply)
-			if !ok || m.seq <= after || m.seq > end || !c.follows(after, m) {
+			if !ok || m.seq <= after || m.seq > end || !c.follows(after, m) && (!c.holes || !sentNext(batch, m)) {
 				c.patience /= 2
 				return batch
 			}

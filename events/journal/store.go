@@ -11,8 +11,9 @@ import (
 	"strings"
 
 	"github.com/gofrs/flock"
-	"github.com/nats-io/nats-server/v2/server"
 )
+
+const roleFile = "journal.role"
 
 // A store is the embedded server's folder, held against other processes.
 // nats-server takes no lock of its own.
@@ -21,7 +22,7 @@ type store struct {
 	lock *flock.Flock
 }
 
-func openStore(dir string, cluster *Cluster) (*store, error) {
+func openStore(dir string, cluster *Cluster, restoring bool) (*store, error) {
 	if err := os.MkdirAll(dir, 0o700); err != nil {
 		return nil, err
 	}
@@ -32,6 +33,9 @@ func openStore(dir string, cluster *Cluster) (*store, error) {
 		return nil, fmt.Errorf("%s is in use by another process", dir)
 	}
 	err := s.checkWritable()
+	if err == nil {
+		err = s.checkRestore(restoring)
+	}
 	if err == nil {
 		err = s.checkRole(cluster)
 	}
@@ -51,7 +55,7 @@ func (s *store) checkRole(cluster *Cluster) error {
 	if cluster != nil {
 		role = "cluster node " + cluster.Node
 	}
-	path := filepath.Join(s.dir, "journal.role")
+	path := filepath.Join(s.dir, roleFile)
 	text, err := os.ReadFile(path)
 	if err != nil && !errors.Is(err, fs.ErrNotExist) {
 		return err
@@ -83,7 +87,7 @@ func (s *store) checkWritable() error {
 
 // holds reports whether the folder has messages of a stream.
 func (s *store) holds(stream string) bool {
-	blocks, _ := os.ReadDir(filepath.Join(s.dir, server.JetStreamStoreDir, journalAccount, "streams", stream, "msgs"))
+	blocks, _ := os.ReadDir(filepath.Join(s.dir, streamsDir, stream, "msgs"))
 	for _, block := range blocks {
 		if info, err := block.Info(); err == nil && info.Size() > 0 && filepath.Ext(block.Name()) == ".blk" {
 			return true

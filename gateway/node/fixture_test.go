@@ -4,15 +4,19 @@ import (
 	"archive/zip"
 	"bytes"
 	"encoding/json"
+	"errors"
 	"flag"
 	"fmt"
 	"io/fs"
 	"os"
 	"path/filepath"
+	"slices"
+	"strings"
 	"testing"
 
 	"github.com/floorlog/floorlog/engine/fold"
 	"github.com/floorlog/floorlog/events"
+	"github.com/floorlog/floorlog/events/journal"
 	"github.com/floorlog/floorlog/events/mcpt"
 	"github.com/floorlog/floorlog/gateway/api"
 	"github.com/floorlog/floorlog/gateway/node"
@@ -54,11 +58,15 @@ func TestStoreFixture(t *testing.T) {
 		heads[c.id] = c.get().Head
 	}
 	s.stop()
+	s.storeFolder(*storeFixture, heads)
+}
 
+func (s *server) storeFolder(path string, heads map[events.CallID]events.Head) {
+	t := s.tb
 	data, err := json.Marshal(heads)
 	must(t, err)
 	must(t, os.WriteFile(filepath.Join(s.config.Data, headsFile), data, 0o600))
-	file, err := os.OpenFile(*storeFixture, os.O_CREATE|os.O_EXCL|os.O_WRONLY, 0o644)
+	file, err := os.OpenFile(path, os.O_CREATE|os.O_EXCL|os.O_WRONLY, 0o644)
 	must(t, err)
 	archive := zip.NewWriter(file)
 	must(t, archive.AddFS(os.DirFS(s.config.Data)))
@@ -101,10 +109,7 @@ func TestEveryReleasedFormatOpensWhole(t *testing.T) {
 						must(t, os.RemoveAll(filepath.Join(c.Data, "pebble")))
 					}
 				})
-				data, err := fs.ReadFile(archive, headsFile)
-				must(t, err)
-				var heads map[events.CallID]events.Head
-				must(t, json.Unmarshal(data, &heads))
+				heads := storedHeads(t, archive)
 				listed, err := s.Calls(s.ctx, "", 1000)
 				must(t, err)
 				equal(t, "calls", len(listed.Calls), len(heads))
@@ -114,6 +119,79 @@ func TestEveryReleasedFormatOpensWhole(t *testing.T) {
 			})
 		}
 	}
+}
+
+var backupFixture = flag.String("backup-fixture", "", "write a backup and a data folder, each with tombstones, to these new files: `prefix`.backup and prefix.zip")
+
+// The calls of a fixture with tombstones. The purge of the last had not begun.
+var (
+	keptCalls    = []events.CallID{"ended", "live"}
+	removedCalls = []events.CallID{"removed/消防", "unpurged"}
+)
+
+// TestStoreBackupFixture is how a new version of the backup format, or of the tombstone, gets its fixtures.
+func TestStoreBackupFixture(t *testing.T) {
+	if *backupFixture == "" {
+		t.Skip("needs -backup-fixture")
+	}
+	s := start(t)
+	s.radios = fixtureRadios
+	heads := map[events.CallID]events.Head{}
+	for _, id := range slices.Concat(removedCalls, keptCalls) {
+		c := s.talkative(id)
+		if id != "live" {
+			c.end()
+		}
+		heads[id] = c.get().Head
+	}
+	s.stop()
+	s.inJournal(func(j *journal.Journal, log *journal.Log) {
+		for _, id := range removedCalls {
+			entomb(t, log, id, heads[id])
+		}
+		must(t, log.Purge(s.ctx, removedCalls[0]))
+		_, err := j.Place(s.ctx, "live", "main")
+		must(t, err)
+		file, err := os.OpenFile(*backupFixture+".backup", os.O_CREATE|os.O_EXCL|os.O_WRONLY, 0o644)
+		must(t, err)
+		must(t, errors.Join(j.Backup(s.ctx, file), file.Close()))
+	})
+	s.storeFolder(*backupFixture+".zip", heads)
+}
+
+func TestEveryReleasedBackupAndTombstoneOpens(t *testing.T) {
+	t.Parallel()
+	fixtures, err := filepath.Glob("testdata/tombstones-*.zip")
+	must(t, err)
+	equal(t, "there are fixtures", len(fixtures) > 0, true)
+	for _, fixture := range fixtures {
+		archive, err := zip.OpenReader(fixture)
+		must(t, err)
+		defer archive.Close()
+		backup, err := os.ReadFile(strings.TrimSuffix(fixture, ".zip") + ".backup")
+		must(t, err)
+		for name, fill := range map[string]func(*node.Config){
+			"folder": func(c *node.Config) { must(t, os.CopyFS(c.Data, archive)) },
+			"backup": func(c *node.Config) { restore(t, *c, backup) },
+		} {
+			s, heads := start(t, fill), storedHeads(t, archive)
+			for _, id := range keptCalls {
+				call{s, id}.isWhole(heads[id])
+			}
+			for _, id := range removedCalls {
+				call{s, id}.isGone(heads[id])
+			}
+			equal(t, "the live call of the "+name+" is released", call{s, "live"}.get().State == events.CallReleased, name == "backup")
+			equal(t, "calls removed", s.verifies().Removed, uint64(len(removedCalls)))
+		}
+	}
+}
+
+func storedHeads(t *testing.T, fixture fs.FS) (heads map[events.CallID]events.Head) {
+	data, err := fs.ReadFile(fixture, headsFile)
+	must(t, err)
+	must(t, json.Unmarshal(data, &heads))
+	return heads
 }
 
 // isWhole checks that a stored call has every record, that no key of one is lost in reading, and that it carries on.

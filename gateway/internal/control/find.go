@@ -96,7 +96,9 @@ func (s *Server) listCalls(ctx context.Context, req *request) (reply, error) {
 		if err != nil {
 			return reply{}, err
 		}
-		list.Calls = append(list.Calls, describe(shards[listed.Shard], &c))
+		if c.Removed == 0 { // it may have been, since the search
+			list.Calls = append(list.Calls, describe(shards[listed.Shard], &c))
+		}
 	}
 	return answer(http.StatusOK, list)
 }
@@ -143,6 +145,9 @@ func readActivity[T activity.Item](ctx context.Context, s *Server, req *request,
 		return page, err
 	}
 	items, next, err := list(stores[0], req.Call, activity.Query{Period: query.Period, User: query.User, After: after, Limit: query.Limit})
+	if err == nil {
+		c, _, err = sh.Followed(req.Call) // a call removed meanwhile must not pass for one in which nothing happened
+	}
 	return activityPage[T]{items: items, next: next.Cursor(), damage: c.Damage}, err
 }
 

@@ -59,7 +59,7 @@ func (s *Server) streamRecords(w http.ResponseWriter, r *http.Request, req *requ
 	}
 	defer done()
 	lines, last := json.NewEncoder(out), api.Record{End: true}
-	for entry, err := range out.shard.Log.Read(r.Context(), req.Call, 0) {
+	for entry, err := range out.shard.Records(r.Context(), req.Call, 0) {
 		if err == nil {
 			err = lines.Encode(api.Record{Data: entry.Data})
 		}
@@ -173,7 +173,7 @@ func (f *feed) await(ctx context.Context, changed <-chan struct{}) error {
 }
 
 func (f *feed) catchUp(ctx context.Context) error {
-	for stored, err := range f.shard.Log.Read(ctx, f.call, f.read) {
+	for stored, err := range f.shard.Records(ctx, f.call, f.read) {
 		var entries []replay.Entry
 		if err == nil {
 			entries, err = f.timeline.Next(stored.Data)

@@ -1,5 +1,22 @@
-// Package retention removes ended calls.
+// Package retention removes ended calls from a shard's log, on the node that owns
+// it. It appends tombstones and purges, and never writes to Pebble: every
+// follower acts on the tombstones for itself.
 package retention
 
-// Policy says which ended calls are kept. The zero Policy keeps all.
-type Policy struct{}
+import (
+	"time"
+
+	"github.com/floorlog/floorlog/events"
+)
+
+// Policy says which ended calls are kept. A call goes when either limit asks for it. The zero Policy keeps all.
+type Policy struct {
+	Age  time.Duration // since a call ended
+	Size uint64        // of a shard's log, in bytes
+}
+
+func (p Policy) tooOld(ended events.Time, now time.Time) bool {
+	return p.Age > 0 && now.Sub(ended.UTC()) >= p.Age
+}
+
+func (p Policy) tooLarge(size uint64) bool { return p.Size > 0 && size > p.Size }

@@ -53,6 +53,7 @@ type Shard struct {
 	Parts Parts
 
 	service atomic.Pointer[Service]
+	surveys atomic.Int32
 }
 
 // Open opens a shard's log and snapshots. The caller runs its Follower.
@@ -64,7 +65,7 @@ func Open(ctx context.Context, parts Parts, name journal.Shard) (*Shard, error) 
 	s := &Shard{Name: name, Log: log, Parts: parts}
 	s.Follower, err = engine.NewFollower(ctx, engine.FollowerConfig{
 		Log: log, Store: parts.Store.Shard(name), Logger: parts.Logger.With("shard", name),
-		Project: projections.Project, Advanced: s.advanced,
+		Project: projections.Project, Forget: projections.Forget, Advanced: s.advanced,
 	})
 	return s, err
 }
@@ -84,7 +85,7 @@ func (s *Shard) Service() *Service {
 	return nil
 }
 
-// Call returns a call as of every record acknowledged so far.
+// Call returns a call as of every record acknowledged so far. If retention has removed it, the error is the API's.
 func (s *Shard) Call(ctx context.Context, id events.CallID) (snapshot.Call, bool, error) {
 	if service := s.Service(); service != nil {
 		if c, live := service.Engine.Call(id); live {
@@ -94,7 +95,7 @@ func (s *Shard) Call(ctx context.Context, id events.CallID) (snapshot.Call, bool
 	if err := s.Follower.Sync(ctx); err != nil {
 		return snapshot.Call{}, false, err
 	}
-	return s.Follower.Call(id)
+	return s.Followed(id)
 }
 
 // Service is a shard being served by this node.
@@ -105,6 +106,8 @@ type Service struct {
 	shard  *Shard
 	epoch  events.Epoch
 	leased func() bool
+
+	stopSweeping func()
 }
 
 // Serve binds the service address and resumes every live call. The follower
@@ -122,6 +125,7 @@ func (s *Shard) Serve(claim journal.Claim, at Address, leased func() bool) (*Ser
 		Engine:  engine.New(engine.Config{Log: s.Log, Claim: claim, Outlet: gateway, MaxCalls: s.Parts.Limits.Calls, Strain: gateway.Strain}),
 		Gateway: gateway, shard: s, epoch: claim.Epoch, leased: leased,
 	}
+	service.stopSweeping = s.sweep(leased)
 	live := s.Follower.Live()
 	gateway.Attach(service.Engine, live)
 	service.Engine.Resume(live)
@@ -136,6 +140,7 @@ func (s *Shard) Serve(claim journal.Claim, at Address, leased func() bool) (*Ser
 // Stop gives the events already taken a little time to be stored and answered, and frees the sockets.
 func (s *Service) Stop(grace time.Duration) {
 	s.shard.service.CompareAndSwap(s, nil)
+	defer s.stopSweeping()
 	ctx, cancel := context.WithTimeout(context.Background(), grace)
 	defer cancel()
 	defer context.AfterFunc(ctx, s.Gateway.Close)() // frees a writer that is waiting for a lease

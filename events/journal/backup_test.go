@@ -1,0 +1,178 @@
+package journal
+
+import (
+	"bytes"
+	"errors"
+	"io"
+	"os"
+	"path/filepath"
+	"slices"
+	"sync"
+	"testing"
+	"time"
+
+	"github.com/floorlog/floorlog/events"
+)
+
+func backupOf(t testing.TB, j *Journal) []byte {
+	t.Helper()
+	var backup bytes.Buffer
+	check(t, j.Backup(testContext(t), &backup))
+	return backup.Bytes()
+}
+
+// sample returns a backup with holes, a tombstone and a placement, and its shard's entries.
+func sample(t testing.TB) ([]byte, []Entry) {
+	j, l := unsynced(t)
+	entries := riddle(t, l, 5)
+	_, err := j.Place(testContext(t), "kept", testShard)
+	check(t, err)
+	return backupOf(t, j), entries
+}
+
+func asItIs(*Journal) error { return nil }
+
+func holdsSample(t *testing.T, j *Journal, l *Log, want []Entry) {
+	t.Helper()
+	got, lost := walk(t, l, nil)
+	equal(t, got, want)
+	equal(t, lost, 0)
+	_, err := l.Append(testContext(t), "gone", 0, []byte("again"))
+	equal(t, errors.Is(err, ErrFenced), true)
+	shard, _, err := j.Placement(testContext(t), "kept")
+	check(t, err)
+	equal(t, shard, testShard)
+}
+
+func TestACutOrAlteredBackupIsRefused(t *testing.T) {
+	t.Parallel()
+	backup, _ := sample(t)
+	manifest, err := CheckBackup(bytes.NewReader(backup))
+	check(t, err)
+	equal(t, []string{manifest.Streams[0].Name, manifest.Streams[1].Name}, []string{"FLOORLOG_main", placementStream})
+	for i := 0; i < len(backup); i += 1 + i/64 {
+		altered := slices.Clone(backup)
+		altered[i] ^= 4
+		for _, bad := range [][]byte{backup[:i], backup[:len(backup)-1-i], altered, slices.Concat(backup, backup[i:i+1])} {
+			if _, err := CheckBackup(bytes.NewReader(bad)); err == nil {
+				t.Fatalf("a backup spoilt at byte %d of %d was accepted", i, len(backup))
+			}
+		}
+	}
+	second, end := bytes.LastIndex(backup, []byte(`{"name"`))-frameHead, len(backup)-(frameHead+32+4)
+	_, err = CheckBackup(bytes.NewReader(slices.Concat(backup[:second], backup[end:])))
+	refused(t, err, "does not match its checksum")
+	_, err = CheckBackup(bytes.NewReader([]byte("floorlog backup 2\n")))
+	equal(t, errors.Is(err, events.ErrNewerFormat), true)
+}
+
+func TestAHalfRestoredJournalIsRefusedUntilItIsRestored(t *testing.T) {
+	t.Parallel()
+	backup, entries := sample(t)
+	for name, cfg := range map[string]Config{
+		"embedded": {Dir: t.TempDir()},
+		"external": {External: &External{URL: startNATS(t, natsOptions(t)).ClientURL()}},
+	} {
+		t.Run(name, func(t *testing.T) {
+			ctx := testContext(t)
+			refused(t, Restore(ctx, cfg, bytes.NewReader(backup[:len(backup)-1]), asItIs), "cut short")
+			j, err := Open(ctx, cfg)
+			if err == nil {
+				_, err = j.Log(ctx, testShard)
+				check(t, j.Close())
+			}
+			refused(t, err, "has not finished")
+
+			check(t, Restore(ctx, cfg, bytes.NewReader(backup), asItIs))
+			refused(t, Restore(ctx, cfg, bytes.NewReader(backup), asItIs), "not empty")
+			j = open(t, cfg)
+			holdsSample(t, j, openLog(t, j), entries)
+		})
+	}
+}
+
+func TestEveryNodeOfARestoredClusterHasItsCopy(t *testing.T) {
+	t.Parallel()
+	backup, entries := sample(t)
+	c := planCluster(t, TLS{})
+	var restoring sync.WaitGroup
+	var errs [3]error
+	for i, file := range []io.Reader{bytes.NewReader(backup), bytes.NewReader(backup), nil} {
+		restoring.Go(func() { errs[i] = Restore(testContext(t), c.configs[i], file, asItIs) })
+	}
+	restoring.Wait()
+	check(t, errors.Join(errs[:]...))
+	for _, cfg := range c.configs {
+		block, err := os.ReadFile(filepath.Join(cfg.Dir, streamsDir, testShard.stream(), "msgs", "1.blk"))
+		if err != nil {
+			block, err = os.ReadFile(filepath.Join(cfg.Dir, streamsDir, testShard.stream(), "msgs", "2.blk"))
+		}
+		check(t, err)
+		equal(t, bytes.Contains(block, entries[len(entries)-1].Data), true)
+	}
+	c.start(1, 2)
+	holdsSample(t, c.journals[2], c.logs[2], entries)
+	manifest, err := CheckBackup(bytes.NewReader(backupOf(t, c.journals[1])))
+	check(t, err)
+	equal(t, manifest.Streams[0].Entries, uint64(len(entries)))
+}
+
+// meddler does something when a backup has begun its first snapshot.
+type meddler struct{ do func() }
+
+func (m *meddler) Write(frame []byte) (int, error) {
+	if frameKind(frame[0]) == streamFrame {
+		m.do()
+	}
+	return len(frame), nil
+}
+
+func TestNoPurgeSpoilsABackup(t *testing.T) {
+	t.Parallel()
+	ctx := testContext(t)
+	j, l := unsynced(t)
+	other := open(t, Config{External: &External{URL: j.conn.ConnectedUrl()}})
+	theirs := openLog(t, other)
+	fire, flood := extend(t, l, "fire", nil, 3), extend(t, l, "flood", nil, 3)
+	check(t, j.Backup(ctx, &meddler{func() {
+		entomb(t, theirs, fire)
+		eventually(t, "the other node to hear", func() bool {
+			heard := other.hold.heard.Load()
+			return heard != nil && time.Since(*heard) < holdEvery
+		})
+		refused(t, theirs.Purge(briefly(t), "fire"), "deadline")
+	}}))
+	refused(t, j.Backup(ctx, &meddler{func() { // as a node would that has not heard
+		entomb(t, l, flood)
+		check(t, j.ask(ctx, apiStreamPurge+l.stream.name, purgeRequest{l.callPrefix + "flood", 3}, ignore))
+	}}), "try again")
+}
+
+func FuzzBackup(f *testing.F) {
+	backup, _ := sample(f)
+	f.Add(backup)
+	f.Fuzz(func(t *testing.T, data []byte) {
+		_ = checkSnapshot(bytes.NewReader(data))
+		if _, err := CheckBackup(bytes.NewReader(data)); err == nil {
+			_, err = CheckBackup(bytes.NewReader(data[:len(data)-1]))
+			equal(t, errors.Is(err, ErrBadBackup), true)
+		}
+	})
+}
+
+func FuzzBlock(f *testing.F) {
+	dir := f.TempDir()
+	j := open(f, Config{Dir: dir})
+	riddle(f, openLog(f, j), 2)
+	check(f, j.Close())
+	block, err := os.ReadFile(filepath.Join(dir, streamsDir, testShard.stream(), "msgs", "1.blk"))
+	check(f, err)
+	equal(f, checkBlock(testShard.stream(), 1, block), nil)
+	f.Add(block)
+	f.Add(block[:len(block)/2])
+	f.Fuzz(func(t *testing.T, data []byte) {
+		if fault := checkBlock(testShard.stream(), 1, data); fault != nil {
+			equal(t, checkBlock(testShard.stream(), 1, data[:fault.Offset]), nil)
+		}
+	})
+}

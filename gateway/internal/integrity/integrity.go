@@ -1,0 +1,55 @@
+// Package integrity checks a whole journal: its files, that no entry is lost, and
+// every call's chain and replay. It finds the calls by reading the log from its
+// start, and uses snapshots only as a second witness. It writes to neither.
+package integrity
+
+import (
+	"context"
+	"fmt"
+	"slices"
+
+	"github.com/floorlog/floorlog/engine/snapshot"
+	"github.com/floorlog/floorlog/events/journal"
+	"github.com/floorlog/floorlog/gateway/api"
+)
+
+// Check reads a journal to its end. The store may be nil. An error means that no verdict was reached.
+func Check(ctx context.Context, j *journal.Journal, store *snapshot.Store) (api.Verification, error) {
+	verdict := api.Verification{Whole: true, Findings: []api.Finding{}}
+	faults, err := j.Faults(ctx)
+	if err != nil {
+		return verdict, err
+	}
+	for _, fault := range faults {
+		verdict.Add(api.Finding{Kind: api.BadFile, Call: fault.Call, Text: fault.String()})
+	}
+	var witnessed []journal.Shard
+	if store != nil {
+		if witnessed, err = store.Shards(); err != nil {
+			return verdict, err
+		}
+	}
+	shards, err := j.Shards(ctx)
+	if err != nil {
+		return verdict, err
+	}
+	for _, name := range witnessed {
+		if !slices.Contains(shards, name) {
+			verdict.Add(api.Finding{Kind: api.LostEntries, Shard: string(name), Text: "the snapshots know this shard, and the journal has no stream for it"})
+		}
+	}
+	for _, name := range shards {
+		r := reading{shard: name, verdict: &verdict, calls: chains{}}
+		log, err := j.Log(ctx, name)
+		if err == nil && slices.Contains(witnessed, name) {
+			err = r.recall(store.Shard(name), log.ID())
+		}
+		if err == nil {
+			err = r.read(ctx, log)
+		}
+		if err != nil {
+			return verdict, fmt.Errorf("shard %s: %w", name, err)
+		}
+	}
+	return verdict, nil
+}

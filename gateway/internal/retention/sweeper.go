@@ -1,0 +1,187 @@
+package retention
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/floorlog/floorlog/engine"
+	"github.com/floorlog/floorlog/events"
+	"github.com/floorlog/floorlog/events/journal"
+	"github.com/floorlog/floorlog/projections"
+)
+
+const (
+	sweepEvery = time.Second
+	// The first sweep waits less, but long enough to be out of the way of a takeover.
+	firstSweep = 500 * time.Millisecond
+
+	// reportEvery keeps a steady trickle of removals, or a lasting fault, from filling the node's log.
+	reportEvery = time.Minute
+
+	// maxSpared bounds the memory of damaged calls. Beyond it they are read again.
+	maxSpared = 100_000
+
+	// entryOverhead is at least what JetStream stores with a record besides the call's id. Erring high
+	// makes a step remove too few calls, never too many.
+	entryOverhead = 320
+	escapedByte   = len("%XX")
+)
+
+// Sweeper applies a Policy to one shard, for one spell of owning it.
+type Sweeper struct {
+	Policy   Policy
+	Follower *engine.Follower
+	Leased   func() bool // nothing is removed while it returns false
+
+	purged  journal.Seq                // no tombstone up to here has records left
+	spared  map[events.CallID]struct{} // found damaged
+	removed int                        // calls since the last report
+	stuck   bool                       // the log is too large, and has no call that can go
+}
+
+// Run sweeps until ctx ends. Under a policy that keeps all, it still finishes removals that were begun.
+func (s *Sweeper) Run(ctx context.Context) {
+	logger := s.Follower.Logger
+	var reported time.Time
+	for wait := firstSweep; ; wait = sweepEvery {
+		select {
+		case <-ctx.Done():
+			return
+		case <-time.After(wait):
+		}
+		err := s.Sweep(ctx)
+		if ctx.Err() != nil || time.Since(reported) < reportEvery || err == nil && s.removed == 0 && !s.stuck {
+			continue
+		}
+		if s.removed > 0 {
+			logger.Info("retention removed ended calls", "calls", s.removed)
+		}
+		if err != nil {
+			logger.Warn("retention could not go on, and will try again", "error", err)
+		} else if s.stuck {
+			logger.Warn("the journal is larger than --retain-size, and holds no call that can be removed")
+		}
+		reported, s.removed = time.Now(), 0
+	}
+}
+
+// Sweep removes all that is due, in steps of a few calls.
+func (s *Sweeper) Sweep(ctx context.Context) error {
+	for s.Leased() && (s.Policy != Policy{} || s.behind()) {
+		census, err := s.Follower.Census(ctx)
+		if err != nil {
+			return err
+		}
+		// Purging comes first, so that the size is true, and a crash leaves only one step's calls to finish.
+		if s.behind() {
+			err = s.purge(ctx, census)
+		} else if tried, failure := s.step(ctx, census.Bytes); tried > 0 {
+			err = failure
+		} else {
+			return failure
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (s *Sweeper) behind() bool {
+	removals := s.Follower.Removals()
+	return len(removals) > 0 && removals[len(removals)-1].Seq > s.purged
+}
+
+func (s *Sweeper) purge(ctx context.Context, census engine.Census) error {
+	for _, removal := range s.Follower.Removals() {
+		if removal.Seq <= s.purged || removal.Seq > census.Last {
+			continue
+		}
+		if census.Unpurged {
+			if err := s.Follower.Log.Purge(ctx, removal.Call); err != nil {
+				return err
+			}
+		}
+		s.purged = removal.Seq
+	}
+	return nil
+}
+
+// step appends the tombstones of the next few calls that are due, given the log's size. It returns how many it looked at.
+func (s *Sweeper) step(ctx context.Context, size uint64) (tried int, err error) {
+	oldest, err := s.oldest()
+	if err != nil {
+		return 0, err
+	}
+	s.stuck = len(oldest) == 0 && s.Policy.tooLarge(size)
+	for _, ending := range oldest {
+		if !s.Leased() || !s.Policy.tooOld(ending.At, time.Now()) && !s.Policy.tooLarge(size) {
+			break
+		}
+		tried++
+		freed, err := s.remove(ctx, ending.ID)
+		if _, lost := errors.AsType[*journal.GapError](err); lost || errors.Is(err, events.ErrDamaged) {
+			s.spare(ending.ID, err)
+		} else if err != nil {
+			return tried, err
+		}
+		size -= min(size, freed)
+	}
+	return tried, nil
+}
+
+func (s *Sweeper) oldest() (oldest []projections.Ending, err error) {
+	if err := s.Follower.Save(); err != nil {
+		return nil, err
+	}
+	for ending, err := range projections.Endings(s.Follower.Store) {
+		if err != nil || len(oldest) == engine.MaxUnpurged {
+			return oldest, err
+		}
+		if _, spared := s.spared[ending.ID]; !spared {
+			oldest = append(oldest, ending)
+		}
+	}
+	return oldest, nil
+}
+
+func (s *Sweeper) spare(id events.CallID, damage error) {
+	if s.spared == nil || len(s.spared) >= maxSpared {
+		s.spared = map[events.CallID]struct{}{}
+	}
+	s.spared[id] = struct{}{}
+	s.Follower.Logger.Error("retention keeps a call that is damaged", "call", id, "error", damage)
+}
+
+// remove appends a call's tombstone, and returns about how much its purge will free.
+// It reads the chain first, since the snapshot cannot know of damage done since it was made.
+func (s *Sweeper) remove(ctx context.Context, id events.CallID) (freed uint64, err error) {
+	known, _, err := s.Follower.Call(id)
+	if err != nil {
+		return 0, err
+	}
+	var head events.Head
+	for entry, err := range s.Follower.Log.Read(ctx, id, 0) {
+		if entry.Tombstone != nil {
+			return 0, nil // an earlier owner's, which landed late
+		}
+		if err == nil {
+			_, head, err = head.Open(entry.Data)
+		}
+		if err != nil {
+			return 0, err
+		}
+		freed += uint64(len(entry.Data) + escapedByte*len(id) + entryOverhead)
+	}
+	if head != known.Head || !known.State.Ended() || known.Damage != "" {
+		return 0, fmt.Errorf("%w: its %d records are not the %d with which it ended", events.ErrDamaged, head.Index, known.Head.Index)
+	}
+	_, err = s.Follower.Log.Remove(ctx, id, known.Seq, events.Tombstone{Removed: events.At(time.Now()), Head: head})
+	if err != nil {
+		return 0, err
+	}
+	s.removed++
+	return freed, nil
+}

@@ -1,0 +1,203 @@
+package node_test
+
+import (
+	"fmt"
+	"io/fs"
+	"log/slog"
+	"net/http"
+	"net/url"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/floorlog/floorlog/engine/snapshot"
+	"github.com/floorlog/floorlog/events"
+	"github.com/floorlog/floorlog/events/journal"
+	"github.com/floorlog/floorlog/events/mcpt"
+	"github.com/floorlog/floorlog/gateway/api"
+)
+
+// talkative makes a call with a row in every read model.
+func (s *server) talkative(id events.CallID) call {
+	c := s.call(id, func(c *events.Call) { c.Group = "sip:fire@example.test" })
+	ann, ben := c.join("ann"), c.join("ben")
+	ann.request(1, mcpt.Granted)
+	ben.request(1, mcpt.PositionInfo)
+	return c
+}
+
+func (c call) end() call {
+	must(c.tb, c.Release(c.ctx, c.id, events.StepTwo))
+	return c
+}
+
+func (c call) status() int {
+	status, _ := c.http(http.MethodGet, "/v1/calls/"+url.PathEscape(string(c.id)), "")
+	return status
+}
+
+func (c call) awaitRemoval() {
+	eventually(c.tb, string(c.id)+" to be removed", func() bool { return c.status() == http.StatusGone })
+}
+
+// isGone checks all that a removed call must answer.
+func (c call) isGone(head events.Head) {
+	c.tb.Helper()
+	for _, part := range []string{"", "/records", "/events", "/bursts", "/requests", "/participants/ann"} {
+		status, body := c.http(http.MethodGet, "/v1/calls/"+url.PathEscape(string(c.id))+part, "")
+		equal(c.tb, "status of "+part, status, http.StatusGone)
+		equal(c.tb, body+" has the head", strings.Contains(body, fmt.Sprintf("%d records, and its head hash was %v", head.Index, head.Hash)), true)
+	}
+	refusedWith(c.tb, c.admit(newPeer(c.tb, "cy", "127.0.0.1")), api.Removed)
+	_, err := c.Create(c.ctx, events.NewCall(c.id))
+	refusedWith(c.tb, err, api.Conflict)
+}
+
+// verifies checks that the node finds nothing wrong with its journal.
+func (s *server) verifies() api.Verification {
+	s.tb.Helper()
+	verdict, err := s.Verify(s.ctx)
+	must(s.tb, err)
+	equal(s.tb, fmt.Sprintf("%+v is whole", verdict), verdict.Whole, true)
+	return verdict
+}
+
+// inJournal opens the journal of a stopped node.
+func (s *server) inJournal(do func(*journal.Journal, *journal.Log)) {
+	j, err := journal.Open(s.ctx, journal.Config{Dir: filepath.Join(s.config.Data, "journal")})
+	must(s.tb, err)
+	defer j.Close()
+	log, err := j.Log(s.ctx, "main")
+	must(s.tb, err)
+	do(j, log)
+}
+
+// entomb does what a node did that died before it could purge.
+func entomb(t *testing.T, log *journal.Log, id events.CallID, head events.Head) {
+	var last journal.Seq
+	for entry, err := range log.Read(t.Context(), id, 0) {
+		must(t, err)
+		last = entry.Seq
+	}
+	_, err := log.Remove(t.Context(), id, last, events.Tombstone{Removed: events.At(time.Now()), Head: head})
+	must(t, err)
+}
+
+// stored returns what a running node's shard holds.
+func (s *server) stored() journal.BackedUp {
+	body, err := s.Backup(s.ctx)
+	must(s.tb, err)
+	defer body.Close()
+	manifest, err := journal.CheckBackup(body)
+	must(s.tb, err)
+	return manifest.Streams[0]
+}
+
+// derived returns a stopped node's read models and heads, as text.
+func (s *server) derived() string {
+	store, err := snapshot.Open(filepath.Join(s.config.Data, "pebble"), slog.New(slog.DiscardHandler))
+	must(s.tb, err)
+	defer store.Close()
+	var text strings.Builder
+	for row, err := range store.Shard("main").Descend(nil, []byte{0xff}) {
+		must(s.tb, err)
+		fmt.Fprintf(&text, "row %q %x\n", row.Key, row.Value)
+	}
+	position, err := store.Shard("main").Heads(func(_ events.CallID, head events.Head) error {
+		_, err := fmt.Fprintln(&text, "head", head)
+		return err
+	})
+	must(s.tb, err)
+	return fmt.Sprint(&text, position.Ledger.Removed, position.Ledger.Lost(position.Seq), len(position.Removals))
+}
+
+func (s *server) replaceSnapshots(with fs.FS) {
+	dir := filepath.Join(s.config.Data, "pebble")
+	must(s.tb, os.RemoveAll(dir))
+	if with != nil {
+		must(s.tb, os.CopyFS(dir, with))
+	}
+}
+
+func TestRetentionByAgeRemovesEndedCallsWholeOnEveryFollower(t *testing.T) {
+	t.Parallel()
+	s := start(t)
+	logged := s.record()
+	early, midway := s.talkative("gone early").end(), s.talkative("gone midway")
+	behind := t.TempDir() // the snapshots of a standby that is down from now on
+	s.restart(func() { must(t, os.CopyFS(behind, os.DirFS(filepath.Join(s.config.Data, "pebble")))) })
+	gone := []call{early, midway.end(), s.talkative("gone unseen").end()}
+	live := s.talkative("live")
+	var heads []events.Head
+	for _, c := range gone {
+		heads = append(heads, c.get().Head)
+	}
+	s.config.Retention.For = time.Nanosecond
+	s.restart()
+	gone[2].awaitRemoval()
+	live.floorIs("taken [ann] [ben]")
+	s.config.Retention.For = time.Hour
+	s.restart()
+	live.end().floorIs("released [] []")
+	s.stop()
+	s.inJournal(func(_ *journal.Journal, log *journal.Log) {
+		for _, c := range gone { // the node may have stopped first
+			must(t, log.Purge(s.ctx, c.id))
+		}
+	})
+
+	want := s.derived()
+	equal(t, "a row of a removed call is left", strings.Contains(want, "gone"), false)
+	equal(t, "rows of the kept call are left", strings.Contains(want, "live"), true)
+	for name, snapshots := range map[string]fs.FS{"none": nil, "behind": os.DirFS(behind)} {
+		s.replaceSnapshots(snapshots)
+		s.start()
+		for i, c := range gone {
+			c.isGone(heads[i])
+		}
+		listed, err := s.Calls(s.ctx, "", 10)
+		must(t, err)
+		equal(t, "calls listed", len(listed.Calls), 1)
+		equal(t, "calls removed", s.verifies().Removed, 3)
+		s.stop()
+		equal(t, "what is derived from snapshots that were "+name, s.derived(), want)
+	}
+	equal(t, "errors logged", logged.String(), "")
+}
+
+func TestRetentionBySizeTakesTheEarliestToEndAndNoMore(t *testing.T) {
+	t.Parallel()
+	s := start(t)
+	live, last, damaged, first, second := s.talkative("live"), s.talkative("last"), s.talkative("damaged"), s.talkative("first"), s.talkative("second")
+	size := s.stored().Bytes
+	for _, c := range []call{damaged, first, second, last} {
+		c.end()
+	}
+	s.config.Retention.Size = s.stored().Bytes - size/5 // a call, before its tombstone and the restart
+	s.restart(func() { damaged.tamper([]byte("rubbish")) })
+	second.awaitRemoval()
+	eventually(t, "the journal to shrink", func() bool {
+		time.Sleep(1100 * time.Millisecond) // each look holds purges back for a second
+		return s.stored().Bytes <= s.config.Retention.Size
+	})
+	equal(t, "first, damaged, last, live", fmt.Sprint(first.status(), damaged.status(), last.status(), live.status()), "410 200 200 200")
+}
+
+func TestAPurgeThatACrashPreventedIsFinishedUnderAnyPolicy(t *testing.T) {
+	t.Parallel()
+	s := start(t)
+	c, kept := s.talkative("c").end(), s.call("kept").end()
+	head := c.get().Head
+	s.restart(func() { s.inJournal(func(_ *journal.Journal, log *journal.Log) { entomb(t, log, c.id, head) }) })
+	c.isGone(head)
+	s.verifies()
+	eventually(t, "the purge", func() bool {
+		time.Sleep(1100 * time.Millisecond) // each look holds purges back for a second
+		stream := s.stored()
+		return uint64(stream.Last)-stream.Entries == uint64(head.Index)
+	})
+	s.verifies()
+	kept.replays()
+}

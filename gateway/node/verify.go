@@ -1,0 +1,74 @@
+package node
+
+import (
+	"context"
+	"errors"
+	"io"
+	"log/slog"
+	"os"
+	"path/filepath"
+
+	"github.com/floorlog/floorlog/engine/snapshot"
+	"github.com/floorlog/floorlog/events/folder"
+	"github.com/floorlog/floorlog/events/journal"
+	"github.com/floorlog/floorlog/gateway/api"
+	"github.com/floorlog/floorlog/gateway/internal/integrity"
+)
+
+// inScratch runs a function on a temporary folder.
+func inScratch(do func(dir string) error) error {
+	dir, err := os.MkdirTemp("", "floorlog-")
+	if err != nil {
+		return err
+	}
+	return errors.Join(do(dir), os.RemoveAll(dir))
+}
+
+// VerifyFolder checks the journal of a radio or a single node that has stopped.
+// It works on a temporary copy, and leaves the folder as it is. An error means that no verdict was reached.
+func VerifyFolder(ctx context.Context, dir string) (verdict api.Verification, err error) {
+	err = inScratch(func(scratch string) error {
+		if err := folder.Copy(dir, scratch, snapshotDir); err != nil {
+			return err
+		}
+		store, err := snapshot.Open(filepath.Join(scratch, snapshotDir), slog.New(slog.DiscardHandler))
+		if err != nil {
+			return err
+		}
+		defer store.Close()
+		j, err := journal.Open(ctx, journal.Config{Dir: folder.JournalDir(scratch)})
+		if err != nil {
+			return err
+		}
+		defer j.Close()
+		verdict, err = integrity.Check(ctx, j, store)
+		return err
+	})
+	return verdict, err
+}
+
+// VerifyBackup checks a backup, and the journal in it, which it restores to a temporary folder.
+func VerifyBackup(ctx context.Context, backup io.ReadSeeker) (verdict api.Verification, err error) {
+	if _, err = checkBackup(ctx, backup); errors.Is(err, journal.ErrBadBackup) {
+		verdict.Add(api.Finding{Kind: api.BadFile, Text: err.Error()})
+		return verdict, nil
+	} else if err != nil {
+		return verdict, err
+	}
+	err = inScratch(func(scratch string) error {
+		return journal.Restore(ctx, journal.Config{Dir: scratch}, backup, func(j *journal.Journal) (err error) {
+			verdict, err = integrity.Check(ctx, j, nil)
+			return err
+		})
+	})
+	return verdict, err
+}
+
+// checkBackup reads a backup through, and goes back to its start.
+func checkBackup(ctx context.Context, backup io.ReadSeeker) (journal.Manifest, error) {
+	manifest, err := journal.CheckBackup(backup)
+	if err == nil {
+		_, err = backup.Seek(0, io.SeekStart)
+	}
+	return manifest, errors.Join(err, ctx.Err())
+}
