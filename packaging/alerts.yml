@@ -85,6 +85,12 @@ groups:
         annotations:
           summary: "A radio keeps exceeding the limit on floor messages at {{ $labels.instance }}"
 
+      - alert: FloorlogKeyUnusable
+        expr: increase(floorlog_dropped_total{reason="key_unavailable"}[5m]) > 0 or increase(floorlog_dropped_total{reason="index_exhausted"}[5m]) > 0
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} cannot use a protected radio's key ({{ $labels.reason }}), so that radio gets no floor"
+
       - alert: FloorlogRefusingRequests
         expr: rate(floorlog_http_responses_total{status="503"}[2m]) > 0
         for: 3m

@@ -4,6 +4,7 @@ package main
 
 import (
 	"context"
+	"crypto/x509"
 	"errors"
 	"fmt"
 	"os"
@@ -25,9 +26,13 @@ const (
 // errFinding ends a command whose output has already said what is wrong.
 var errFinding = errors.New("a finding")
 
+// errLogged ends a command that could not run, and whose log has said why.
+var errLogged = errors.New("see the log")
+
 type commands struct {
 	Demo    demoCommand    `cmd:"" help:"Play a short incident on a real node, then print its timeline and replay it."`
 	Serve   serveCommand   `cmd:"" help:"Run a node."`
+	Config  configCommand  `cmd:"" help:"Check a configuration file."`
 	Calls   callsCommand   `cmd:"" help:"List calls, newest first."`
 	History historyCommand `cmd:"" help:"Print a call's timeline."`
 	Replay  replayCommand  `cmd:"" help:"Fold a call's events again and compare with the log."`
@@ -42,6 +47,10 @@ type commands struct {
 	Backup  backupCommand  `cmd:"" help:"Copy a running node's journal to a file."`
 	Restore restoreCommand `cmd:"" help:"Put a backup into an empty journal."`
 	Verify  verifyCommand  `cmd:"" help:"Check every call's hash chain and replay."`
+
+	Version    versionCommand    `cmd:"" help:"Print the version of this program, of its log format and of its rules."`
+	Completion completionCommand `cmd:"" help:"Print the script that completes floorlog's commands in a shell."`
+	Complete   completeCommand   `cmd:"" hidden:"" name:"__complete"`
 }
 
 func main() { os.Exit(run()) }
@@ -69,6 +78,10 @@ func run() int {
 		return 0
 	case errors.Is(err, errFinding):
 		return exitFinding
+	case errors.Is(err, errLogged):
+		return exitCannotRun
+	case errors.As(err, &x509.UnknownAuthorityError{}) && command.Selected().Name != "serve":
+		err = fmt.Errorf("%w; to trust a private authority, give --server-ca FILE", err)
 	}
 	fmt.Fprintln(os.Stderr, "floorlog:", render.Line(err.Error()))
 	return exitCannotRun

@@ -10,11 +10,15 @@ import (
 	"strings"
 	"time"
 
+	"github.com/alecthomas/kong"
+
+	"github.com/floorlog/floorlog/cmd/floorlog/internal/config"
 	"github.com/floorlog/floorlog/events/journal"
 	"github.com/floorlog/floorlog/gateway/node"
 )
 
 type serveCommand struct {
+	Config    string       `placeholder:"FILE" env:"FLOORLOG_CONFIG" help:"YAML file with profiles, and any of these settings. A flag or a variable overrides it."`
 	Data      string       `placeholder:"DIR"  env:"FLOORLOG_DATA"      default:"floorlog-data"  help:"Folder for the journal and the snapshots (${default})."`
 	HTTP      string       `placeholder:"ADDR" env:"FLOORLOG_HTTP"      default:"${http}"        help:"Address of the control API (${default}). Off loopback it needs a token."`
 	Floor     udpAddress   `placeholder:"ADDR" env:"FLOORLOG_FLOOR"     default:"127.0.0.1:5002" help:"UDP address for floor control (${default})."`
@@ -30,7 +34,7 @@ type serveCommand struct {
 	Retention  retentionFlags  `embed:"" group:"Retention"`
 
 	NATS    natsFlags    `embed:"" group:"An existing NATS"`
-	Cluster clusterFlags `embed:"" group:"Cluster (the embedded NATS takes its secret from FLOORLOG_CLUSTER_SECRET)"`
+	Cluster clusterFlags `embed:"" group:"Cluster"`
 }
 
 type apiFlags struct {
@@ -54,6 +58,7 @@ type clusterFlags struct {
 	Node           string        `name:"node"            placeholder:"NAME"             env:"FLOORLOG_NODE"            help:"This node's name. It makes the node a member of a cluster."`
 	Listen         string        `name:"cluster"         placeholder:"ADDR"             env:"FLOORLOG_CLUSTER"         help:"TCP address for the other nodes."`
 	Peers          []string      `name:"peers"           placeholder:"ADDR"             env:"FLOORLOG_PEERS"           help:"The --cluster address of every other node."`
+	SecretFile     string        `name:"cluster-secret-file" placeholder:"FILE"         env:"FLOORLOG_CLUSTER_SECRET_FILE" help:"File that holds the secret which the nodes share. Or set FLOORLOG_CLUSTER_SECRET."`
 	CA             string        `name:"cluster-ca"      placeholder:"FILE"             env:"FLOORLOG_CLUSTER_CA"      help:"Authority that signs the nodes' certificates."`
 	Cert           string        `name:"cluster-cert"    placeholder:"FILE"             env:"FLOORLOG_CLUSTER_CERT"    help:"This node's certificate, for mutual TLS."`
 	Key            string        `name:"cluster-key"     placeholder:"FILE"             env:"FLOORLOG_CLUSTER_KEY"     help:"Its key."`
@@ -78,31 +83,56 @@ func (s *shardFlag) UnmarshalText(text []byte) error {
 	return errors.Join((*udpAddress)(&s.Floor).UnmarshalText([]byte(floor)), (*udpAddress)(&s.Media).UnmarshalText([]byte(media)))
 }
 
-func (c *serveCommand) Run(ctx context.Context) error {
-	config := node.Config{
-		Data: c.Data, HTTP: c.HTTP, Floor: netip.AddrPort(c.Floor), Media: netip.AddrPort(c.Media), Advertise: c.Advertise,
-		Cluster: c.Cluster.config(), Logger: c.logger(),
+func (c *serveCommand) Run(ctx context.Context, command *kong.Context) error {
+	settings, file, err := c.load(command)
+	settings.Logger = c.logger()
+	if err == nil {
+		err = runNode(ctx, settings, file)
 	}
-	err := c.API.apply(&config)
+	if err != nil && c.LogFormat == "json" {
+		settings.Logger.Error("stopped", "error", err)
+		return errLogged
+	}
+	return err
+}
+
+func runNode(ctx context.Context, settings node.Config, file *config.File) error {
+	n, err := node.Start(ctx, settings)
 	if err != nil {
-		return err
-	}
-	if config.NATS, err = c.NATS.config(); err != nil {
-		return err
-	}
-	if err := errors.Join(c.Protection.apply(&config), c.Limits.apply(&config), c.Retention.apply(&config)); err != nil {
-		return err
-	}
-	n, err := node.Start(ctx, config)
-	if err != nil {
-		return err
+		return file.Locate(err)
 	}
 	select {
 	case <-ctx.Done():
-		config.Logger.Info("stopping")
+		settings.Logger.Info("stopping")
 	case <-n.Done():
 	}
 	return n.Close()
+}
+
+// load gathers and checks the node's settings. Unless the file cannot be read, a fault is a *config.Error.
+func (c *serveCommand) load(command *kong.Context) (settings node.Config, file *config.File, err error) {
+	file = &config.File{}
+	if c.Config != "" {
+		if file, err = config.Read(c.Config); err != nil {
+			return settings, nil, err
+		}
+		var faulty error
+		settings.Profiles, faulty = file.Profiles()
+		if err := errors.Join(file.Apply(command), faulty); err != nil {
+			return settings, nil, err
+		}
+	}
+	if err = c.apply(&settings); err == nil {
+		err = settings.Check()
+	}
+	return settings, file, file.Locate(err)
+}
+
+func (c *serveCommand) apply(config *node.Config) (err error) {
+	config.Data, config.HTTP, config.Advertise = c.Data, c.HTTP, c.Advertise
+	config.Floor, config.Media = netip.AddrPort(c.Floor), netip.AddrPort(c.Media)
+	config.NATS, err = c.NATS.config()
+	return errors.Join(err, c.API.apply(config), c.Cluster.apply(config), c.Protection.apply(config), c.Limits.apply(config), c.Retention.apply(config))
 }
 
 func (c *serveCommand) logger() *slog.Logger {
@@ -126,24 +156,27 @@ func (f natsFlags) config() (*journal.External, error) {
 	case f == natsFlags{}:
 		return nil, nil
 	case f.URL == "":
-		return nil, errors.New("the --nats-… flags need --nats")
+		return nil, errors.New("--nats-creds, --nats-ca, --nats-cert, --nats-key and --nats-replicas need --nats")
 	}
 	return &journal.External{
 		URL: f.URL, Credentials: f.Credentials, TLS: journal.TLS{CA: f.CA, Cert: f.Cert, Key: f.Key}, Replicas: f.Replicas,
 	}, nil
 }
 
-func (f clusterFlags) config() *node.Cluster {
+func (f clusterFlags) apply(config *node.Config) (err error) {
 	if reflect.ValueOf(f).IsZero() {
 		return nil
 	}
-	cluster := &node.Cluster{
+	config.Cluster = &node.Cluster{
 		Node: f.Node, Listen: f.Listen, Peers: f.Peers, Secret: os.Getenv("FLOORLOG_CLUSTER_SECRET"),
 		TLS: journal.TLS{CA: f.CA, Cert: f.Cert, Key: f.Key}, StockElections: f.StockElections, Size: f.Size,
 		Interface: f.Interface, Hook: f.Hook, TakeoverDelay: f.TakeoverDelay,
 	}
 	for _, shard := range f.Shards {
-		cluster.Shards = append(cluster.Shards, node.Shard(shard))
+		config.Cluster.Shards = append(config.Cluster.Shards, node.Shard(shard))
 	}
-	return cluster
+	if f.SecretFile != "" {
+		config.Cluster.Secret, err = readSecret("--cluster-secret-file", f.SecretFile, "secret")
+	}
+	return err
 }

@@ -162,7 +162,7 @@ func readRecord(line []byte) ([]byte, error) {
 
 type (
 	requestBody interface {
-		events.Call | CallChange | Join | ParticipantChange
+		events.Call | ProfiledCall | CallChange | Join | ParticipantChange
 	}
 	answerBody interface {
 		Call | CallList | BurstList | RequestList | Admission | Participant | Cluster

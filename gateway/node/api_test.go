@@ -13,7 +13,6 @@ import (
 	"github.com/floorlog/floorlog/events"
 	"github.com/floorlog/floorlog/events/mcpt"
 	"github.com/floorlog/floorlog/gateway/api"
-	"github.com/floorlog/floorlog/gateway/node"
 )
 
 func TestBadRequestsNameTheirCause(t *testing.T) {
@@ -203,38 +202,4 @@ func TestReleaseInTwoSteps(t *testing.T) {
 	c.drops("floor", "leaving", cy.release)
 	must(t, c.Release(c.ctx, c.id, events.StepTwo))
 	c.replays()
-}
-
-func TestTokenGuardsAllButReadiness(t *testing.T) {
-	t.Parallel()
-	open := configIn(t.TempDir())
-	open.HTTP = "0.0.0.0:0"
-	_, err := node.Start(t.Context(), open)
-	mentions(t, err, "needs a token")
-
-	s := start(t, func(c *node.Config) { c.Token = "sesame" })
-	s.call("c")
-	for _, token := range []string{"", "sesam", "sesame2"} {
-		_, err := (&api.Client{URL: s.URL, Token: token}).Call(s.ctx, "c")
-		refusedWith(t, err, api.Unauthorised)
-	}
-	status, _ := s.http(http.MethodGet, "/metrics", "")
-	equal(t, "/metrics with no token", status, 401)
-	must(t, (&api.Client{URL: s.URL}).Ready(s.ctx))
-}
-
-func TestAWebPageCannotDriveANodeWithNoToken(t *testing.T) {
-	t.Parallel()
-	s := start(t)
-	for want, headers := range map[int][][]string{
-		403: {{"Origin", "https://example.test"}, {"Origin", "null"}, {"Host", "rebound.example.test"}},
-		415: {{"Content-Type", "text/plain"}},
-	} {
-		for _, header := range headers {
-			status, _ := s.http(http.MethodPost, "/v1/calls", `{"id":"c"}`, header...)
-			equal(t, fmt.Sprint(header), status, want)
-		}
-	}
-	status, _ := s.http(http.MethodPost, "/v1/calls", `{"id":"c"}`, "Host", "localhost:8380")
-	equal(t, "localhost", status, 201)
 }

@@ -1,6 +1,7 @@
 package node
 
 import (
+	"cmp"
 	"crypto/sha256"
 	"errors"
 	"fmt"
@@ -51,6 +52,7 @@ type Config struct {
 	// Seal holds the keys under which participants' SRTCP keys are stored. Without it none can be given.
 	Seal *srtcp.Keyring
 
+	Profiles  Profiles
 	Limits    Limits
 	Retention Retention
 
@@ -91,7 +93,7 @@ type Shard struct {
 	Floor, Media netip.AddrPort
 }
 
-var nodeName = regexp.MustCompile(`^[A-Za-z0-9_-]{1,64}$`)
+var plainName = regexp.MustCompile(`^[A-Za-z0-9_-]{1,64}$`)
 
 func (c *Config) validate() error {
 	switch {
@@ -107,14 +109,20 @@ func (c *Config) validate() error {
 		return errors.New("--advertise must be an address that radios can send to")
 	case c.Cluster == nil:
 		return validAddress(c.Floor, c.Media)
+	case len(c.Cluster.Shards) == 0:
+		if err := validAddress(c.Floor, c.Media); err != nil {
+			return err
+		}
 	}
 	return c.validateCluster()
 }
 
 func validAddress(floor, media netip.AddrPort) error {
 	switch {
-	case !floor.IsValid() || !media.IsValid() || floor.Addr().IsMulticast() || media.Addr().IsMulticast():
-		return errors.New("--floor and --media must each be a unicast address and a port")
+	case !floor.IsValid() || floor.Addr().IsMulticast():
+		return errors.New("--floor must be a unicast address and a port")
+	case !media.IsValid() || media.Addr().IsMulticast():
+		return errors.New("--media must be a unicast address and a port")
 	case floor == media && floor.Port() != 0:
 		return errors.New("--floor and --media must differ")
 	}
@@ -124,35 +132,38 @@ func validAddress(floor, media netip.AddrPort) error {
 func (c *Config) validateCluster() error {
 	k := c.Cluster
 	switch embedded := c.NATS == nil; {
-	case !nodeName.MatchString(k.Node):
+	case !plainName.MatchString(k.Node):
 		return errors.New("--node must name this node, in up to 64 letters, digits, - and _")
 	case embedded && (k.Listen == "" || c.size() < 3):
 		return errors.New("a cluster needs --cluster and at least two other nodes in --peers, or else --nats")
 	case embedded && len(k.Secret) < minSecret:
-		return fmt.Errorf("a cluster needs FLOORLOG_CLUSTER_SECRET: %d characters or more, the same on every node", minSecret)
+		return fmt.Errorf("a cluster needs --cluster-secret-file or FLOORLOG_CLUSTER_SECRET: %d characters or more, the same on every node", minSecret)
 	case embedded && k.Size != 0:
 		return errors.New("--cluster-size is for --nats; otherwise --peers says how many nodes there are")
 	case !embedded && (k.Listen != "" || len(k.Peers) > 0):
 		return errors.New("--cluster and --peers are for the embedded NATS, and cannot go with --nats")
 	case c.size() < 3 || c.size() > cluster.MaxNodes:
-		return fmt.Errorf("a cluster has 3 to %d nodes, not %d", cluster.MaxNodes, c.size())
+		return fmt.Errorf("a cluster has 3 to %d nodes, and --peers or --cluster-size makes %d", cluster.MaxNodes, c.size())
 	case k.TakeoverDelay != 0 && (k.TakeoverDelay < minTakeoverDelay || k.TakeoverDelay > maxTakeoverDelay):
 		return fmt.Errorf("--takeover-delay must be between %v and %v", minTakeoverDelay, maxTakeoverDelay)
 	case len(k.Shards) > cluster.MaxShards:
-		return fmt.Errorf("a cluster has %d shards at most", cluster.MaxShards)
+		return fmt.Errorf("--shard may be given %d times at most", cluster.MaxShards)
 	case len(k.Shards) > len(c.seats()):
-		return errors.New("two --shard flags have the same name")
+		return errors.New("--shard: two have the same name")
 	}
-	used := map[netip.AddrPort]bool{}
+	flag, used := "--shard", map[netip.AddrPort]bool{}
+	if len(k.Shards) == 0 {
+		flag = "--floor and --media"
+	}
 	for name, at := range c.seats() {
-		if err := errors.Join(name.Validate(), validAddress(at.Floor, at.Media)); err != nil {
-			return err
+		if err := cmp.Or(name.Validate(), validAddress(at.Floor, at.Media)); err != nil {
+			return fmt.Errorf("%s: %w", flag, err)
 		}
 		if at.Floor.Port() == 0 || at.Media.Port() == 0 || used[at.Floor] || used[at.Media] {
-			return fmt.Errorf("shard %s needs two fixed ports of its own", name)
+			return fmt.Errorf("%s: shard %s needs two fixed ports of its own", flag, name)
 		}
 		if k.Interface != "" && ipTaken(c.seats(), name) {
-			return fmt.Errorf("shard %s needs a floating IP of its own, since each shard moves alone", name)
+			return fmt.Errorf("--shard: shard %s needs a floating IP of its own, since each shard moves alone", name)
 		}
 		used[at.Floor], used[at.Media] = true, true
 	}

@@ -1,6 +1,7 @@
 package node_test
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -72,6 +73,7 @@ type server struct {
 	ctx    context.Context
 	config node.Config
 	node   *node.Node
+	client *http.Client // nil for the default one
 
 	radios string        // the IP address of the radios that join
 	prefix events.CallID // of the calls that are created
@@ -101,7 +103,7 @@ func (s *server) start() {
 	s.node, err = node.Start(ctx, s.config)
 	must(s.tb, err)
 	must(s.tb, s.node.Ready(ctx))
-	s.Client = &api.Client{URL: s.node.URL(), Token: s.config.Token}
+	s.Client = &api.Client{URL: s.node.URL(), Token: s.config.Token, HTTP: s.client}
 	status, err := s.Cluster(ctx)
 	must(s.tb, err)
 	s.config.Floor, s.config.Media = status.Shards[0].FloorAddr, status.Shards[0].MediaAddr
@@ -146,7 +148,7 @@ func (s *server) http(method, path, body string, headers ...string) (int, string
 			request.Host = pair[1]
 		}
 	}
-	response, err := http.DefaultClient.Do(request)
+	response, err := cmp.Or(s.client, http.DefaultClient).Do(request)
 	must(s.tb, err)
 	defer response.Body.Close()
 	text, err := io.ReadAll(response.Body)
@@ -157,12 +159,12 @@ func (s *server) http(method, path, body string, headers ...string) (int, string
 // metric returns a sample from /metrics, or 0 if it has none.
 func (s *server) metric(name string) int {
 	_, text := s.http(http.MethodGet, "/metrics", "")
-	found := regexp.MustCompile(`(?m)^floorlog_` + regexp.QuoteMeta(name) + ` (\d+)$`).FindStringSubmatch(text)
+	found := regexp.MustCompile(`(?m)^floorlog_` + regexp.QuoteMeta(name) + ` (\S+)$`).FindStringSubmatch(text)
 	if found == nil {
 		return 0
 	}
-	n, _ := strconv.Atoi(found[1])
-	return n
+	n, _ := strconv.ParseFloat(found[1], 64)
+	return int(n)
 }
 
 // drops checks that an act is counted as dropped, for that reason.

@@ -62,7 +62,7 @@ type Node struct {
 // Start opens the data folder and the control API, and returns. The node goes
 // on to read its journal and serve its calls; Ready waits for that.
 func Start(ctx context.Context, config Config) (*Node, error) {
-	if err := config.validate(); err != nil {
+	if err := config.Check(); err != nil {
 		return nil, err
 	}
 	config.Logger = cmp.Or(config.Logger, slog.New(slog.DiscardHandler))
@@ -73,7 +73,7 @@ func Start(ctx context.Context, config Config) (*Node, error) {
 	}
 	api := control.New()
 	n.role = newRole(&config, parts, api)
-	api.Node, api.Metrics, api.Advertise = n.role, parts.Metrics, config.Advertise
+	api.Node, api.Metrics, api.Advertise, api.Profiles = n.role, parts.Metrics, config.Advertise, config.Profiles.index()
 	api.Token, api.AuditToken, api.Pprof = config.Token, config.AuditToken, config.Pprof
 	build := ThisBuild()
 	parts.Metrics.Watch(metrics.Build(build), n.standing)

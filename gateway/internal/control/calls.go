@@ -1,6 +1,7 @@
 package control
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -18,21 +19,32 @@ import (
 	"github.com/floorlog/floorlog/gateway/internal/strictjson"
 )
 
-func readCall(body string) (events.Call, error) {
-	config := events.NewCall("")
-	if err := strictjson.Decode([]byte(body), &config); err != nil {
-		return config, err
-	}
-	return config, config.Validate()
-}
-
 func (s *Server) createCall(ctx context.Context, o owned, req *request) (reply, error) {
-	config, err := readCall(req.Body)
+	own, err := readCall(req.Body)
 	if err != nil {
 		return reply{}, err
 	}
+	var result reply
+	config, err := s.Profiles.settle(req.Body, &own)
+	if err == nil {
+		result, err = s.create(ctx, o, &config)
+	}
+	if err == nil || s.Profiles.nameFor(&own) == "" {
+		return result, err
+	}
+	c, live := o.Engine.Call(own.ID)
+	if !live || c.State.Ended() || !s.Profiles.mayHaveCreated(c.State.Config(), req.Body, &own) {
+		return reply{}, err
+	}
+	if inherited, unread := o.inherited(ctx, own.ID); !inherited {
+		return reply{}, cmp.Or(unread, err)
+	}
+	return answer(http.StatusOK, describe(o.Shard, &c))
+}
+
+func (s *Server) create(ctx context.Context, o owned, config *events.Call) (reply, error) {
 	created := &events.Created{
-		Call: config, SSRC: mcpt.SSRC(rand.Uint32()),
+		Call: *config, SSRC: mcpt.SSRC(rand.Uint32()),
 		FloorAddr: s.advertised(o.Gateway.FloorAddr()), MediaAddr: s.advertised(o.Gateway.MediaAddr()),
 	}
 	c, err := o.Engine.Create(ctx, config.ID, func(state *call.State) (events.Event, error) {
@@ -41,7 +53,7 @@ func (s *Server) createCall(ctx context.Context, o owned, req *request) (reply, 
 			return events.Event{Created: created}, nil
 		case state.Ended():
 			return events.Event{}, fmt.Errorf("%w: a call with this id has ended, and an id is never used twice", fold.ErrConflict)
-		case !reflect.DeepEqual(state.Config(), &config):
+		case !reflect.DeepEqual(state.Config(), config):
 			return events.Event{}, fmt.Errorf("%w: a call with this id has other settings", fold.ErrConflict)
 		}
 		return events.Event{}, fold.ErrNoEffect

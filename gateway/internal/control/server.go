@@ -53,6 +53,8 @@ type Server struct {
 	// Advertise are the addresses that radios are given in place of the bound ones, one per family.
 	Advertise []netip.Addr
 
+	Profiles Profiles
+
 	streams chan struct{}
 }
 

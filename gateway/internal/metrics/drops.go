@@ -14,6 +14,7 @@ var dropReasons = map[string][]string{
 	"floor": {
 		"truncated", "not_rtcp", "bad_length", "foreign_name", "unknown_subtype", "bad_field", "no_floor_message", "keep_alive",
 		"unknown_source", "unknown_ssrc", "ambiguous_ssrc", "unexpected_message", "oversized", "leaving", "too_fast", "backlog", "not_owner",
+		"unprotected", "unknown_key", "forged", "replayed", "key_unavailable", "index_exhausted",
 	},
 	"media": {"not_rtp", "keep_alive", "unknown_source", "unknown_ssrc", "ambiguous_ssrc", "not_permitted", "not_owner"},
 }

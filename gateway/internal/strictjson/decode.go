@@ -47,6 +47,9 @@ func decode(key string, data json.RawMessage, into reflect.Value) error {
 	case isText:
 	case into.Kind() == reflect.Struct:
 		return decodeObject(key, data, into)
+	case into.Kind() == reflect.Pointer && into.Type().Elem().Kind() == reflect.Struct:
+		into.Set(reflect.New(into.Type().Elem()))
+		return decode(key, data, into.Elem())
 	case into.Kind() == reflect.Slice:
 		return decodeList(key, data, into)
 	}
@@ -119,11 +122,18 @@ func decodeObject(key string, data json.RawMessage, into reflect.Value) error {
 // fieldNamed returns the field with that JSON name, or else the names that there are.
 func fieldNamed(object reflect.Value, name string) (field reflect.Value, known []string) {
 	for declared, value := range object.Fields() {
-		tagged, _, _ := strings.Cut(declared.Tag.Get("json"), ",")
-		if tagged == name {
+		switch tagged, _, _ := strings.Cut(declared.Tag.Get("json"), ","); {
+		case declared.Anonymous && tagged == "":
+			field, inner := fieldNamed(value, name)
+			if field.IsValid() {
+				return field, nil
+			}
+			known = append(known, inner...)
+		case tagged == name:
 			return value, nil
+		default:
+			known = append(known, tagged)
 		}
-		known = append(known, tagged)
 	}
 	return reflect.Value{}, known
 }

@@ -1,0 +1,96 @@
+package config
+
+import (
+	"encoding/json"
+	"errors"
+	"strings"
+
+	"github.com/floorlog/floorlog/events"
+	"github.com/floorlog/floorlog/gateway/node"
+)
+
+const profilesKey = "profiles"
+
+// Profiles returns the file's profiles. Each is read as the control API reads a call, so the two cannot differ.
+func (f *File) Profiles() (node.Profiles, error) {
+	all := f.root.part(profilesKey)
+	if all == nil {
+		return nil, nil
+	}
+	if err := f.expect(all, mapping); err != nil {
+		return nil, err
+	}
+	profiles := node.Profiles{}
+	var faults []error
+	for _, v := range all.parts {
+		profile, err := f.profile(v)
+		if profiles[v.name] = profile; err != nil && len(faults) < maxErrors {
+			faults = append(faults, err)
+		}
+	}
+	if faults != nil {
+		return nil, errors.Join(faults...)
+	}
+	return profiles, f.within(all, profiles.Validate())
+}
+
+func (f *File) profile(v *value) (profile node.Profile, err error) {
+	if err := f.expect(v, mapping); err != nil {
+		return profile, err
+	}
+	data, err := f.appendJSON(nil, v)
+	if err == nil {
+		err = f.within(v, profile.UnmarshalJSON(data))
+	}
+	return profile, err
+}
+
+// within gives an error about one of a mapping's keys that key's line, or the nearest that the file has.
+func (f *File) within(v *value, err error) error {
+	invalid, keyed := errors.AsType[*events.InvalidError](err)
+	if !keyed {
+		return err
+	}
+	at := value{path: v.path + "." + invalid.Key, line: v.line}
+	for name := range strings.SplitSeq(invalid.Key, ".") {
+		if v = v.part(name); v == nil {
+			break
+		}
+		at.line = v.line
+	}
+	return f.fault(&at, "%v", invalid.Problem)
+}
+
+func (f *File) appendJSON(data []byte, v *value) (_ []byte, err error) {
+	brackets := "[]"
+	switch v.kind {
+	case nothing:
+		return nil, f.expect(v, text)
+	case text:
+		return appendString(data, v.text), nil
+	case whole, truth:
+		return append(data, strings.ToLower(v.text)...), nil
+	case fraction:
+		return append(data, "0.5"...), nil // no key takes one, and YAML has some that JSON cannot write
+	case mapping:
+		brackets = "{}"
+	}
+	data = append(data, brackets[0])
+	for i, part := range v.parts {
+		if i > 0 {
+			data = append(data, ',')
+		}
+		if v.kind == mapping {
+			data = append(appendString(data, part.name), ':')
+		}
+		if data, err = f.appendJSON(data, part); err != nil {
+			return nil, err
+		}
+	}
+	return append(data, brackets[1]), nil
+}
+
+func appendString(data []byte, s string) []byte {
+	quoted, _ := json.Marshal(s) // a string always encodes
+	return append(data, quoted...)
+}

@@ -1,0 +1,40 @@
+package main
+
+import (
+	"crypto/x509"
+	"encoding/pem"
+	"net/http/httptest"
+	"strings"
+	"testing"
+
+	"github.com/floorlog/floorlog/cmd/floorlog/internal/local"
+)
+
+func TestCommandsReachANodeOverTLS(t *testing.T) {
+	t.Parallel()
+	lender := httptest.NewTLSServer(nil) // of its certificate for loopback, and a client that trusts it
+	defer lender.Close()
+	key, err := x509.MarshalPKCS8PrivateKey(lender.TLS.Certificates[0].PrivateKey)
+	must(t, err)
+	dir := t.TempDir()
+	cert := saved(t, dir, "cert", string(pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: lender.Certificate().Raw})))
+	saved(t, dir, "key", string(pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: key})))
+	saved(t, dir, "control", "sesame\n")
+	audit := saved(t, dir, "audit", "barley\n")
+	n, err := local.NewNode(binary, dir, "node", "--floor", "127.0.0.1:0", "--media", "127.0.0.1:0", "--config",
+		saved(t, dir, "node.yaml", "http_cert: cert\nhttp_key: key\ntoken_file: control\naudit_token_file: audit\n"))
+	must(t, err)
+	address := strings.TrimPrefix(n.Client.URL, "http://")
+	n.Client.URL, n.Client.HTTP, n.Client.Token = "https://"+address, lender.Client(), "sesame"
+	t.Cleanup(n.Kill)
+	must(t, n.Start())
+	must(t, n.Ready(patient(t)))
+	newCall(t, n, "fire")
+
+	auditor := []string{"--server", address, "--server-ca", cert, "--token-file", audit}
+	contains(t, floorlog(t, 0, append([]string{"replay", "fire"}, auditor...)...), "Identical")
+	contains(t, floorlog(t, exitCannotRun, append([]string{"cluster", "drain"}, auditor...)...), "needs the control token")
+	contains(t, floorlog(t, exitCannotRun, "calls", "--server", n.Client.URL), "give --server-ca")
+	contains(t, floorlog(t, exitCannotRun, "calls", "--server", address), "must begin with https://")
+	contains(t, floorlog(t, exitCannotRun, "calls", "--server", "http://"+address, "--server-ca", cert), "in the clear")
+}

@@ -1,0 +1,24 @@
+# The settings of "floorlog serve". Each key is one of its flags, with _ for -.
+# After a change:  floorlog config check /etc/floorlog/floorlog.yaml && systemctl restart floorlog
+# The manual is in /usr/share/doc/floorlog; begin with configuration.md.
+
+# The service can write nowhere else.
+data: /var/lib/floorlog
+
+# Where radios send. Until these are changed, only radios on this host can.
+floor: 127.0.0.1:5002
+media: 127.0.0.1:5004
+
+# The control API. On loopback with no token, every user of this host can drive it.
+# Anywhere else it needs a token. The group floorlog must be able to read these files.
+http: 127.0.0.1:8380
+#token_file: token
+#audit_token_file: audit-token
+#http_cert: node.pem
+#http_key: node.key
+
+#profiles:
+#  fire:
+#    groups: [sip:fire@example.test]
+#    preempt_priority: 200
+#    timers: {t2: 60s}
