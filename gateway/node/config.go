@@ -93,7 +93,7 @@ type Shard struct {
 	Floor, Media netip.AddrPort
 }
 
-var plainName = regexp.MustCompile(`^[A-Za-z0-9_-]{1,64}$`)
+var nodeName = regexp.MustCompile(`^[A-Za-z0-9_-]{1,64}$`)
 
 func (c *Config) validate() error {
 	switch {
@@ -132,7 +132,7 @@ func validAddress(floor, media netip.AddrPort) error {
 func (c *Config) validateCluster() error {
 	k := c.Cluster
 	switch embedded := c.NATS == nil; {
-	case !plainName.MatchString(k.Node):
+	case !nodeName.MatchString(k.Node):
 		return errors.New("--node must name this node, in up to 64 letters, digits, - and _")
 	case embedded && (k.Listen == "" || c.size() < 3):
 		return errors.New("a cluster needs --cluster and at least two other nodes in --peers, or else --nats")

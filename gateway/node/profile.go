@@ -64,7 +64,7 @@ func (ps Profiles) Validate() error {
 	listed := map[mcpt.URI]string{}
 	for _, name := range slices.Sorted(maps.Keys(ps)) {
 		p := ps[name]
-		if !plainName.MatchString(name) {
+		if !nodeName.MatchString(name) {
 			return &events.InvalidError{Key: name, Problem: errors.New("a profile's name is 1 to 64 letters, digits, - and _")}
 		}
 		if invalid := p.validate(); invalid != nil {
