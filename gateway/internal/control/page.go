@@ -65,7 +65,7 @@ func (v *view) records(ctx context.Context) iter.Seq2[[]byte, error] {
 		changed, stop := v.shard.Follower.Watch(v.call)
 		defer stop()
 		for taken := 0; ; {
-			for stored, err := range v.shard.Log.Read(ctx, v.call, v.read) {
+			for stored, err := range v.shard.Records(ctx, v.call, v.read) {
 				if taken++; err == nil && taken%recordsPerUpdate == 0 {
 					err = v.update(0)
 				}

@@ -81,7 +81,7 @@ func (p *Profiles) mayHaveCreated(stored *events.Call, body string, own *creatio
 // inherited reports whether a call began before this node's present claim on
 // the shard. Profiles are read at the start, so only then can they have differed.
 func (o owned) inherited(ctx context.Context, id events.CallID) (bool, error) {
-	for first, err := range o.Log.Read(ctx, id, 0) {
+	for first, err := range o.Records(ctx, id, 0) {
 		return err == nil && first.Seq < o.Follower.Progress().Claim.Seq, err
 	}
 	return false, nil

@@ -103,6 +103,7 @@ const (
 var routes = append([]route{
 	{pattern: "GET " + readyPath, read: (*Server).ready},
 	{pattern: "GET /metrics", stream: (*Server).metrics},
+	{pattern: "GET /openapi.json", read: (*Server).openAPI},
 	{pattern: "GET /debug/pprof/{kind}", query: []string{"seconds", "debug", "gc"}, privileged: true, stream: (*Server).pprof},
 	{pattern: "GET /", stream: (*Server).page},
 	{pattern: "GET /view", query: []string{"call"}, stream: (*Server).streamView},

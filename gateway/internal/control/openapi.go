@@ -1,0 +1,29 @@
+package control
+
+import (
+	"context"
+	_ "embed"
+	"encoding/json"
+	"net/http"
+	"sync"
+
+	"go.yaml.in/yaml/v4"
+)
+
+//go:embed openapi.yaml
+var descriptionSource []byte
+
+// description is served as JSON, with its aliases written out, since not every tool reads those.
+var description = sync.OnceValues(func() ([]byte, error) {
+	var document map[string]any
+	if err := yaml.Unmarshal(descriptionSource, &document); err != nil {
+		return nil, err
+	}
+	body, err := json.Marshal(document)
+	return body[:len(body):len(body)], err // requests share it, and each appends to its answer
+})
+
+func (*Server) openAPI(context.Context, *request) (reply, error) {
+	body, err := description()
+	return reply{Status: http.StatusOK, Body: body}, err
+}

@@ -1,0 +1,663 @@
+openapi: 3.1.0
+info:
+  title: floorlog control API
+  version: "1"
+  description: >-
+    Floor control for Mission Critical Push To Talk (3GPP TS 24.380). In a cluster any node answers any route.
+    A success means that the change is in the journal, and every request is safe to repeat. In a request, an unknown
+    key is refused and null means "not given". Later releases may add keys and enumerated values to answers.
+    Each GET also answers HEAD. Where an answer is a stream, x-item-schema describes each line or each event's data.
+servers: [{url: /}]
+security: [control: []]
+
+paths:
+  /readyz:
+    get:
+      operationId: ready
+      summary: Whether this node can serve requests
+      security: []
+      responses:
+        "200": {description: It can, content: {application/json: {schema: {$ref: "#/components/schemas/Readiness"}}}}
+        "400": &invalid {$ref: "#/components/responses/Invalid"}
+        "503": &unavailable {$ref: "#/components/responses/Unavailable"}
+  /metrics:
+    get:
+      operationId: metrics
+      summary: Prometheus metrics
+      security: &readers [control: [], audit: []]
+      responses:
+        "200": {description: The metrics, content: {text/plain: {schema: {type: string}}}}
+        <<: &refusals
+          "400": *invalid
+          "401": {$ref: "#/components/responses/Unauthorised"}
+          "403": &forbidden {$ref: "#/components/responses/Forbidden"}
+  /openapi.json:
+    get:
+      operationId: describe
+      summary: This description
+      security: *readers
+      responses:
+        "200": {description: The description, content: {application/json: {schema: {type: object}}}}
+        <<: *refusals
+  /debug/pprof/{kind}:
+    get:
+      operationId: profileRuntime
+      summary: One of Go's runtime profiles, from a node started with --pprof
+      parameters:
+        - {name: kind, in: path, required: true, schema: {type: string, examples: [profile, trace, heap, allocs, goroutine]}}
+        - {name: seconds, in: query, description: How long to measure, schema: {type: integer, minimum: 1, maximum: 300}}
+        - {name: debug, in: query, description: Above 0 the answer is text, schema: {type: integer}}
+        - {name: gc, in: query, description: Above 0 garbage is collected before a heap profile, schema: {type: integer}}
+      responses:
+        "200": {description: The profile, content: {application/octet-stream: {}, text/plain: {schema: {type: string}}}}
+        "404": &notFound {$ref: "#/components/responses/NotFound"}
+        "500": {description: Another profile of this kind is being taken, content: {text/plain: {schema: {type: string}}}}
+        <<: *refusals
+  /:
+    get:
+      operationId: page
+      summary: The live page, which holds no data and asks for a token itself
+      security: []
+      responses:
+        "200": {description: The page, content: {text/html: {schema: {type: string}}}}
+        "400": *invalid
+        "403": *forbidden
+  /view:
+    get:
+      operationId: view
+      summary: The live page's feed of a call. Its data is for that page alone, and may change with any release
+      security: *readers
+      parameters:
+        - {name: call, in: query, required: true, schema: &id {$ref: "#/components/schemas/ID"}}
+      responses:
+        "200": {description: Server-sent events, content: {text/event-stream: {schema: {type: string}}}}
+        <<: &ofCall
+          <<: *refusals
+          "404": *notFound
+          "410": &removed {$ref: "#/components/responses/Removed"}
+          "500": &damaged {$ref: "#/components/responses/Damaged"}
+          "503": *unavailable
+
+  /v1/calls:
+    get:
+      operationId: listCalls
+      summary: Calls, newest first
+      security: *readers
+      parameters:
+        - {name: group, in: query, schema: {type: string}}
+        - {name: status, in: query, schema: {type: string, enum: [live, ended]}}
+        - &from {name: from, in: query, description: Only what overlaps the time from here, schema: &time {type: string, format: date-time}}
+        - &to {name: to, in: query, description: Only what overlaps the time up to here, schema: *time}
+        - &user {name: user, in: query, description: An MCPTT ID, schema: {type: string}}
+        - &limit {name: limit, in: query, schema: {type: integer, minimum: 1, maximum: 1000, default: 100}}
+        - &cursor {name: cursor, in: query, description: The next of the page before, schema: {type: string}}
+      responses:
+        "200": {description: A page of calls, content: {application/json: {schema: {$ref: "#/components/schemas/CallList"}}}}
+        "503": *unavailable
+        <<: *refusals
+    post:
+      operationId: createCall
+      summary: Begin a call
+      requestBody: {required: true, content: {application/json: {schema: {$ref: "#/components/schemas/NewCall"}}}}
+      responses:
+        "201": &call {description: The call, content: &callBody {application/json: {schema: {$ref: "#/components/schemas/Call"}}}}
+        "200": {description: The same request has already made this call, content: *callBody}
+        <<: &ofChange
+          <<: *ofCall
+          "409": &conflict {$ref: "#/components/responses/Conflict"}
+          "413": {$ref: "#/components/responses/TooLarge"}
+          "415": &notJSON {$ref: "#/components/responses/NotJSON"}
+  /v1/calls/{call}:
+    parameters: &inCall
+      - &callID {name: call, in: path, required: true, schema: *id}
+    get:
+      operationId: getCall
+      summary: How a call stands
+      security: *readers
+      responses: {"200": *call, <<: *ofCall}
+    patch:
+      operationId: changeCall
+      summary: Upgrade or downgrade a call
+      requestBody: {required: true, content: {application/json: {schema: {$ref: "#/components/schemas/CallChange"}}}}
+      responses: &changedCall {"200": *call, <<: *ofChange}
+    delete:
+      operationId: releaseCall
+      summary: Release a call. Its history stays
+      parameters: &steps
+        - name: step
+          in: query
+          description: Step 1 stops all traffic and keeps the state; step 2 does both (6.3.3)
+          schema: {type: integer, enum: [1, 2], default: 2}
+      responses: &released {"204": &done {description: Done}, <<: *ofChange}
+  /v1/calls/{call}/initialise:
+    parameters: *inCall
+    post:
+      operationId: initialiseCall
+      summary: Tell a temporary group's call that every constituent group has answered
+      responses: *changedCall
+  /v1/calls/{call}/merge:
+    parameters: *inCall
+    post:
+      operationId: mergeCall
+      summary: Make a call non-controlling. The answer's claims go to the temporary group
+      responses: *changedCall
+  /v1/calls/{call}/split:
+    parameters: *inCall
+    post:
+      operationId: splitCall
+      summary: Make a non-controlling call control its own floor again
+      responses: *changedCall
+  /v1/calls/{call}/events:
+    parameters: *inCall
+    get:
+      operationId: streamEvents
+      summary: Every step of a call, and then each new one
+      security: *readers
+      parameters:
+        - {name: after, in: query, description: Resume after the event with this id, schema: {type: string, examples: ["14.1"]}}
+        - {name: Last-Event-ID, in: header, description: In place of after, schema: {type: string}}
+        - {name: only, in: query, schema: {type: string, enum: [notices]}}
+        - {name: follow, in: query, description: False stops at the present end of the log, schema: {type: boolean, default: true}}
+      responses:
+        "200":
+          description: Server-sent events. The last is named end if the call is over, or error with a Failure
+          content: {text/event-stream: {schema: {type: string}, x-item-schema: {$ref: "#/components/schemas/Step"}}}
+        <<: *ofCall
+  /v1/calls/{call}/records:
+    parameters: *inCall
+    get:
+      operationId: streamRecords
+      summary: A call's records exactly as they are stored
+      security: *readers
+      responses:
+        "200":
+          description: A line for each record, and last one with end or error
+          content: {application/x-ndjson: {schema: {type: string}, x-item-schema: {$ref: "#/components/schemas/Record"}}}
+        <<: *ofCall
+  /v1/calls/{call}/bursts:
+    parameters: *inCall
+    get:
+      operationId: listBursts
+      summary: A call's talk bursts, oldest first
+      security: *readers
+      parameters: &activity [*from, *to, *user, *limit, *cursor]
+      responses:
+        "200": {description: A page of bursts, content: {application/json: {schema: {$ref: "#/components/schemas/BurstList"}}}}
+        <<: *ofCall
+  /v1/calls/{call}/requests:
+    parameters: *inCall
+    get:
+      operationId: listRequests
+      summary: A call's floor requests, oldest first
+      security: *readers
+      parameters: *activity
+      responses:
+        "200": {description: A page of requests, content: {application/json: {schema: {$ref: "#/components/schemas/RequestList"}}}}
+        <<: *ofCall
+  /v1/calls/{call}/participants:
+    parameters: *inCall
+    post:
+      operationId: join
+      summary: Add a participant
+      requestBody: {required: true, content: {application/json: {schema: {$ref: "#/components/schemas/Join"}}}}
+      responses:
+        "201": &admitted
+          description: What the radio must be told
+          content: &admission {application/json: {schema: {$ref: "#/components/schemas/Admission"}}}
+        "200": {description: The same request has already added it, content: *admission}
+        <<: *ofChange
+  /v1/calls/{call}/participants/{id}:
+    parameters: [*callID, {name: id, in: path, required: true, schema: *id}]
+    get:
+      operationId: getParticipant
+      summary: How a participant stands
+      security: *readers
+      responses:
+        "200": {description: The participant, content: {application/json: {schema: {$ref: "#/components/schemas/Participant"}}}}
+        <<: *ofCall
+    patch:
+      operationId: changeParticipant
+      summary: Change the settings given, and leave the rest
+      requestBody: {required: true, content: {application/json: {schema: {$ref: "#/components/schemas/ParticipantChange"}}}}
+      responses: {"200": *admitted, <<: *ofChange}
+    delete:
+      operationId: leave
+      summary: Take a participant out of a call
+      parameters: *steps
+      responses: *released
+
+  /v1/cluster:
+    get:
+      operationId: getCluster
+      summary: The shards and nodes, as this node sees them
+      security: *readers
+      responses:
+        "200": {description: The cluster, content: {application/json: {schema: {$ref: "#/components/schemas/Cluster"}}}}
+        <<: *refusals
+  /v1/cluster/nodes/{node}/drain:
+    parameters: [{name: node, in: path, required: true, schema: {type: string}}]
+    post:
+      operationId: drain
+      summary: Hand a node's shards to standbys, and keep it from taking any
+      responses: &drained {"204": *done, "404": *notFound, "409": *conflict, "415": *notJSON, "503": *unavailable, <<: *refusals}
+    delete:
+      operationId: undrain
+      summary: Make a drained node a standby again
+      responses: *drained
+  /v1/backup:
+    get:
+      operationId: backup
+      summary: A backup of the whole journal
+      responses:
+        "200": {description: "The backup, as it is made. Check it with floorlog verify", content: {application/octet-stream: {}}}
+        "503": *unavailable
+        <<: *refusals
+  /v1/verify:
+    get:
+      operationId: verify
+      summary: Check every call's hash chain and replay
+      security: *readers
+      responses:
+        "200":
+          description: Empty lines while the journal is read, and then the verdict, or a failure in its place
+          content: {application/json: {schema: {oneOf: [$ref: "#/components/schemas/Verification", $ref: "#/components/schemas/Failure"]}}}
+        "503": *unavailable
+        <<: *refusals
+
+components:
+  securitySchemes:
+    control: {type: http, scheme: bearer, description: The control token. A node on loopback may have none}
+    audit: {type: http, scheme: bearer, description: The read-only audit token}
+
+  responses:
+    Invalid:
+      description: An unknown key or parameter, or a value out of range. The message begins with the key
+      content: &failure {application/json: {schema: {$ref: "#/components/schemas/Failure"}}}
+    Unauthorised: {description: The token is missing or wrong, content: *failure}
+    Forbidden: {description: "The audit token will not do; or with no token, the request came from a foreign web page", content: *failure}
+    NotFound: {description: "No such call, participant, node or profile of the runtime", content: *failure}
+    Conflict: {description: "The present state forbids it, the packets would be ambiguous, the call is full, or the key has been used", content: *failure}
+    Removed: {description: Retention has removed the call, content: *failure}
+    TooLarge: {description: The body is over 1 MiB, content: *failure}
+    NotJSON: {description: The content type is not JSON, content: *failure}
+    Damaged: {description: The call's log is damaged, content: *failure}
+    Unavailable:
+      description: The node is overloaded or starting, or cannot use its journal. A change may yet take effect; repeat it
+      headers: {Retry-After: {schema: {type: integer}}}
+      content: *failure
+
+  schemas:
+    ID: {type: string, minLength: 1, maxLength: 128, description: "Printable Unicode, case-sensitive"}
+    URI: {type: string, maxLength: 255, description: "An MCPTT ID, group or functional alias, of 255 octets at most"}
+    Address: {type: string, description: An IP address and a port, examples: ["192.0.2.7:5002", "[2001:db8::7]:5002"]}
+    Duration: {type: string, description: A number and its unit, examples: [300ms, 4s, 1m30s]}
+    SSRC: {type: integer, format: int64, minimum: 0, maximum: 4294967295}
+    CallType: {type: string, enum: [normal, broadcast, system, emergency, imminent_peril, ambient]}
+    Upgrade: {type: string, enum: [normal, emergency, imminent_peril]}
+    State: {type: string, enum: [initialising, idle, taken, pending_revoke, releasing, released]}
+
+    Readiness:
+      type: object
+      required: [ready]
+      properties: {ready: &flag {type: boolean}}
+    Failure:
+      type: object
+      required: [error]
+      properties: {error: &error {$ref: "#/components/schemas/Error"}}
+    Error:
+      type: object
+      required: [code, message]
+      properties:
+        code:
+          type: string
+          enum: [invalid, unauthorised, forbidden, not_found, method_not_allowed, conflict, ambiguous, full, key_reused, removed,
+            too_large, not_json, damaged, unavailable]
+        message: &text {type: string}
+
+    CallSettings:
+      type: object
+      required: [id]
+      properties: &settings
+        id: *id
+        group: &uri {$ref: "#/components/schemas/URI"}
+        mode: {type: string, enum: [single, multi_talker, dual, cut_in], description: By default single}
+        type: &callType {$ref: "#/components/schemas/CallType"}
+        max_talkers: {type: integer, minimum: 1, maximum: 16, description: "For multi_talker; by default 2"}
+        allowed_talkers: {type: array, items: *uri, maxItems: 1000, description: "For multi_talker: who may talk beside another; by default everybody"}
+        queue_limit: {type: integer, minimum: 0, maximum: 200, description: By default 32}
+        preempt_priority: {type: integer, minimum: 1, maximum: 255, description: "The lowest priority that pre-empts; by default 255"}
+        timers: {$ref: "#/components/schemas/Timers"}
+        counters: {$ref: "#/components/schemas/Counters"}
+        role: {type: string, enum: [controlling, non_controlling], description: By default controlling}
+        temporary: {type: boolean, description: It controls a temporary group}
+        remote_initiated: {type: boolean, description: "For ambient: the called radio is the one listened to"}
+    Timers:
+      type: object
+      description: The timers of 11.1.3, each 50ms to 18h; t3 may be 0s
+      additionalProperties: false
+      properties:
+        t1: {<<: &duration {$ref: "#/components/schemas/Duration"}, description: "End of voice; by default 4s"}
+        t2: {<<: *duration, description: "Stop talking; by default 30s"}
+        t3: {<<: *duration, description: "Grace; by default 3s"}
+        t4: {<<: *duration, description: "Inactivity; by default 30s"}
+        t7: {<<: *duration, description: "Repeat Idle; by default 1s"}
+        t8: {<<: *duration, description: "Repeat Revoke; by default 1s"}
+        t11: {<<: *duration, description: "As t1, for an overrider; by default 4s"}
+        t12: {<<: *duration, description: "As t2, for an overrider; by default 30s"}
+        t20: {<<: *duration, description: "Repeat Granted; by default 1s"}
+    Counters:
+      type: object
+      description: How many times Idle, Revoke and a queued Granted are sent; by default 10, 3 and 3
+      additionalProperties: false
+      properties: {c7: &counter {type: integer, minimum: 1, maximum: 100}, c8: *counter, c20: *counter}
+    NewCall:
+      type: object
+      description: A key that is left out has its value in the call's profile, if there is one, and otherwise its default
+      required: [id]
+      additionalProperties: false
+      properties:
+        <<: *settings
+        profile: {type: string, description: "One of the node's profiles; by default the one that lists the group"}
+    CallChange:
+      type: object
+      required: [type]
+      additionalProperties: false
+      properties: {type: *callType}
+    Call:
+      type: object
+      required: [id, mode, type, state, talkers, queue, ssrc, floor_addr, media_addr, shard, started, records, hash, epoch]
+      properties:
+        <<: *settings
+        state: &state {$ref: "#/components/schemas/State"}
+        talkers: {type: array, items: *text, description: "Participant ids; a radio behind another server has its path added"}
+        queue: {type: array, items: *text}
+        participants: {type: array, items: *id, description: Only in the answer to getCall}
+        claims: &claims {type: array, items: {$ref: "#/components/schemas/Claim"}}
+        ssrc: &ssrc {$ref: "#/components/schemas/SSRC"}
+        floor_addr: &address {$ref: "#/components/schemas/Address"}
+        media_addr: *address
+        shard: *text
+        started: *time
+        ended: *time
+        records: &count {type: integer, format: int64, minimum: 0}
+        hash: {type: string, description: "The SHA-256 of the last record, in hexadecimal"}
+        epoch: *count
+        damage: &damage {type: string, description: Why the log cannot be followed further}
+    CallList:
+      type: object
+      required: [calls]
+      properties:
+        calls: {type: array, items: {$ref: "#/components/schemas/Call"}}
+        next: &next {type: string, description: "The cursor of the next page, if there is one"}
+    Claim:
+      type: object
+      description: A talker that a constituent group brings into a temporary group (6.3.4.8.3)
+      required: [track]
+      additionalProperties: false
+      properties:
+        user: *uri
+        alias: *uri
+        priority: &priority {type: integer, minimum: 0, maximum: 255}
+        ssrc: *ssrc
+        dual: *flag
+        upgrade: &upgrade {$ref: "#/components/schemas/Upgrade"}
+        track: &track {$ref: "#/components/schemas/Track"}
+    Track:
+      type: object
+      required: [references]
+      additionalProperties: false
+      properties: {queueing: *flag, type: *text, references: {type: array, items: *ssrc, maxItems: 16}}
+
+    ParticipantChange:
+      type: object
+      additionalProperties: false
+      properties:
+        <<: &changeable
+          floor_addr: *address
+          media_addr: *address
+          ssrc: *ssrc
+          queueing: {type: boolean, description: It negotiated mc_queueing}
+          max_priority: {<<: *priority, description: The highest priority that it may ask for}
+          implicit_request: {type: boolean, description: This request asks for the floor too}
+          alias: *uri
+          hears: {type: string, enum: [both, overriding, overridden], description: "In dual floor; by default both"}
+          upgrade: *upgrade
+        sdp: &offer {type: string, description: "The radio's offer, in place of the addresses, queueing and implicit_request"}
+        srtcp: &key {$ref: "#/components/schemas/MasterKey"}
+    Join:
+      type: object
+      description: It needs sdp, or else floor_addr and media_addr
+      required: [id, user]
+      additionalProperties: false
+      properties:
+        <<: &joined
+          <<: *changeable
+          id: *id
+          user: *uri
+          role: {type: string, enum: [radio, controlling, non_controlling], description: By default radio}
+          initiator: *flag
+          receive_only: *flag
+          privacy: {type: boolean, description: Its identity and alias are never sent to radios}
+          type: {type: string, maxLength: 64, examples: [dispatcher]}
+          nat: {type: boolean, description: Its packets may come from another address}
+        sdp: *offer
+        srtcp: *key
+        claims: *claims
+    MasterKey:
+      type: object
+      description: An SRTCP master key for AEAD_AES_128_GCM. Only the MKI is ever read back
+      required: [key, salt, mki]
+      additionalProperties: false
+      properties:
+        key: {type: string, pattern: "^[0-9a-fA-F]{32}$", writeOnly: true}
+        salt: {type: string, pattern: "^[0-9a-fA-F]{24}$", writeOnly: true}
+        mki: &mki {type: string, pattern: "^[0-9a-fA-F]{8}$"}
+    Admission:
+      type: object
+      description: Where the radio must send
+      required: [id, floor_addr, media_addr]
+      properties:
+        id: *id
+        floor_addr: *address
+        media_addr: *address
+        sdp: {type: string, description: "The answer, if there was an offer"}
+    ParticipantSettings:
+      type: object
+      required: [id, user, role, floor_addr, media_addr]
+      properties: &settled
+        <<: *joined
+        spare_ssrc: *ssrc
+        offer: {$ref: "#/components/schemas/Offer"}
+        srtcp: {type: object, required: [mki], properties: {mki: *mki}}
+    Offer:
+      type: object
+      description: What SDP negotiated beyond the plain settings
+      properties: {version: *count, priority_cap: *priority, voice_ssrc: *ssrc, to_radio: *ssrc, from_radio: *ssrc}
+    Participant:
+      type: object
+      required: [id, user, role, floor_addr, media_addr, leaving, muted]
+      properties: {<<: *settled, leaving: *flag, muted: *flag}
+
+    Party:
+      type: object
+      description: A participant, or with a path, a radio behind one that is another server
+      required: [participant]
+      properties: &who {participant: *id, path: *text}
+    Rank:
+      type: object
+      required: [level, priority]
+      properties:
+        level: {type: integer, minimum: 0, maximum: 3, description: "Ordinary, pre-emptive, imminent peril, emergency"}
+        priority: *priority
+    Burst:
+      type: object
+      required: [participant, number, rank, from, ending, packets, counted]
+      properties:
+        <<: *who
+        user: *uri
+        number: *count
+        record: *count
+        rank: &rank {$ref: "#/components/schemas/Rank"}
+        overriding: *flag
+        from: *time
+        first_voice: *time
+        to: *time
+        ending: {type: string, enum: [talking, released, silence, revoked, grace_expired, left, call_released, regrouped, upstream, other]}
+        revoked: *time
+        cause: {<<: *count, description: Of the Revoke (8.2.10.2)}
+        packets: {<<: *count, description: "Voice packets relayed; unless counted, there may have been more"}
+        counted: *flag
+    BurstList:
+      type: object
+      required: [call, bursts]
+      properties: {call: *id, bursts: {type: array, items: {$ref: "#/components/schemas/Burst"}}, next: *next, damage: *damage}
+    Request:
+      type: object
+      required: [participant, number, at, priority, outcome, wait]
+      properties:
+        <<: *who
+        user: *uri
+        number: *count
+        record: *count
+        at: *time
+        priority: *priority
+        implicit: *flag
+        repeats: *count
+        position: {<<: *count, description: The place that it first took in the queue}
+        outcome: {type: string, enum: [waiting, granted, already_granted, denied, outranked, withdrawn, cancelled, left, call_released, unanswered]}
+        cause: {<<: *count, description: Of the Deny (8.2.6.2)}
+        clause: &clause {type: string, description: Of TS 24.380}
+        burst: {<<: *count, description: The number of the burst that it was granted}
+        settled: *time
+        wait: *duration
+    RequestList:
+      type: object
+      required: [call, requests]
+      properties: {call: *id, requests: {type: array, items: {$ref: "#/components/schemas/Request"}}, next: *next, damage: *damage}
+
+    Record:
+      type: object
+      properties: {data: &bytes {type: string, contentEncoding: base64}, end: *flag, error: *error}
+    Step:
+      type: object
+      required: [record, step, epoch, event, decisions]
+      properties:
+        record: *count
+        step: *count
+        epoch: *count
+        event: {$ref: "#/components/schemas/Event"}
+        decisions: {type: [array, "null"], items: {$ref: "#/components/schemas/Decision"}}
+    Event:
+      type: object
+      description: It has at, perhaps packets, and one other key
+      required: [at]
+      properties:
+        at: *time
+        packets: *count
+        message:
+          type: object
+          properties:
+            from: *id
+            source: *address
+            packet: &packet {$ref: "#/components/schemas/Packet"}
+            srtcp: {type: object, properties: {mki: *mki, index: *count, part: *count}}
+        media: {type: object, properties: {from: *id, source: *address, ssrc: *ssrc, keep_alive: *flag}}
+        expired: &running {$ref: "#/components/schemas/RunningTimer"}
+        created:
+          type: object
+          properties: {call: {$ref: "#/components/schemas/CallSettings"}, ssrc: *ssrc, floor_addr: *address, media_addr: *address}
+        joined: {type: object, properties: {participant: &member {$ref: "#/components/schemas/ParticipantSettings"}, claims: *claims}}
+        updated: {type: object, properties: {participant: *member, implicit_request: *flag, moved: *flag}}
+        left: {type: object, properties: {participant: *id, step: *count}}
+        retyped: {type: object, properties: {type: *callType}}
+        released: {type: object, properties: {step: *count}}
+        resumed: {type: object, properties: {node: *text}}
+        initialised: {type: object}
+        merged: {type: object}
+        split: {type: object}
+    Decision:
+      type: object
+      description: It has clause and one other key
+      required: [clause]
+      properties:
+        clause: *clause
+        send: {type: object, properties: {packet: *packet, to: &ids {type: array, items: *id}, everyone: *flag, except: *ids}}
+        start: *running
+        stop: {type: object, properties: &timer {name: {type: string, examples: [T1]}, party: &party {$ref: "#/components/schemas/Party"}}}
+        floor:
+          type: object
+          properties:
+            state: *state
+            talkers: {type: array, items: {$ref: "#/components/schemas/Talker"}}
+            queue: &waiting {type: array, items: {$ref: "#/components/schemas/WaitingRequest"}}
+            held: *waiting
+        notice: {type: object, properties: {kind: {type: string, enum: [inactivity, revoke_ignored]}, party: *party}}
+        discard: *flag
+    Packet:
+      type: object
+      description: A floor message
+      required: [text, hex]
+      properties: {type: *text, text: *text, hex: *text}
+    RunningTimer:
+      type: object
+      required: [name, deadline]
+      properties: {<<: *timer, deadline: *time, count: *count}
+    WaitingRequest:
+      type: object
+      required: [party, rank]
+      properties: &wish
+        party: *party
+        rank: *rank
+        queueing: *flag
+        watching: *flag
+        user: *uri
+        alias: *uri
+        locations: {type: array, items: {type: object, properties: {type: *count, value: *bytes}}}
+        track: *track
+        own_ssrc: *ssrc
+        overriding: *flag
+    Talker:
+      type: object
+      required: [party, rank, audio_ssrc, since]
+      properties: {<<: *wish, audio_ssrc: *ssrc, since: *time, heard: *flag, revoked: *count}
+
+    Cluster:
+      type: object
+      required: [node, shards, nodes]
+      properties:
+        node: {type: string, description: The one that answered}
+        shards: {type: array, items: {$ref: "#/components/schemas/Shard"}}
+        nodes: {type: array, items: {type: object, required: [name, alive, drained], properties: {name: *text, alive: *flag, drained: *flag}}}
+    Shard:
+      type: object
+      required: [name, floor_addr, media_addr, owner, epoch, calls, standbys]
+      properties:
+        name: *text
+        floor_addr: *address
+        media_addr: *address
+        owner: {type: string, description: Empty while nobody serves it}
+        epoch: *count
+        leader: {type: string, description: The NATS server that leads its stream}
+        calls: *count
+        standbys: {type: array, items: {type: object, required: [node, lag], properties: {node: *text, lag: *count}}}
+    Verification:
+      type: object
+      required: [whole, calls, records, removed, lost, other_rules, findings]
+      properties:
+        whole: {type: boolean, description: Nothing was found}
+        calls: *count
+        records: *count
+        removed: {<<: *count, description: Calls that retention has removed}
+        lost: {<<: *count, description: Entries that no removal accounts for}
+        other_rules: {<<: *count, description: Calls that replay otherwise because the rules have changed}
+        findings: {type: array, maxItems: 1000, items: {$ref: "#/components/schemas/Finding"}}
+        omitted: {<<: *count, description: Findings beyond those listed}
+    Finding:
+      type: object
+      required: [kind, text]
+      properties:
+        kind: {type: string, enum: [file, lost, chain, diverged, doubtful]}
+        shard: *text
+        call: *id
+        record: *count
+        text: *text

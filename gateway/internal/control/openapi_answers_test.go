@@ -1,0 +1,170 @@
+package control_test
+
+import (
+	"encoding/json"
+	"fmt"
+	"io"
+	"maps"
+	"mime"
+	"net"
+	"net/http"
+	"net/netip"
+	"path"
+	"slices"
+	"strconv"
+	"strings"
+	"testing"
+
+	"github.com/google/jsonschema-go/jsonschema"
+
+	"github.com/floorlog/floorlog/events/srtcp"
+	"github.com/floorlog/floorlog/gateway/node"
+)
+
+// session makes requests of a real node, and holds each answer against the description.
+type session struct {
+	t *testing.T
+	*document
+	url   string
+	tried map[string]bool
+}
+
+func newSession(t *testing.T) *session {
+	seal, err := srtcp.ReadKeyring(strings.NewReader(strings.Repeat("5a", 32)))
+	must(t, err)
+	anyPort := netip.MustParseAddrPort("127.0.0.1:0")
+	n, err := node.Start(t.Context(), node.Config{
+		Data: t.TempDir(), HTTP: anyPort.String(), Floor: anyPort, Media: anyPort, Token: "control", AuditToken: "audit", Pprof: true, Seal: seal,
+	})
+	must(t, err)
+	t.Cleanup(func() { must(t, n.Close()) })
+	must(t, n.Ready(t.Context()))
+	return &session{t: t, document: described(t), url: n.URL(), tried: map[string]bool{}}
+}
+
+// radio returns the keys of a join, with addresses that the test holds.
+func radio(t *testing.T, id string) string {
+	conn, err := net.ListenPacket("udp", "127.0.0.1:0")
+	must(t, err)
+	t.Cleanup(func() { conn.Close() })
+	return fmt.Sprintf(`"id": %q, "user": "sip:%[1]s@x", "floor_addr": %[2]q, "media_addr": %[2]q`, id, conn.LocalAddr())
+}
+
+func TestRealAnswersFitTheDescription(t *testing.T) {
+	s := newSession(t)
+	const call, member = "/v1/calls/{call}", "/v1/calls/{call}/participants/{id}"
+	ann := `{` + radio(t, "ann") + `, "implicit_request": true, "alias": "sip:chief@x", "max_priority": 9}`
+	key := `"ssrc": 7, "srtcp": {"key": "` + strings.Repeat("ab", 16) + `", "salt": "` + strings.Repeat("cd", 12) + `", "mki": "00000001"}`
+	for _, step := range []struct {
+		route, body string
+		status      int
+	}{
+		{"GET " + call, "", 404},
+		{"GET /v1/calls", "", 200},
+		{"POST /v1/calls", `{"id": "c", "group": "sip:g@x", "timers": {"t1": "1h"}}`, 201},
+		{"POST /v1/calls", `{"id": "c", "group": "sip:g@x", "timers": {"t1": "1h"}}`, 200},
+		{"POST /v1/calls", `{"id": "c"}`, 409},
+		{"POST /v1/calls", `{"id": "d", "queue_limit": 201}`, 400},
+		{"POST /v1/calls", `{"id": "d", "colour": "red"}`, 400},
+		{"POST /v1/calls", strings.Repeat(" ", 1<<20) + `{}`, 413},
+		{"GET " + call + "/bursts", "", 200},
+		{"POST " + call + "/participants", ann, 201},
+		{"POST " + call + "/participants", ann, 200},
+		{"POST " + call + "/participants", `{` + radio(t, "ben") + `, "queueing": true, "implicit_request": true}`, 201},
+		{"POST " + call + "/participants", `{` + radio(t, "cy") + `, ` + key + `}`, 201},
+		{"POST " + call + "/participants", `{` + radio(t, "di") + `, "ssrc": 8, "srtcp": {"KEY": ""}}`, 400},
+		{"PATCH " + member, `{"upgrade": "emergency", ` + strings.NewReplacer("7", "9", "ab", "ef").Replace(key) + `}`, 200},
+		{"GET " + member, "", 200},
+		{"PATCH " + call, `{"type": "normal"}`, 200},
+		{"POST " + call + "/initialise", "", 200},
+		{"POST " + call + "/merge", "", 200},
+		{"POST " + call + "/split", "", 200},
+		{"GET " + call, "", 200},
+		{"DELETE " + member + "?step=1", "", 204},
+		{"DELETE " + call, "", 204},
+		{"GET /v1/calls?status=ended", "", 200},
+		{"GET " + call + "/bursts", "", 200},
+		{"GET " + call + "/requests?limit=1", "", 200},
+		{"GET " + call + "/events", "", 200},
+		{"GET " + call + "/records", "", 200},
+		{"GET /view?call=c", "", 200},
+		{"GET /v1/cluster", "", 200},
+		{"POST /v1/cluster/nodes/{node}/drain", "", 409},
+		{"DELETE /v1/cluster/nodes/{node}/drain", "", 204},
+		{"GET /v1/backup", "", 200},
+		{"GET /v1/verify", "", 200},
+		{"GET /debug/pprof/{kind}", "", 200},
+		{"GET /openapi.json", "", 200},
+		{"GET /metrics", "", 200},
+		{"GET /readyz", "", 200},
+		{"GET /", "", 200},
+	} {
+		if status := s.ask(step.route, step.body, "control"); status != step.status {
+			t.Errorf("%s %.80s: got %d, want %d", step.route, step.body, status, step.status)
+		}
+	}
+	sameNames(t, "routes tried", slices.Collect(maps.Keys(s.tried)), slices.Collect(maps.Keys(s.operations)))
+
+	for route, o := range s.operations {
+		for token, refusal := range map[string]int{"nobody": 401, "audit": 403} {
+			if status := s.ask(route+"?typo", "", token); o.admits(token) && status != 400 || !o.admits(token) && status != refusal {
+				t.Errorf("%s answers %s with %d", route, token, status)
+			}
+		}
+	}
+}
+
+func (s *session) ask(route, text, token string) int {
+	s.t.Helper()
+	pattern, _, _ := strings.Cut(route, "?")
+	method, target, _ := strings.Cut(strings.NewReplacer("{call}", "c", "{id}", "ann", "{node}", "local", "{kind}", "heap").Replace(route), " ")
+	request, err := http.NewRequestWithContext(s.t.Context(), method, s.url+target, strings.NewReader(text))
+	must(s.t, err)
+	request.Header = http.Header{"Content-Type": {"application/json"}, "Authorization": {"Bearer " + token}}
+	response, err := http.DefaultClient.Do(request)
+	must(s.t, err)
+	defer response.Body.Close()
+	answer, err := io.ReadAll(response.Body)
+	must(s.t, err)
+
+	s.tried[pattern] = true
+	o, status := s.operations[pattern], response.StatusCode
+	if text != "" && status != http.StatusRequestEntityTooLarge {
+		if err := s.fits(o.RequestBody.Content["application/json"].Schema, text); (err != nil) != (status == http.StatusBadRequest) {
+			s.t.Errorf("%s %s is answered %d, and its schema says: %v", route, text, status, err)
+		}
+	}
+	want, listed := o.Responses[strconv.Itoa(status)]
+	if want.Ref != "" {
+		want = s.Components.Responses[path.Base(want.Ref)]
+	}
+	kind, _, _ := mime.ParseMediaType(response.Header.Get("Content-Type"))
+	content, hasKind := want.Content[kind]
+	switch {
+	case !listed || !hasKind && len(answer)+len(want.Content) > 0:
+		s.t.Errorf("%s: %d with %q is not described: %.200s", route, status, kind, answer)
+	case kind == "application/json":
+		err = s.fits(content.Schema, string(answer))
+	case content.Item != nil:
+		err = s.itemsFit(content.Item, string(answer))
+	}
+	if err != nil {
+		s.t.Errorf("%s: %v", route, err)
+	}
+	return status
+}
+
+func (s *session) itemsFit(schema *jsonschema.Schema, stream string) error {
+	stream, _, _ = strings.Cut(stream, "event: end")
+	items := slices.DeleteFunc(strings.Split(stream, "\n"), func(line string) bool { return line == "" || strings.HasPrefix(line, "id: ") })
+	list := "[" + strings.ReplaceAll(strings.Join(items, ","), "data: {", "{") + "]"
+	return s.fits(&jsonschema.Schema{Items: schema, MinItems: new(1)}, list)
+}
+
+func (s *session) fits(schema *jsonschema.Schema, text string) error {
+	resolved, err := (&jsonschema.Schema{AllOf: []*jsonschema.Schema{schema}, Defs: s.Components.Schemas}).Resolve(nil)
+	must(s.t, err)
+	var value any
+	must(s.t, json.Unmarshal([]byte(text), &value))
+	return resolved.Validate(value)
+}
