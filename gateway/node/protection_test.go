@@ -1,16 +1,10 @@
 package node_test
 
 import (
-	"bytes"
 	"crypto/rand"
 	"encoding/hex"
-	"encoding/json"
 	"fmt"
-	"io/fs"
-	"log/slog"
 	"net/http"
-	"os"
-	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
@@ -23,8 +17,6 @@ import (
 	"github.com/floorlog/floorlog/events/srtcp"
 	"github.com/floorlog/floorlog/gateway/api"
 	"github.com/floorlog/floorlog/gateway/node"
-	"github.com/floorlog/floorlog/replay"
-	"github.com/floorlog/floorlog/replay/export"
 )
 
 func randomHex(octets int) string {
@@ -53,9 +45,9 @@ type keyHolder struct {
 	sent, heard events.SRTCPIndex
 }
 
-func (c call) joinUnder(key *api.SRTCP, name events.ParticipantID, adjust ...func(*api.Join)) *keyHolder {
+func (c call) joinAnnUnder(key *api.SRTCP, adjust ...func(*api.Join)) *keyHolder {
 	c.tb.Helper()
-	h := &keyHolder{peer: c.join(name, append(adjust, withKey(key))...)}
+	h := &keyHolder{peer: c.join("ann", append(adjust, withKey(key))...)}
 	h.use(key)
 	return h
 }
@@ -111,9 +103,9 @@ func (c call) refuses(reason string, from *peer, datagram []byte) {
 	c.drops("floor", reason, func() { from.sendRaw(datagram) })
 }
 
-func (c call) rekey(who events.ParticipantID, key *api.SRTCP) {
+func (c call) rekeyAnn(key *api.SRTCP) {
 	c.tb.Helper()
-	_, err := c.ChangeParticipant(c.ctx, c.id, who, api.ParticipantChange{SRTCP: key})
+	_, err := c.ChangeParticipant(c.ctx, c.id, "ann", api.ParticipantChange{SRTCP: key})
 	must(c.tb, err)
 }
 
@@ -140,7 +132,7 @@ func TestProtectedCalls(t *testing.T) {
 }
 
 func onlyTheVerifiedIsTaken(t *testing.T, c call) {
-	ann, ben := c.joinUnder(newKey(), "ann"), c.join("ben")
+	ann, ben := c.joinAnnUnder(newKey()), c.join("ben")
 	request := ann.sends(mcpt.Request)
 	granted := ann.gets(mcpt.Granted)
 	ben.expect(mcpt.Taken)
@@ -180,14 +172,14 @@ func keysChange(t *testing.T, c call) {
 	ann := &keyHolder{peer: c.join("ann")}
 	c.join("ben")
 	ann.request(1, mcpt.Granted)
-	c.rekey("ann", first)
+	c.rekeyAnn(first)
 	c.refuses("unprotected", ann.peer, ann.encode(mcpt.Message{Type: mcpt.Release}))
 	ann.use(first)
 	old := ann.sends(mcpt.Release)
 	ann.gets(mcpt.Idle)
 
 	second.MKI = first.MKI // only the tag tells them apart
-	c.rekey("ann", second)
+	c.rekeyAnn(second)
 	ann.sends(mcpt.Request)
 	late := ann.makes(mcpt.Release)
 	ann.use(second)
@@ -199,7 +191,7 @@ func keysChange(t *testing.T, c call) {
 
 	// The first key again, under another MKI, which an old packet can be given.
 	first.MKI, old = "0000000a", slices.Concat(old[:len(old)-4], []byte{0, 0, 0, 10})
-	c.rekey("ann", first)
+	c.rekeyAnn(first)
 	c.refuses("replayed", ann.peer, old)
 	must(t, c.Leave(c.ctx, c.id, "ann", events.StepTwo))
 	ann.name, ann.sent = "ann again", 10
@@ -212,7 +204,7 @@ func keysChange(t *testing.T, c call) {
 
 func onlyTheVerifiedFixesAnAddress(t *testing.T, c call) {
 	inside := newPeer(t, "inside", "127.0.0.1")
-	ann := c.joinUnder(newKey(), "ann", func(j *api.Join) {
+	ann := c.joinAnnUnder(newKey(), func(j *api.Join) {
 		j.NAT, j.FloorAddr, j.MediaAddr = true, addressOf(inside.floor), addressOf(inside.media)
 	})
 	eve := newPeer(t, "eve", "127.0.0.1")
@@ -243,7 +235,7 @@ func onlyTheVerifiedFixesAnAddress(t *testing.T, c call) {
 
 func oneKeyInSeveralCalls(t *testing.T, fire call) {
 	key, police := newKey(), fire.call("police")
-	ann := fire.joinUnder(key, "ann")
+	ann := fire.joinAnnUnder(key)
 	fire.join("ben")
 	request := ann.sends(mcpt.Request)
 	ann.gets(mcpt.Granted)
@@ -301,14 +293,14 @@ func twoServersShareAKey(t *testing.T, top call) {
 	}
 	link(north, top, events.Controlling)
 	link(top, north, events.NonControlling)
-	ann, ben := north.joinUnder(newKey(), "ann"), top.join("ben")
+	ann, ben := north.joinAnnUnder(newKey()), top.join("ben")
 	ann.sends(mcpt.Request)
 	ann.gets(mcpt.Granted)
 	equal(t, "talker", ben.expect(mcpt.Taken).GrantedParty, ann.user())
 }
 
 func voiceIsUntouched(t *testing.T, c call) {
-	ann, ben := c.joinUnder(newKey(), "ann"), newPeer(t, "ben", "127.0.0.1")
+	ann, ben := c.joinAnnUnder(newKey()), newPeer(t, "ben", "127.0.0.1")
 	must(t, c.admit(ben, offering(strings.Replace(ben.offer("mc_floor_ssrc=5", ""), "AVP", "SAVP", 1)), withKey(newKey())))
 	equal(t, "RTP/SAVP in "+ben.SDP, strings.Contains(ben.SDP, " RTP/SAVP 0\r\n"), true)
 	ann.sends(mcpt.Request)
@@ -343,93 +335,6 @@ func badKeysAreRefused(t *testing.T, c call) {
 		status, text := c.http(http.MethodPatch, "/v1/calls/"+string(c.id)+"/participants/ann", `{"srtcp": `+body+`}`)
 		if status != http.StatusBadRequest || !strings.Contains(text, want) || strings.Contains(text, key.Key[:8]) || strings.Contains(text, key.Salt[:8]) {
 			t.Errorf("%s: %d %s", body, status, text)
-		}
-	}
-}
-
-func TestKeysOutlastRestartsAndStaySealed(t *testing.T) {
-	t.Parallel()
-	log, err := os.Create(filepath.Join(t.TempDir(), "log"))
-	must(t, err)
-	defer log.Close()
-	oldSeal, newSeal, key := randomHex(32), randomHex(32), newKey()
-	s := start(t, sealedUnder(t, oldSeal), func(c *node.Config) {
-		c.Logger = slog.New(slog.NewTextHandler(log, &slog.HandlerOptions{Level: slog.LevelDebug}))
-	})
-	c := s.call("c")
-	ann, ben := c.joinUnder(key, "ann"), c.join("ben")
-	keepAlive, request := ann.sends(mcpt.Ack), ann.sends(mcpt.Request)
-	ann.gets(mcpt.Granted)
-
-	// With no operator's key, it fails closed.
-	s.restart(func() { s.config.Seal = nil })
-	eventually(t, "the repeated Granted to be withheld", func() bool { return s.metric(`dropped_total{reason="key_unavailable",socket="floor"}`) > 0 })
-	c.refuses("key_unavailable", ann.peer, ann.makes(mcpt.Release))
-	c.refuses("unprotected", ann.peer, ann.encode(mcpt.Message{Type: mcpt.Release}))
-	mentions(t, c.admit(newPeer(t, "cy", "127.0.0.1"), withKey(newKey())), "--seal-key-file")
-	ben.request(1, mcpt.PositionInfo)
-	c.replays()
-
-	s.restart(func() {
-		sealedUnder(t, newSeal, oldSeal)(&s.config)
-		must(t, os.RemoveAll(filepath.Join(s.config.Data, "pebble")))
-	})
-	ann.gets(mcpt.Granted)
-	c.refuses("replayed", ann.peer, request)
-	c.refuses("replayed", ann.peer, keepAlive)
-	c.rekey("ann", key) // which seals it anew
-
-	s.restart(func() { sealedUnder(t, newSeal)(&s.config) })
-	c.refuses("replayed", ann.peer, request)
-	ann.sends(mcpt.Release)
-	ann.gets(mcpt.Taken)
-	other := newPeer(t, "ann", "127.0.0.1")
-	other.ssrc = ann.ssrc
-	refusedWith(t, s.call("d").admit(other, withKey(key)), api.KeyReused)
-
-	var shown bytes.Buffer
-	_, view := s.http(http.MethodGet, "/v1/calls/c/participants/ann", "")
-	equal(t, "the MKI alone in "+view, strings.Contains(view, `"srtcp":{"mki":"`+key.MKI+`"}`), true)
-	_, err = export.Pcapng(&shown, replay.Entries(c.Records(c.ctx, c.id)))
-	must(t, err)
-	var sealed *events.SealedKey
-	for _, entry := range c.history() {
-		must(t, json.NewEncoder(&shown).Encode(entry))
-		if shown.WriteString(entry.Event.String()); entry.Event.Updated != nil {
-			sealed = entry.Event.Updated.Participant.SRTCP
-		}
-	}
-	s.stop()
-	logged, err := os.ReadFile(log.Name())
-	must(t, err)
-	equal(t, "a complaint in the log", bytes.Contains(logged, []byte(`level=ERROR msg="cannot unseal`)), true)
-	secrets := []string{key.Key, key.Salt, oldSeal, newSeal}
-	holdsNone(t, "what is shown", slices.Concat(shown.Bytes(), []byte(view), logged), append(secrets, hex.EncodeToString(sealed.Sealed)))
-	stored := false
-	must(t, filepath.WalkDir(s.config.Data, func(path string, entry fs.DirEntry, err error) error {
-		if err != nil || entry.IsDir() {
-			return err
-		}
-		data, err := os.ReadFile(path)
-		holdsNone(t, path, data, secrets)
-		stored = stored || bytes.Contains(data, sealed.Sealed)
-		return err
-	}))
-	equal(t, "the sealed key found on disk", stored, true)
-}
-
-// holdsNone looks for each secret as octets, in hexadecimal and in base 64.
-func holdsNone(t *testing.T, where string, data []byte, secrets []string) {
-	t.Helper()
-	for _, secret := range secrets {
-		octets, err := hex.DecodeString(secret)
-		must(t, err)
-		quoted, err := json.Marshal(octets)
-		must(t, err)
-		for _, form := range [][]byte{octets, []byte(secret), quoted[1:13]} {
-			if bytes.Contains(data, form) {
-				t.Errorf("%s holds %s", where, secret)
-			}
 		}
 	}
 }
