@@ -13,7 +13,7 @@ import (
 	"github.com/floorlog/floorlog/events/journal"
 )
 
-// Archive is the folder of a radio or a single node that has stopped, opened
+// Archive is the folder of a radio or a node that has stopped, opened
 // to be read. It adds no record, though JetStream tidies its own files.
 type Archive struct {
 	opened
@@ -34,9 +34,9 @@ func lockJournal(dir string) (io.Closer, error) {
 	return lock(dir)
 }
 
-// Open locks a folder that exists, and starts its journal.
+// Open locks a folder that exists, and starts its journal. A cluster node's is read from a temporary copy.
 func Open(ctx context.Context, dir string) (*Archive, error) {
-	held, err := lockJournal(dir)
+	dir, held, err := readable(dir)
 	if err != nil {
 		return nil, err
 	}

@@ -103,12 +103,12 @@ func TestEveryNodeOfARestoredClusterHasItsCopy(t *testing.T) {
 	restoring.Wait()
 	check(t, errors.Join(errs[:]...))
 	for _, cfg := range c.configs {
-		block, err := os.ReadFile(filepath.Join(cfg.Dir, streamsDir, testShard.stream(), "msgs", "1.blk"))
-		if err != nil {
-			block, err = os.ReadFile(filepath.Join(cfg.Dir, streamsDir, testShard.stream(), "msgs", "2.blk"))
-		}
-		check(t, err)
-		equal(t, bytes.Contains(block, entries[len(entries)-1].Data), true)
+		alone := t.TempDir()
+		check(t, os.CopyFS(alone, os.DirFS(cfg.Dir)))
+		equal(t, IsReplica(alone), true)
+		check(t, Detach(alone))
+		j := open(t, Config{Dir: alone})
+		holdsSample(t, j, openLog(t, j), entries)
 	}
 	c.start(1, 2)
 	holdsSample(t, c.journals[2], c.logs[2], entries)

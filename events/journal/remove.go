@@ -14,7 +14,8 @@ const apiStreamPurge = "$JS.API.STREAM.PURGE."
 var errNoTombstone = errors.New("it has no tombstone")
 
 // No append is stored while the server purges, so a call is purged in steps.
-// They grow while each takes less than purgeTime, and shrink when one takes more.
+// They grow while each takes at most purgeTime longer than the quickest, which
+// stands for the cost of a sync, and shrink when one takes more.
 const (
 	firstPurgeStep = 32 // records
 	maxPurgeStep   = 1024
@@ -64,6 +65,7 @@ func (s *stream) purge(ctx context.Context, subject string) error {
 	if tombstone == nil {
 		return errNoTombstone
 	}
+	quickest := purgeTime * 2
 	// A call has no more records than there are entries before its tombstone.
 	for left, step := min(tombstone.Index, events.Index(last.seq)), events.Index(firstPurgeStep); left > 0; {
 		if err := s.journal.hold.await(ctx); err != nil {
@@ -75,7 +77,7 @@ func (s *stream) purge(ctx context.Context, subject string) error {
 			return err
 		}
 		took := time.Since(began)
-		if took < purgeTime {
+		if quickest = min(quickest, took); took <= quickest+purgeTime {
 			step = min(2*step, maxPurgeStep)
 		} else {
 			step = max(step/2, firstPurgeStep)

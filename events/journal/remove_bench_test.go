@@ -28,12 +28,15 @@ func BenchmarkPurge(b *testing.B) {
 	}
 	cfg := Config{Dir: b.TempDir()}
 	check(b, Restore(b.Context(), cfg, bytes.NewReader(backupOf(b, j)), asItIs))
+	check(b, j.Close())
+	time.Sleep(duplicateWindow) // or the server reads every block as it starts, and a purge finds them in memory
 
 	var live []Entry
 	next := 0
 	for _, way := range []string{"none", "steps", "sequence"} {
 		b.Run(way, func(b *testing.B) {
 			l := openLog(b, open(b, cfg))
+			time.Sleep(time.Second) // for the check of the blocks
 			var (
 				waits     []time.Duration
 				appending sync.WaitGroup

@@ -53,7 +53,7 @@ func (s *store) close() error { return s.lock.Unlock() }
 func (s *store) checkRole(cluster *Cluster) error {
 	role := "a single node"
 	if cluster != nil {
-		role = "cluster node " + cluster.Node
+		role = clusterRole + cluster.Node
 	}
 	path := filepath.Join(s.dir, roleFile)
 	text, err := os.ReadFile(path)

@@ -7,6 +7,9 @@ import (
 	"os"
 	"path/filepath"
 	"testing"
+	"time"
+
+	natsserver "github.com/nats-io/nats-server/v2/server"
 
 	"github.com/floorlog/floorlog/events"
 	"github.com/floorlog/floorlog/events/journal"
@@ -15,12 +18,42 @@ import (
 	"github.com/floorlog/floorlog/replay"
 )
 
-func restore(t *testing.T, config node.Config, backup []byte) node.Restored {
+func restore(t testing.TB, config node.Config, backup []byte) node.Restored {
 	t.Helper()
 	restored, err := node.Restore(t.Context(), config, bytes.NewReader(backup))
 	must(t, err)
 	equal(t, "the restored journal is whole", restored.Verification.Whole, true)
 	return restored
+}
+
+func (s *server) backup() []byte {
+	body, err := s.Backup(s.ctx)
+	must(s.tb, err)
+	backup, err := io.ReadAll(body)
+	must(s.tb, errors.Join(err, body.Close()))
+	return backup
+}
+
+func operatorsNATS(tb testing.TB) *journal.External {
+	nats, err := natsserver.NewServer(&natsserver.Options{Host: "127.0.0.1", Port: natsserver.RANDOM_PORT, JetStream: true, StoreDir: tb.TempDir(), NoSigs: true})
+	must(tb, err)
+	nats.Start()
+	tb.Cleanup(func() { nats.Shutdown(); nats.WaitForShutdown() })
+	equal(tb, "NATS is up", nats.ReadyForConnections(patience), true)
+	return &journal.External{URL: nats.ClientURL()}
+}
+
+func TestAnOperatorsNATSIsRestoredSweptAndBackedUp(t *testing.T) {
+	t.Parallel()
+	first := start(t).talkative("c").end()
+	head := first.get().Head
+	s := start(t, func(c *node.Config) {
+		c.NATS, c.Retention.For = operatorsNATS(t), time.Nanosecond
+		restore(t, *c, first.backup())
+	})
+	call{s, "c"}.awaitRemoval()
+	s.verifies()
+	call{start(t, func(c *node.Config) { restore(t, *c, s.backup()) }), "c"}.isGone(head)
 }
 
 func TestARestoredNodeReplaysIdenticallyAndEndsWhatWasLive(t *testing.T) {
@@ -29,14 +62,11 @@ func TestARestoredNodeReplaysIdenticallyAndEndsWhatWasLive(t *testing.T) {
 	ended, live := s.talkative("ended").end(), s.talkative("live")
 	heads := map[events.CallID]events.Head{ended.id: ended.get().Head, live.id: live.get().Head}
 	bursts := func(s *server) string { _, body := s.http("GET", "/v1/calls/ended/bursts", ""); return body }
-	body, err := s.Backup(s.ctx)
-	must(t, err)
-	backup, err := io.ReadAll(body)
-	must(t, errors.Join(err, body.Close()))
+	backup := s.backup()
 	live.join("too late")
 
 	cut, untouched := backup[:len(backup)-1], filepath.Join(t.TempDir(), "new")
-	_, err = node.Restore(s.ctx, configIn(untouched), bytes.NewReader(cut))
+	_, err := node.Restore(s.ctx, configIn(untouched), bytes.NewReader(cut))
 	equal(t, "a cut backup is refused", errors.Is(err, journal.ErrBadBackup), true)
 	_, err = os.Stat(untouched)
 	equal(t, "and nothing is made", os.IsNotExist(err), true)

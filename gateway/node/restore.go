@@ -34,6 +34,9 @@ const (
 type Restored struct {
 	journal.Manifest
 
+	// Shards are those restored. A node on its own serves only "main".
+	Shards []journal.Shard `json:"shards,omitempty"`
+
 	// Ended counts the calls that were live in the backup.
 	Ended int `json:"ended"`
 
@@ -105,6 +108,7 @@ func (r *Restored) finish(ctx context.Context, j *journal.Journal, config *Confi
 	if err != nil {
 		return err
 	}
+	r.Shards = shards
 	// A node on its own places no calls, and a cluster finds by the placements that an id is used.
 	unplaced := len(shards) == len(r.Streams) && (config.Cluster != nil || config.NATS != nil)
 	return inScratch(func(scratch string) error {
@@ -151,7 +155,10 @@ func followed(ctx context.Context, j *journal.Journal, store *snapshot.Store, na
 
 // endLiveCalls writes for itself, since an engine would first resume each call, and log messages that nobody sends.
 func endLiveCalls(ctx context.Context, follower *engine.Follower) error {
-	claim, err := follower.Log.Claim(ctx, follower.Progress().Claim, restorer)
+	claim, err := follower.Log.Owner(ctx)
+	if err == nil {
+		claim, err = follower.Log.Claim(ctx, claim, restorer)
+	}
 	if err != nil {
 		return err
 	}

@@ -1,6 +1,7 @@
 package node_test
 
 import (
+	"bytes"
 	"fmt"
 	"io/fs"
 	"log/slog"
@@ -87,10 +88,7 @@ func entomb(t *testing.T, log *journal.Log, id events.CallID, head events.Head) 
 
 // stored returns what a running node's shard holds.
 func (s *server) stored() journal.BackedUp {
-	body, err := s.Backup(s.ctx)
-	must(s.tb, err)
-	defer body.Close()
-	manifest, err := journal.CheckBackup(body)
+	manifest, err := journal.CheckBackup(bytes.NewReader(s.backup()))
 	must(s.tb, err)
 	return manifest.Streams[0]
 }

@@ -24,7 +24,7 @@ func inScratch(do func(dir string) error) error {
 	return errors.Join(do(dir), os.RemoveAll(dir))
 }
 
-// VerifyFolder checks the journal of a radio or a single node that has stopped.
+// VerifyFolder checks the journal of a radio or a node that has stopped.
 // It works on a temporary copy, and leaves the folder as it is. An error means that no verdict was reached.
 func VerifyFolder(ctx context.Context, dir string) (verdict api.Verification, err error) {
 	err = inScratch(func(scratch string) error {

@@ -40,6 +40,8 @@ func (s *Server) change(ctx context.Context, found *route, req *request) (reply,
 		var result reply
 		if sh.Service() != nil {
 			result, err = s.changeHere(ctx, sh, found, req)
+		} else if req.Route == createRoute && hasEnded(sh, req.Call) {
+			err = errUsed // which needs no owner, and a restored shard may never have one again
 		} else {
 			result, err = s.changeThere(ctx, sh, req)
 		}
@@ -134,6 +136,13 @@ func (s *Server) answerPeer(ctx context.Context, data []byte) (reply, error) {
 
 // errEnded refuses a change to a call that is over.
 var errEnded = fmt.Errorf("%w: it has been released", fold.ErrConflict)
+
+var errUsed = fmt.Errorf("%w: a call with this id has ended, and an id is never used twice", fold.ErrConflict)
+
+func hasEnded(sh *shard.Shard, id events.CallID) bool {
+	c, _, err := sh.Follower.Call(id)
+	return err == nil && c.State.Ended() && c.Damage == ""
+}
 
 // do is Engine.Do, with the reason if the call is not live.
 func (o owned) do(ctx context.Context, id events.CallID, build engine.Builder) (snapshot.Call, error) {
