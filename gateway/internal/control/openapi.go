@@ -5,6 +5,7 @@ import (
 	_ "embed"
 	"encoding/json"
 	"net/http"
+	"slices"
 	"sync"
 
 	"go.yaml.in/yaml/v4"
@@ -20,7 +21,7 @@ var description = sync.OnceValues(func() ([]byte, error) {
 		return nil, err
 	}
 	body, err := json.Marshal(document)
-	return body[:len(body):len(body)], err // requests share it, and each appends to its answer
+	return slices.Clip(body), err // requests share it, and each appends to its answer
 })
 
 func (*Server) openAPI(context.Context, *request) (reply, error) {
