@@ -130,12 +130,16 @@ func TestProtectionOutlastsATakeoverAndAKill(t *testing.T) {
 	ann.conn, err = net.ListenUDP("udp", &net.UDPAddr{IP: net.IPv4(127, 0, 0, 1)})
 	must(t, err)
 	defer ann.conn.Close()
+	speaker, err := net.ListenUDP("udp", &net.UDPAddr{IP: net.IPv4(127, 0, 0, 1)})
+	must(t, err)
+	defer speaker.Close()
 	key, err := srtcp.ParseKey(annKey[0], annKey[1], annKey[2])
 	must(t, err)
 	ann.cipher, err = srtcp.NewCipher(key)
 	must(t, err)
 	join := api.Join{
-		ID: "ann", User: "sip:ann@example.test", SSRC: new(tappedSSRC), SRTCP: api.SRTCPOf(key), FloorAddr: ann.address(), MediaAddr: ann.address(),
+		ID: "ann", User: "sip:ann@example.test", SSRC: new(tappedSSRC), SRTCP: api.SRTCPOf(key),
+		FloorAddr: ann.address(), MediaAddr: netip.MustParseAddrPort(speaker.LocalAddr().String()),
 	}
 	_, err = c.Join(ctx, c.id, join)
 	must(t, err)

@@ -328,8 +328,8 @@ func badKeysAreRefused(t *testing.T, c call) {
 		`{"key": "KEYz", "salt": "SALT", "mki": "00000001"}`:             "srtcp.key: must be 32",
 		`{"key": "KEY", "salt": "KEY", "mki": "00000001"}`:               "srtcp.salt: must be 24",
 		`{"key": "KEY", "salt": "SALT", "mki": "KEY"}`:                   "srtcp.mki: must be 8",
-		`{"key": "KEY", "salt": "SALT", "mki": 1}`:                       "srtcp: must be an object",
-		`{"key": "KEY", "salt": "SALT", "mki": "00000001", "KEY": true}`: "srtcp: must be an object",
+		`{"key": "KEY", "salt": "SALT", "mki": 1}`:                       "srtcp.mki: must be a string",
+		`{"key": "KEY", "salt": "SALT", "mki": "00000001", "KEY": true}`: "srtcp: may hold only",
 	} {
 		body = strings.NewReplacer("KEY", key.Key, "SALT", key.Salt).Replace(body)
 		status, text := c.http(http.MethodPatch, "/v1/calls/"+string(c.id)+"/participants/ann", `{"srtcp": `+body+`}`)

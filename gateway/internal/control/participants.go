@@ -83,7 +83,7 @@ func (a *admission) reply(status int, state *call.State, id events.ParticipantID
 func (s *Server) join(ctx context.Context, o owned, req *request) (reply, error) {
 	var join api.Join
 	if err := strictjson.Decode([]byte(req.Body), &join); err != nil {
-		return reply{}, err
+		return reply{}, discreet(err)
 	}
 	offer, err := readOffer(join.SDP, join.FloorAddr, join.MediaAddr, join.Queueing, join.ImplicitRequest)
 	if err != nil {
@@ -151,7 +151,7 @@ func spareSSRC(state *call.State) mcpt.SSRC {
 func (s *Server) changeParticipant(ctx context.Context, o owned, req *request) (reply, error) {
 	var change api.ParticipantChange
 	if err := strictjson.Decode([]byte(req.Body), &change); err != nil {
-		return reply{}, err
+		return reply{}, discreet(err)
 	}
 	offer, err := readOffer(change.SDP, change.FloorAddr, change.MediaAddr, change.Queueing != nil, change.ImplicitRequest)
 	if err != nil {

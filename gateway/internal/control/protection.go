@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"net/http"
 	"slices"
+	"strings"
 
 	"golang.org/x/sync/errgroup"
 
@@ -32,6 +33,16 @@ func (o owned) seal(given *api.SRTCP, id events.CallID, who events.ParticipantID
 		err = invalid("srtcp", "a key is stored only sealed, and the call's node was started without --seal-key-file")
 	}
 	return sealed, err
+}
+
+// discreet keeps a decoding error from naming an unknown member of "srtcp", since that may be a misplaced key.
+func discreet(err error) error {
+	if wrong, is := errors.AsType[*events.InvalidError](err); is {
+		if name, inside := strings.CutPrefix(wrong.Key, "srtcp."); inside && !slices.Contains([]string{"key", "salt", "mki"}, name) {
+			return invalid("srtcp", `may hold only "key", "salt" and "mki"`)
+		}
+	}
+	return err
 }
 
 // withoutSecret stands for a key in a join's digest, which is stored unsealed.
