@@ -75,7 +75,7 @@ type Engine struct {
 	config Config
 	ctx    context.Context // ends when the engine must write no more
 	halt   context.CancelCauseFunc
-	busy   sync.WaitGroup
+	crew   crew
 
 	mu       sync.Mutex // guards what follows, and every writer's inbox and snapshot
 	writers  map[events.CallID]*writer
@@ -88,7 +88,7 @@ type Engine struct {
 // New returns an engine with no calls.
 func New(config Config) *Engine {
 	ctx, halt := context.WithCancelCause(context.Background())
-	return &Engine{config: config, ctx: ctx, halt: halt, writers: map[events.CallID]*writer{}}
+	return &Engine{config: config, ctx: ctx, halt: halt, crew: crew{work: make(chan *writer), over: ctx.Done()}, writers: map[events.CallID]*writer{}}
 }
 
 // Resume takes up calls that an earlier owner wrote, unless it has them
@@ -218,6 +218,6 @@ func (e *Engine) Stop(ctx context.Context) {
 	e.stopping = true
 	e.mu.Unlock()
 	defer context.AfterFunc(ctx, func() { e.halt(ErrStopped) })()
-	e.busy.Wait()
+	e.crew.busy.Wait()
 	e.halt(ErrStopped)
 }

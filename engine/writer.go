@@ -14,8 +14,8 @@ import (
 	"github.com/floorlog/floorlog/events/journal"
 )
 
-// writer is the one goroutine that may change a call. It runs only while the
-// call has events, so an idle call costs no stack.
+// writer alone may change a call. It has a goroutine only while the call has
+// events, so an idle call costs no stack.
 type writer struct {
 	engine    *Engine
 	id        events.CallID
@@ -46,11 +46,11 @@ type draft struct {
 	arrived  time.Time // of the first, if any
 }
 
-// wake starts the goroutine unless it is running. The engine's lock is held.
+// wake starts the writer unless it is running. The engine's lock is held.
 func (w *writer) wake() {
 	if !w.running {
 		w.running = true
-		w.engine.busy.Go(w.run)
+		w.engine.crew.run(w)
 	}
 }
 
@@ -75,7 +75,7 @@ func (w *writer) take() []input {
 	return inputs
 }
 
-// rest ends the goroutine if nothing waits. A call that is not live then leaves memory.
+// rest ends the run if nothing waits. A call that is not live then leaves memory.
 func (w *writer) rest() bool {
 	w.engine.mu.Lock()
 	defer w.engine.mu.Unlock()
