@@ -45,9 +45,7 @@ func decodeQuickly(data []byte) (r Record, ok bool) {
 		case 4:
 			r.Index = Index(q.number(math.MaxUint64))
 		case 5:
-			hash := q.bytes()
-			q.lost = q.lost || len(hash) != len(r.Previous)
-			copy(r.Previous[:], hash)
+			q.fill(r.Previous[:])
 		case 6:
 			r.Steps = make([]Step, q.length())
 			for i := range r.Steps {
@@ -115,6 +113,12 @@ func (q *quick) span(major byte) (from, to int) {
 func (q *quick) bytes() []byte {
 	from, to := q.span(cborBytes)
 	return q.data[from:to:to]
+}
+
+func (q *quick) fill(array []byte) {
+	octets := q.bytes()
+	q.lost = q.lost || len(octets) != len(array)
+	copy(array, octets)
 }
 
 func (q *quick) string() string {

@@ -53,11 +53,30 @@ func (q *quick) message() *Message {
 			m.Source = q.address()
 		case 3:
 			m.Packet = q.bytes()
+		case 4:
+			m.SRTCP = q.authenticated()
 		default:
 			q.lost = true
 		}
 	}
 	return m
+}
+
+func (q *quick) authenticated() *Authenticated {
+	a := new(Authenticated)
+	for f := q.fields(); f.next(); {
+		switch f.key {
+		case 1:
+			q.fill(a.Fingerprint[:])
+		case 2:
+			a.MKI = MKI(q.number(math.MaxUint32))
+		case 3:
+			a.Index = SRTCPIndex(q.number(math.MaxUint32))
+		default:
+			q.lost = true
+		}
+	}
+	return a
 }
 
 func (q *quick) media() *Media {

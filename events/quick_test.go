@@ -23,6 +23,7 @@ func commonSteps() []Step {
 			{Floor: &Floor{State: FloorTaken, Queue: []Request{request}, Talkers: []Talker{{Request: request, AudioSSRC: 1 << 31, Since: 9, Heard: true}}}},
 		}},
 		{Event: Event{At: 2, Media: &Media{From: "ben", Source: netip.MustParseAddrPort("192.0.2.1:5004"), SSRC: 3}}},
+		{Event: Event{Message: &Message{Source: from, Packet: Packet("ack"), SRTCP: &Authenticated{Fingerprint: Fingerprint{9}, MKI: 1, Index: 2}}}},
 		{Event: Event{At: 3, Expired: &run}},
 	}
 }

@@ -96,11 +96,9 @@ func receive(s *step.Step, e *events.Message) {
 
 // hear learns the address of voice from behind NAT, and then handles the voice.
 func hear(s *step.Step, e *events.Media) {
-	s.Edit(e.From, func(m *call.Member) {
-		if m.MediaOpen() {
-			m.Learnt.MediaAddr = e.Source
-		}
-	})
+	if s.Roster.Find(e.From).MediaOpen() {
+		s.Edit(e.From, func(m *call.Member) { m.Learnt.MediaAddr = e.Source })
+	}
 	if !e.KeepAlive {
 		machineOf(s).Voice(s.Roster.Find(e.From), e.SSRC)
 	}

@@ -179,13 +179,15 @@ func (d *directory) enrol(c *liveCall, roster call.Roster, arm func(*port, *call
 		}
 	}
 	for _, m := range roster {
-		p := c.ports[m.ID]
+		p, refile := c.ports[m.ID], true
 		switch {
 		case p == nil:
 			p = &port{call: c, id: m.ID}
 			c.ports[m.ID] = p
 		case p.member == m:
 			continue
+		case p.member.Participant == m.Participant && p.member.Learnt == m.Learnt:
+			refile = false // as after every burst
 		default:
 			d.file(unlist, p)
 		}
@@ -195,8 +197,9 @@ func (d *directory) enrol(c *liveCall, roster call.Roster, arm func(*port, *call
 		d.count(p.member, m)
 		p.restrict(m)
 		arm(p, m)
-		p.member = m
-		d.file(list, p)
+		if p.member = m; refile {
+			d.file(list, p)
+		}
 	}
 	c.roster = roster
 }
