@@ -54,6 +54,12 @@ func (c *backupCommand) Run(ctx context.Context) error {
 		fmt.Fprintf(os.Stderr, "floorlog: the journal is damaged: %s\n", render.Line(fault.String()))
 		err = cmp.Or(err, errFinding)
 	}
+	for _, stream := range manifest.Streams {
+		if stream.Lost > 0 {
+			fmt.Fprintf(os.Stderr, "floorlog: the journal is damaged: %s lacks %s, and so does the backup\n", stream.Name, count(stream.Lost, "message"))
+			err = cmp.Or(err, errFinding)
+		}
+	}
 	return err
 }
 

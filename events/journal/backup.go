@@ -58,6 +58,12 @@ func (j *Journal) Backup(ctx context.Context, w io.Writer) error {
 // backUp takes the placements last. Whatever is there was stored before the
 // record that rests on it, so the backup has it for each record that it has.
 func (j *Journal) backUp(ctx context.Context, b *backupWriter) error {
+	switch unrecovered, err := j.unrecovered(ctx); {
+	case err != nil:
+		return err
+	case len(unrecovered) > 0:
+		return fmt.Errorf("stream %s is on disk, but NATS could not recover it", unrecovered[0])
+	}
 	shards, err := j.Shards(ctx)
 	if err != nil {
 		return err
@@ -107,5 +113,6 @@ func (j *Journal) snapshot(ctx context.Context, b *backupWriter, name string) (S
 	if err := writeJSONFrame(b, streamFrame, stream); err != nil {
 		return 0, err
 	}
-	return stream.Last, checkSnapshot(io.TeeReader(chunks, b))
+	_, err = checkSnapshot(io.TeeReader(chunks, b), stream.Last)
+	return stream.Last, err
 }

@@ -11,6 +11,9 @@ import (
 	"testing"
 	"time"
 
+	"github.com/klauspost/compress/s2"
+	"github.com/nats-io/nats-server/v2/server/archive"
+
 	"github.com/floorlog/floorlog/events"
 )
 
@@ -50,6 +53,7 @@ func TestACutOrAlteredBackupIsRefused(t *testing.T) {
 	manifest, err := CheckBackup(bytes.NewReader(backup))
 	check(t, err)
 	equal(t, []string{manifest.Streams[0].Name, manifest.Streams[1].Name}, []string{"FLOORLOG_main", placementStream})
+	equal(t, manifest.Streams[0].Lost, 0)
 	for i := 0; i < len(backup); i += 1 + i/64 {
 		altered := slices.Clone(backup)
 		altered[i] ^= 4
@@ -152,7 +156,11 @@ func FuzzBackup(f *testing.F) {
 	backup, _ := sample(f)
 	f.Add(backup)
 	f.Fuzz(func(t *testing.T, data []byte) {
-		_ = checkSnapshot(bytes.NewReader(data))
+		var packed bytes.Buffer // so that the data gets past the compression's checksums
+		packer := s2.NewWriter(&packed, s2.WriterBlockSize(restoreChunk), s2.WriterConcurrency(1))
+		_, err := packer.Write(append([]byte(archive.MagicBytes), data...))
+		check(t, errors.Join(err, packer.Close()))
+		_, _ = checkSnapshot(&packed, 1)
 		if _, err := CheckBackup(bytes.NewReader(data)); err == nil {
 			_, err = CheckBackup(bytes.NewReader(data[:len(data)-1]))
 			equal(t, errors.Is(err, ErrBadBackup), true)

@@ -64,6 +64,9 @@ type BackedUp struct {
 	Last    Seq    `json:"last"`
 	Entries uint64 `json:"entries"`
 	Bytes   uint64 `json:"bytes"` // in the journal; the backup is compressed
+
+	// Lost is how many entries at least the stream had lost, as CheckBackup finds.
+	Lost uint64 `json:"lost,omitempty"`
 }
 
 type backupWriter struct {
@@ -238,8 +241,8 @@ func CheckBackup(r io.Reader) (Manifest, error) {
 	if err != nil {
 		return Manifest{}, err
 	}
-	err = b.each(func(BackedUp) error {
-		if err := checkSnapshot(b); err != nil {
+	err = b.each(func(stream BackedUp) (err error) {
+		if b.Streams[len(b.Streams)-1].Lost, err = checkSnapshot(b, stream.Last); err != nil {
 			return fmt.Errorf("%w: %w", ErrBadBackup, err)
 		}
 		return nil

@@ -34,7 +34,12 @@ type Fault struct {
 	Problem string        `json:"problem"`
 }
 
-func (f Fault) String() string { return fmt.Sprintf("%s, at byte %d: %s", f.File, f.Offset, f.Problem) }
+func (f Fault) String() string {
+	if f.Offset == 0 {
+		return f.File + ": " + f.Problem
+	}
+	return fmt.Sprintf("%s, at byte %d: %s", f.File, f.Offset, f.Problem)
+}
 
 // The problems that a block can have.
 const (

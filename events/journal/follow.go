@@ -136,7 +136,7 @@ func (f *follower) fetch(ctx context.Context, end Seq) error {
 }
 
 // gap says how much is lost, now that the leader has given no next entry. It says
-// the same of one whose checksum is wrong, and there may be good ones after that.
+// the same of one in a block that it cannot load, and there may be good ones after that.
 func (f *follower) gap(ctx context.Context, end Seq) error {
 	s := f.log.stream
 	info, errInfo := s.view(ctx)

@@ -38,13 +38,13 @@ func (j *Journal) Faults(ctx context.Context) ([]Fault, error) {
 	if err != nil {
 		return nil, err
 	}
-	recovered, err := j.streamNames(ctx, "")
+	unrecovered, err := j.unrecovered(ctx)
 	if err != nil {
 		return nil, err
 	}
 	var faults []Fault
 	for _, stream := range streams {
-		if !slices.Contains(recovered, stream.name) && s.holds(stream.name) {
+		if slices.Contains(unrecovered, stream.name) {
 			faults = append(faults, Fault{File: filepath.Join(streamsDir, stream.name), Problem: "NATS could not recover this stream"})
 		}
 		faults = append(faults, s.check(ctx, stream.name, stream.blocks, true, j.logger)...)
@@ -64,6 +64,24 @@ func (j *Journal) Faults(ctx context.Context) ([]Fault, error) {
 		}
 	}
 	return faults[:min(len(faults), maxFaults)], ctx.Err()
+}
+
+// unrecovered lists the streams that have messages in the embedded server's store, and that NATS does not know.
+func (j *Journal) unrecovered(ctx context.Context) (names []string, err error) {
+	if j.embedded == nil {
+		return nil, nil
+	}
+	streams, err := j.embedded.store.streams()
+	if err != nil {
+		return nil, err
+	}
+	known, err := j.streamNames(ctx, "")
+	for _, stream := range streams {
+		if !slices.Contains(known, stream.name) && j.embedded.store.holds(stream.name) {
+			names = append(names, stream.name)
+		}
+	}
+	return names, err
 }
 
 // A storedStream is a stream's folder.

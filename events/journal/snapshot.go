@@ -15,6 +15,8 @@ import (
 	"github.com/nats-io/nats-server/v2/server/archive"
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
+
+	"github.com/floorlog/floorlog/events"
 )
 
 const (
@@ -129,17 +131,16 @@ func (c *chunkReader) next() ([]byte, error) {
 	}
 }
 
-// checkSnapshot reads a snapshot to its end, and refuses one that lacks a piece: the server numbers neither its last chunk nor its end.
-func checkSnapshot(r io.Reader) error {
+// checkSnapshot reads a snapshot of a stream that ended at last, and refuses one that lacks
+// a piece: the server numbers neither its last chunk nor its end. It returns how many entries
+// at least are lost, since the server leaves out those that it cannot read, and says nothing.
+func checkSnapshot(r io.Reader, last Seq) (lost uint64, err error) {
 	plain := bufio.NewReader(s2.NewReader(r))
 	magic, err := plain.Peek(len(archive.MagicBytes))
 	if string(magic) == archive.MagicBytes {
-		entries := archive.NewReader(plain)
-		for last := false; err == nil && !last; {
-			var entry *archive.Header
-			entry, err = entries.Next()
-			last = err == nil && entry.Name == ""
-		}
+		var ledger Ledger
+		err = tally(archive.NewReader(plain), &ledger)
+		lost = ledger.Lost(last)
 	} else if err == nil { // an operator's older NATS sends its files
 		for files := tar.NewReader(plain); err == nil; {
 			_, err = files.Next()
@@ -154,9 +155,32 @@ func checkSnapshot(r io.Reader) error {
 		_, err = io.Copy(io.Discard, plain)
 	}
 	if err != nil {
-		return fmt.Errorf("reading the snapshot: %w", err)
+		return 0, fmt.Errorf("reading the snapshot: %w", err)
 	}
-	return nil
+	return lost, nil
+}
+
+// tally adds a snapshot's messages to a ledger. Records that await their purge count twice, which can hide a loss but not invent one.
+func tally(messages *archive.Reader, ledger *Ledger) error {
+	small := make([]byte, headerRoom) // has room for any tombstone
+	for {
+		m, err := messages.Next()
+		if err != nil || m.Name == "" {
+			return err
+		}
+		if m.Sequence == 0 {
+			continue // the stream's state
+		}
+		var entry Entry
+		if m.HeaderSize >= 0 && m.PayloadSize >= 0 && m.PayloadSize <= headerRoom-m.HeaderSize {
+			stored := small[:m.HeaderSize+m.PayloadSize]
+			if _, err := io.ReadFull(messages, stored); err != nil {
+				return err
+			}
+			entry.Tombstone = events.ParseTombstone(stored[m.HeaderSize:])
+		}
+		ledger.Add(entry, 0)
+	}
 }
 
 // restoreStream makes a stream with the given settings from a snapshot.

@@ -95,7 +95,10 @@ func BenchmarkKeeping(b *testing.B) {
 			do()
 			b.Logf("%s: %v", what, time.Since(began))
 		}
-		s := start(b, func(c *node.Config) { timed("restore", func() { restore(b, *c, backup) }) })
+		s := start(b, func(c *node.Config) {
+			c.Limits.MessageRate = 1000
+			timed("restore", func() { restore(b, *c, backup) })
+		})
 		timed("verify", func() { s.verifies() })
 		sizes := func(when string) {
 			stream := s.stored()

@@ -9,6 +9,7 @@ import (
 	"path/filepath"
 
 	"github.com/floorlog/floorlog/engine/snapshot"
+	"github.com/floorlog/floorlog/events"
 	"github.com/floorlog/floorlog/events/folder"
 	"github.com/floorlog/floorlog/events/journal"
 	"github.com/floorlog/floorlog/gateway/api"
@@ -31,17 +32,20 @@ func VerifyFolder(ctx context.Context, dir string) (verdict api.Verification, er
 		if err := folder.Copy(dir, scratch, snapshotDir); err != nil {
 			return err
 		}
-		store, err := snapshot.Open(filepath.Join(scratch, snapshotDir), slog.New(slog.DiscardHandler))
-		if err != nil {
-			return err
+		store, unreadable := snapshot.Open(filepath.Join(scratch, snapshotDir), slog.New(slog.DiscardHandler))
+		if errors.Is(unreadable, events.ErrNewerFormat) {
+			return unreadable
+		} else if unreadable == nil {
+			defer store.Close()
 		}
-		defer store.Close()
 		j, err := journal.Open(ctx, journal.Config{Dir: folder.JournalDir(scratch)})
 		if err != nil {
 			return err
 		}
 		defer j.Close()
-		verdict, err = integrity.Check(ctx, j, store)
+		if verdict, err = integrity.Check(ctx, j, store); unreadable != nil {
+			verdict.Add(api.Finding{Kind: api.BadFile, Text: snapshotDir + ": the snapshots cannot be opened, so the journal was checked without them; delete them to rebuild them"})
+		}
 		return err
 	})
 	return verdict, err

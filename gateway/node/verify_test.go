@@ -176,6 +176,12 @@ func reportedAtStart(t *testing.T, dir string) {
 	verdict, err := (&api.Client{URL: n.URL()}).Verify(ctx)
 	must(t, err)
 	equal(t, "the running node is whole", verdict.Whole, false)
+	backup, err := (&api.Client{URL: n.URL()}).Backup(ctx)
+	must(t, err)
+	defer backup.Close()
+	manifest, err := journal.CheckBackup(backup)
+	must(t, err)
+	equal(t, "entries that its backup lacks", manifest.Streams[0].Lost, verdict.Lost)
 }
 
 func TestVerifyReplaysEachCall(t *testing.T) {
