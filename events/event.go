@@ -67,6 +67,9 @@ type Created struct {
 	// Where radios were told to send.
 	FloorAddr netip.AddrPort `cbor:"3,keyasint" json:"floor_addr"`
 	MediaAddr netip.AddrPort `cbor:"4,keyasint" json:"media_addr"`
+
+	// Digest identifies the request that created the call, so that a retry is recognised.
+	Digest Digest `cbor:"5,keyasint,omitempty" json:"-"`
 }
 
 // Joined adds a participant (6.3.5.2.2, 6.5.5.2.2).

@@ -61,6 +61,7 @@ func TestARepeatedRequestOutlastsAChangeOfItsProfile(t *testing.T) {
 	s.creates(`{"id": "c", "profile": "a"}`, 409)
 	s.creates(`{"id": "c", "profile": "b", "mode": "dual"}`, 409)
 	s.restart()
+	s.creates(`{"id": "c", "profile": "a"}`, 409)
 	s.creates(`{"id": "c", "profile": "b", "mode": "dual"}`, 409)
 	for _, changed := range []string{`{"a": {"queue_limit": 9}}`, `{}`} {
 		s.restart(func() { s.config.Profiles = profiles(t, changed) })

@@ -1,8 +1,9 @@
 package control
 
 import (
-	"cmp"
 	"context"
+	"crypto/sha256"
+	"encoding/binary"
 	"errors"
 	"fmt"
 	"math/rand/v2"
@@ -24,36 +25,21 @@ func (s *Server) createCall(ctx context.Context, o owned, req *request) (reply, 
 	if err != nil {
 		return reply{}, err
 	}
-	var result reply
-	config, err := s.Profiles.settle(req.Body, &own)
-	if err == nil {
-		result, err = s.create(ctx, o, &config)
-	}
-	if err == nil || s.Profiles.nameFor(&own) == "" {
-		return result, err
-	}
-	c, live := o.Engine.Call(own.ID)
-	if !live || c.State.Ended() || !s.Profiles.mayHaveCreated(c.State.Config(), req.Body, &own) {
-		return reply{}, err
-	}
-	if inherited, unread := o.inherited(ctx, own.ID); !inherited {
-		return reply{}, cmp.Or(unread, err)
-	}
-	return answer(http.StatusOK, describe(o.Shard, &c))
-}
-
-func (s *Server) create(ctx context.Context, o owned, config *events.Call) (reply, error) {
+	config, unsettled := s.Profiles.settle(req.Body, &own)
 	created := &events.Created{
-		Call: *config, SSRC: mcpt.SSRC(rand.Uint32()),
+		Call: config, SSRC: mcpt.SSRC(rand.Uint32()), Digest: digestOf([]byte(req.Body)),
 		FloorAddr: s.advertised(o.Gateway.FloorAddr()), MediaAddr: s.advertised(o.Gateway.MediaAddr()),
 	}
-	c, err := o.Engine.Create(ctx, config.ID, func(state *call.State) (events.Event, error) {
+	c, err := o.Engine.Create(ctx, own.ID, func(state *call.State) (events.Event, error) {
 		switch {
 		case !state.Exists():
-			return events.Event{Created: created}, nil
+			return events.Event{Created: created}, unsettled
 		case state.Ended():
 			return events.Event{}, fmt.Errorf("%w: a call with this id has ended, and an id is never used twice", fold.ErrConflict)
-		case !reflect.DeepEqual(state.Config(), config):
+		case state.Created.Digest == created.Digest: // a repeat, whatever has become of its profile
+		case unsettled != nil:
+			return events.Event{}, unsettled
+		case !reflect.DeepEqual(state.Config(), &config):
 			return events.Event{}, fmt.Errorf("%w: a call with this id has other settings", fold.ErrConflict)
 		}
 		return events.Event{}, fold.ErrNoEffect
@@ -62,6 +48,11 @@ func (s *Server) create(ctx context.Context, o owned, config *events.Call) (repl
 		return reply{}, err
 	}
 	return answer(createdIf(c.State.Created.SSRC == created.SSRC), describe(o.Shard, &c))
+}
+
+func digestOf(request []byte) events.Digest {
+	hash := sha256.Sum256(request)
+	return events.Digest(binary.BigEndian.Uint64(hash[:]))
 }
 
 func createdIf(fresh bool) int {

@@ -3,8 +3,6 @@ package control
 import (
 	"cmp"
 	"context"
-	"crypto/sha256"
-	"encoding/binary"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -120,13 +118,12 @@ func participantOf(join *api.Join, key *events.SealedKey) events.Participant {
 		join.Upgrade = ""
 	}
 	canonical, _ := json.Marshal(join) // it was just decoded from JSON
-	digest := sha256.Sum256(canonical)
 	p := events.Participant{
 		ID: join.ID, User: join.User, Role: join.Role,
 		FloorAddr: udp.Plain(join.FloorAddr), MediaAddr: udp.Plain(join.MediaAddr),
 		SSRC: join.SSRC, Queueing: join.Queueing, MaxPriority: join.MaxPriority, ImplicitRequest: join.ImplicitRequest,
 		Initiator: join.Initiator, ReceiveOnly: join.ReceiveOnly, Privacy: join.Privacy, Alias: join.Alias, Type: join.Type,
-		Hears: join.Hears, NAT: join.NAT, Upgrade: join.Upgrade, SRTCP: key, Digest: events.Digest(binary.BigEndian.Uint64(digest[:])),
+		Hears: join.Hears, NAT: join.NAT, Upgrade: join.Upgrade, SRTCP: key, Digest: digestOf(canonical),
 	}
 	// Signalling vouches for a claim, so a group that brings an urgent talker is itself upgraded.
 	for _, claim := range join.Claims {

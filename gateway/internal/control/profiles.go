@@ -2,9 +2,7 @@ package control
 
 import (
 	"cmp"
-	"context"
 	"fmt"
-	"reflect"
 
 	"github.com/floorlog/floorlog/events"
 	"github.com/floorlog/floorlog/events/mcpt"
@@ -51,12 +49,10 @@ func over(base events.Call, body string, own *creation) events.Call {
 	return c.Call
 }
 
-func (p *Profiles) nameFor(own *creation) string { return cmp.Or(own.Profile, p.OfGroup[own.Group]) }
-
 // settle returns a call's whole settings.
 func (p *Profiles) settle(body string, own *creation) (events.Call, error) {
 	config := own.Call
-	if name := p.nameFor(own); name != "" {
+	if name := cmp.Or(own.Profile, p.OfGroup[own.Group]); name != "" {
 		base, known := p.Named[name]
 		if !known {
 			return config, invalid("profile", fmt.Sprintf("%.64q is not a profile of the node that serves the call", name))
@@ -64,25 +60,4 @@ func (p *Profiles) settle(body string, own *creation) (events.Call, error) {
 		config = over(base, body, own)
 	}
 	return config, config.Validate()
-}
-
-// mayHaveCreated reports whether a request could have made a call under
-// profiles that have since been changed, as when it is repeated across a restart.
-func (p *Profiles) mayHaveCreated(stored *events.Call, body string, own *creation) bool {
-	makes := func(base events.Call) bool { return reflect.DeepEqual(over(base, body, own), *stored) }
-	for name, other := range p.Named {
-		if own.Profile != "" && name != own.Profile && makes(other) {
-			return false // a request for that other profile is the likelier maker
-		}
-	}
-	return makes(*stored)
-}
-
-// inherited reports whether a call began before this node's present claim on
-// the shard. Profiles are read at the start, so only then can they have differed.
-func (o owned) inherited(ctx context.Context, id events.CallID) (bool, error) {
-	for first, err := range o.Records(ctx, id, 0) {
-		return err == nil && first.Seq < o.Follower.Progress().Claim.Seq, err
-	}
-	return false, nil
 }
