@@ -4,6 +4,8 @@ import (
 	"context"
 	"fmt"
 	"strings"
+	"sync/atomic"
+	"time"
 
 	"github.com/floorlog/floorlog/events"
 )
@@ -39,6 +41,8 @@ type Log struct {
 	stream     *stream
 	shard      Shard
 	callPrefix string
+
+	purged atomic.Pointer[time.Time] // when a call last was
 }
 
 // Log opens a shard's stream, creating it if need be. Opening needs a majority
@@ -50,7 +54,7 @@ func (j *Journal) Log(ctx context.Context, shard Shard) (*Log, error) {
 		return nil, fmt.Errorf("journal: %w", err)
 	}
 	if err := j.checkWhole(ctx); err != nil {
-		return nil, err
+		return nil, fmt.Errorf("journal: stream %s: %w", shard.stream(), err)
 	}
 	if j.replicas > 1 {
 		// By the first placement a node may be down, and then it would be too late.

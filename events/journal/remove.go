@@ -24,6 +24,9 @@ const (
 	// purgeRest is how many times as long as a step took the stream is then left alone.
 	purgeRest    = 3
 	maxPurgeRest = time.Second
+
+	warmStride = 2 << 20     // bytes, on average: a quarter of a block
+	warmFor    = time.Minute // the server keeps a block's list of subjects for two after its last use
 )
 
 // Remove appends a tombstone to a call whose last record is at after, or returns
@@ -42,21 +45,20 @@ func (l *Log) Purge(ctx context.Context, call events.CallID) error {
 	if err != nil {
 		return err
 	}
-	if err := l.stream.purge(ctx, subject); err != nil {
+	if err := l.purge(ctx, subject); err != nil {
 		return fmt.Errorf("journal: purging call %q: %w", string(call), err)
 	}
 	return nil
 }
 
-// A purgeRequest says how many of a subject's last messages to keep. One that
-// named a sequence instead would have the server load every block from the
-// call's first record to its tombstone, with the stream locked.
+// A purgeRequest says how many of a subject's last messages to keep, so that a call can go in steps.
 type purgeRequest struct {
 	Subject string       `json:"filter"`
 	Keep    events.Index `json:"keep"` // never 0, which would open the fence
 }
 
-func (s *stream) purge(ctx context.Context, subject string) error {
+func (l *Log) purge(ctx context.Context, subject string) error {
+	s := l.stream
 	last, err := s.get(ctx, query{Last: subject})
 	if err != nil {
 		return err
@@ -64,6 +66,10 @@ func (s *stream) purge(ctx context.Context, subject string) error {
 	tombstone := events.ParseTombstone(last.data)
 	if tombstone == nil {
 		return errNoTombstone
+	}
+	purged := l.purged.Load()
+	if due, err := s.warm(ctx, last, purged == nil || time.Since(*purged) > warmFor); !due || err != nil {
+		return err
 	}
 	quickest := purgeTime * 2
 	// A call has no more records than there are entries before its tombstone.
@@ -82,11 +88,45 @@ func (s *stream) purge(ctx context.Context, subject string) error {
 		} else {
 			step = max(step/2, firstPurgeStep)
 		}
-		if err := sleep(ctx, min(purgeRest*took, maxPurgeRest)); err != nil {
+		if err := rest(ctx, took); err != nil {
 			return err
 		}
 	}
+	l.purged.Store(new(time.Now()))
 	return nil
+}
+
+func rest(ctx context.Context, worked time.Duration) error {
+	return sleep(ctx, min(purgeRest*worked, maxPurgeRest))
+}
+
+// warm reports whether any record lies before a tombstone, and readies the server to purge it.
+//
+// After a purge the server looks for the subject's new first message, with the stream locked. That
+// is the tombstone, so it reads every block written since the call, unless it still has that block's
+// list of subjects. Seeking the subject from ever earlier places has it read one block at a time
+// instead, with appends in between, and keeps the later lists fresh.
+func (s *stream) warm(ctx context.Context, tombstone message, cold bool) (due bool, err error) {
+	first, err := s.get(ctx, query{From: 1, Next: tombstone.subject})
+	if due = first.seq != tombstone.seq; err != nil || !due || !cold {
+		return due, err
+	}
+	info, err := s.view(ctx)
+	if err != nil {
+		return false, err
+	}
+	stride := Seq(1 + warmStride/(1+info.State.Bytes/(1+info.State.Msgs)))
+	for from := tombstone.seq; from > first.seq+stride; {
+		from -= stride
+		began := time.Now()
+		if _, err := s.getUnchecked(ctx, query{From: from, Next: tombstone.subject}); err != nil {
+			return false, err
+		}
+		if err := rest(ctx, time.Since(began)); err != nil {
+			return false, err
+		}
+	}
+	return true, nil
 }
 
 func ignore([]byte) error { return nil }

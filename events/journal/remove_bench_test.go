@@ -12,7 +12,7 @@ import (
 )
 
 // BenchmarkPurge removes old calls from a journal of 330 MB that syncs every write, while another call
-// appends. Run it with -benchtime 20x. A purge by sequence is there for comparison.
+// appends. Run it with -benchtime 20x. A bare purge is there for comparison.
 func BenchmarkPurge(b *testing.B) {
 	const calls, records = 100, 200
 	j, l := unsynced(b)
@@ -33,7 +33,7 @@ func BenchmarkPurge(b *testing.B) {
 
 	var live []Entry
 	next := 0
-	for _, way := range []string{"none", "steps", "sequence"} {
+	for _, way := range []string{"none", "steps", "bare"} {
 		b.Run(way, func(b *testing.B) {
 			l := openLog(b, open(b, cfg))
 			time.Sleep(time.Second) // for the check of the blocks

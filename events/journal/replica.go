@@ -78,12 +78,12 @@ func (c *scan) confirmed(ctx context.Context, after Seq, batch []message) []mess
 			asking.Go(func() error {
 				next, err := c.stream.getUnchecked(ctx, q)
 				doubtful[i] = err != nil || next.seq < m.seq
-				return nil
+				return err
 			})
 		}
 		after = m.seq
 	}
-	_ = asking.Wait() // a failure is a doubt
+	_ = asking.Wait() // each failure has left a doubt
 	if i := slices.Index(doubtful, true); i >= 0 {
 		return batch[:i]
 	}

@@ -168,9 +168,8 @@ func (j *Journal) checkWhole(ctx context.Context) error {
 	if err == nil && slices.Contains(marks, restoringStream) {
 		err = errHalfRestored
 	}
-	if err != nil {
-		return fmt.Errorf("journal: %w", err)
+	if err == nil {
+		j.whole.Store(true)
 	}
-	j.whole.Store(true)
-	return nil
+	return err
 }

@@ -38,11 +38,12 @@ func (s *Server) change(ctx context.Context, found *route, req *request) (reply,
 	}
 	for {
 		var result reply
-		if sh.Service() != nil {
+		switch {
+		case sh.Service() != nil:
 			result, err = s.changeHere(ctx, sh, found, req)
-		} else if req.Route == createRoute && hasEnded(sh, req.Call) {
+		case req.Route == createRoute && hasEnded(sh, req.Call):
 			err = errUsed // which needs no owner, and a restored shard may never have one again
-		} else {
+		default:
 			result, err = s.changeThere(ctx, sh, req)
 		}
 		if !errors.Is(err, cluster.ErrNoOwner) && !errors.Is(err, cluster.ErrUnanswered) {
