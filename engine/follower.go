@@ -41,6 +41,10 @@ type FollowerConfig struct {
 
 	// Advanced, if set, hears of each call that a record has changed. It must not block.
 	Advanced func(events.CallID, snapshot.Call)
+
+	// Written, if set, returns a call as a writer on this node has it. Where that
+	// is as far as the follower has come, the two keep one roster between them.
+	Written func(events.CallID) (snapshot.Call, bool)
 }
 
 // Follower folds a shard's whole log, in order, into memory and Pebble. It is
@@ -255,9 +259,23 @@ func (f *Follower) save() error {
 	if err := f.Store.Commit(f.position, f.unsaved, f.rows); err != nil {
 		return fmt.Errorf("saving snapshots: %w", err)
 	}
+	f.shareRosters()
 	clear(f.unsaved)
 	f.saved, f.rows, f.pending = f.position.Seq, nil, 0
 	return nil
+}
+
+// shareRosters lets go of the follower's copies of members, which are most of a call's memory.
+func (f *Follower) shareRosters() {
+	if f.Written == nil {
+		return
+	}
+	for id, c := range f.unsaved {
+		if written, found := f.Written(id); found && c.Live() && written.Head == c.Head {
+			c.State.Roster = written.State.Roster
+			f.live[id] = c
+		}
+	}
 }
 
 // Reach waits until the follower has come as far as seq.

@@ -44,7 +44,7 @@ type commands struct {
 	Talk    talkCommand    `cmd:"" help:"Be a radio, in a terminal or from a script, with a server or without."`
 	Cluster clusterCommand `cmd:"" help:"Look at a cluster, or drain a node."`
 	Bench   benchCommand   `cmd:"" help:"Load a node over UDP, and report latency and throughput beside their baselines."`
-	Backup  backupCommand  `cmd:"" help:"Copy a running node's journal to a file."`
+	Backup  backupCommand  `cmd:"" help:"Copy a node's journal to a file."`
 	Restore restoreCommand `cmd:"" help:"Put a backup into an empty journal."`
 	Verify  verifyCommand  `cmd:"" help:"Check every call's hash chain and replay."`
 

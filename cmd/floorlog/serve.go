@@ -97,6 +97,7 @@ func (c *serveCommand) Run(ctx context.Context, command *kong.Context) error {
 }
 
 func runNode(ctx context.Context, settings node.Config, file *config.File) error {
+	go paceCollector(ctx)
 	n, err := node.Start(ctx, settings)
 	if err != nil {
 		return file.Locate(err)
@@ -132,7 +133,8 @@ func (c *serveCommand) apply(config *node.Config) (err error) {
 	config.Data, config.HTTP, config.Advertise = c.Data, c.HTTP, c.Advertise
 	config.Floor, config.Media = netip.AddrPort(c.Floor), netip.AddrPort(c.Media)
 	config.NATS, err = c.NATS.config()
-	return errors.Join(err, c.API.apply(config), c.Cluster.apply(config), c.Protection.apply(config), c.Limits.apply(config), c.Retention.apply(config))
+	config.Limits, config.Retention = node.Limits(c.Limits), c.Retention.retention()
+	return errors.Join(err, c.API.apply(config), c.Cluster.apply(config), c.Protection.apply(config))
 }
 
 func (c *serveCommand) logger() *slog.Logger {

@@ -1,13 +1,6 @@
 package main
 
-import "github.com/floorlog/floorlog/gateway/node"
-
 type limitFlags struct {
 	Calls       int `name:"max-calls"        placeholder:"N" env:"FLOORLOG_MAX_CALLS"        help:"Live calls in a shard (100000)."`
 	MessageRate int `name:"max-message-rate" placeholder:"N" env:"FLOORLOG_MAX_MESSAGE_RATE" help:"Floor messages that one radio may send each second, taken over ten seconds (50)."`
-}
-
-func (f limitFlags) apply(config *node.Config) error {
-	config.Limits = node.Limits(f)
-	return nil
 }

@@ -17,9 +17,8 @@ type retentionFlags struct {
 	Size byteSize `name:"retain-size" placeholder:"SIZE" env:"FLOORLOG_RETAIN_SIZE" help:"Remove the earliest calls to end while a shard's log is larger than this, such as 20GB or 512MiB."`
 }
 
-func (f retentionFlags) apply(config *node.Config) error { //nolint:unparam // as every group of flags has it
-	config.Retention = node.Retention{For: time.Duration(f.For), Size: uint64(f.Size)}
-	return nil
+func (f retentionFlags) retention() node.Retention {
+	return node.Retention{For: time.Duration(f.For), Size: uint64(f.Size)}
 }
 
 // quantity is a number, its unit, and whatever follows.

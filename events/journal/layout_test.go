@@ -38,14 +38,16 @@ func TestUnsafeStreamsAreRefused(t *testing.T) {
 		"from a newer floorlog": func(c *jetstream.StreamConfig) { c.Metadata[layoutKey] = "2" },
 		"not made by floorlog":  func(c *jetstream.StreamConfig) { c.Metadata = nil },
 		"storage":               func(c *jetstream.StreamConfig) { c.Storage = jetstream.MemoryStorage },
-		"persist_mode":          func(c *jetstream.StreamConfig) { c.PersistMode = jetstream.AsyncPersistMode },
-		"retention":             func(c *jetstream.StreamConfig) { c.Retention = jetstream.InterestPolicy },
-		"discard":               func(c *jetstream.StreamConfig) { c.Discard = jetstream.DiscardOld },
-		"max_age":               func(c *jetstream.StreamConfig) { c.MaxAge = time.Hour },
-		"max_msgs_per_subject":  func(c *jetstream.StreamConfig) { c.MaxMsgsPerSubject = 10 },
-		"deny_delete":           func(c *jetstream.StreamConfig) { c.DenyDelete = false },
-		"allow_direct":          func(c *jetstream.StreamConfig) { c.AllowDirect = false },
-		"republish":             func(c *jetstream.StreamConfig) { c.RePublish = nil },
+		"persist_mode": func(c *jetstream.StreamConfig) {
+			c.PersistMode, c.AllowAtomicPublish = jetstream.AsyncPersistMode, false
+		},
+		"retention":            func(c *jetstream.StreamConfig) { c.Retention = jetstream.InterestPolicy },
+		"discard":              func(c *jetstream.StreamConfig) { c.Discard = jetstream.DiscardOld },
+		"max_age":              func(c *jetstream.StreamConfig) { c.MaxAge = time.Hour },
+		"max_msgs_per_subject": func(c *jetstream.StreamConfig) { c.MaxMsgsPerSubject = 10 },
+		"deny_delete":          func(c *jetstream.StreamConfig) { c.DenyDelete = false },
+		"allow_direct":         func(c *jetstream.StreamConfig) { c.AllowDirect = false },
+		"republish":            func(c *jetstream.StreamConfig) { c.RePublish = nil },
 	} {
 		cfg := shardSettings(testShard, 1)
 		change(&cfg)

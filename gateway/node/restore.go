@@ -20,6 +20,7 @@ import (
 	"github.com/floorlog/floorlog/events/folder"
 	"github.com/floorlog/floorlog/events/journal"
 	"github.com/floorlog/floorlog/gateway/api"
+	"github.com/floorlog/floorlog/gateway/internal/cluster"
 	"github.com/floorlog/floorlog/gateway/internal/integrity"
 )
 
@@ -109,8 +110,6 @@ func (r *Restored) finish(ctx context.Context, j *journal.Journal, config *Confi
 		return err
 	}
 	r.Shards = shards
-	// A node on its own places no calls, and a cluster finds by the placements that an id is used.
-	unplaced := len(shards) == len(r.Streams) && (config.Cluster != nil || config.NATS != nil)
 	return inScratch(func(scratch string) error {
 		store, err := snapshot.Open(scratch, config.Logger)
 		if err != nil {
@@ -123,7 +122,8 @@ func (r *Restored) finish(ctx context.Context, j *journal.Journal, config *Confi
 				r.Ended += follower.Progress().Live
 				err = endLiveCalls(ctx, follower)
 			}
-			if err == nil && unplaced {
+			// A node on its own places no calls, and a cluster finds by the placements that an id is used.
+			if err == nil && name == cluster.SoloShard && (config.Cluster != nil || config.NATS != nil) {
 				err = place(ctx, j, follower.Store, name)
 			}
 			if err != nil {

@@ -16,7 +16,7 @@ import (
 
 // The names under which a node on its own keeps its log.
 const (
-	soloShard = journal.Shard("main")
+	SoloShard = journal.Shard("main")
 	soloNode  = "local"
 )
 
@@ -35,7 +35,7 @@ type Solo struct {
 
 // Run serves the shard until ctx ends, which is no error.
 func (s *Solo) Run(ctx context.Context) error {
-	sh, err := shard.Open(ctx, s.Parts, soloShard)
+	sh, err := shard.Open(ctx, s.Parts, SoloShard)
 	if err != nil {
 		return unless(ctx, err)
 	}
@@ -138,7 +138,7 @@ func (s *Solo) Drain(_ context.Context, node string, drained bool) error {
 
 // Status describes the node as a cluster of one.
 func (s *Solo) Status(context.Context) api.Cluster {
-	status := api.Shard{Name: string(soloShard), FloorAddr: s.Address.Floor, MediaAddr: s.Address.Media, Standbys: []api.Standby{}}
+	status := api.Shard{Name: string(SoloShard), FloorAddr: s.Address.Floor, MediaAddr: s.Address.Media, Standbys: []api.Standby{}}
 	if sh := s.shard.Load(); sh != nil {
 		progress := sh.Follower.Progress()
 		status.Epoch, status.Calls = progress.Claim.Epoch, progress.Live

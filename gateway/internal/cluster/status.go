@@ -93,7 +93,7 @@ func (s *Solo) Standing() metrics.Standing {
 	if sh := s.shard.Load(); sh != nil {
 		of = standingOf(sh, 0)
 	}
-	of.Name = string(soloShard)
+	of.Name = string(SoloShard)
 	return metrics.Standing{Ready: s.Ready() == nil, Nodes: 1, Alive: 1, Shards: []metrics.Shard{of}}
 }
 

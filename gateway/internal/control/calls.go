@@ -35,7 +35,7 @@ func (s *Server) createCall(ctx context.Context, o owned, req *request) (reply, 
 		case !state.Exists():
 			return events.Event{Created: created}, unsettled
 		case state.Ended():
-			return events.Event{}, fmt.Errorf("%w: a call with this id has ended, and an id is never used twice", fold.ErrConflict)
+			return events.Event{}, errUsed
 		case state.Created.Digest == created.Digest: // a repeat, whatever has become of its profile
 		case unsettled != nil:
 			return events.Event{}, unsettled

@@ -65,7 +65,7 @@ func Open(ctx context.Context, parts Parts, name journal.Shard) (*Shard, error) 
 	s := &Shard{Name: name, Log: log, Parts: parts}
 	s.Follower, err = engine.NewFollower(ctx, engine.FollowerConfig{
 		Log: log, Store: parts.Store.Shard(name), Logger: parts.Logger.With("shard", name),
-		Project: projections.Project, Forget: projections.Forget, Advanced: s.advanced,
+		Project: projections.Project, Forget: projections.Forget, Advanced: s.advanced, Written: s.written,
 	})
 	return s, err
 }
@@ -75,6 +75,13 @@ func (s *Shard) advanced(id events.CallID, c snapshot.Call) {
 	if service := s.service.Load(); service != nil && c.Head.Epoch < service.epoch {
 		service.Engine.Resume(map[events.CallID]snapshot.Call{id: c})
 	}
+}
+
+func (s *Shard) written(id events.CallID) (snapshot.Call, bool) {
+	if service := s.service.Load(); service != nil {
+		return service.Engine.Call(id)
+	}
+	return snapshot.Call{}, false
 }
 
 // Service returns the shard's engine and gateway while this node may speak for it, or nil.

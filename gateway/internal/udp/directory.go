@@ -148,8 +148,8 @@ func (x *index) file(how listing, p *port, address netip.AddrPort, ssrcs ...*mcp
 	if address.IsValid() {
 		file(how, x.byAddress, address, p)
 	}
-	for _, ssrc := range ssrcs {
-		if ssrc != nil {
+	for i, ssrc := range ssrcs {
+		if ssrc != nil && !slices.Contains(ssrcs[:i], ssrc) {
 			file(how, x.byKey, key{address, *ssrc}, p)
 		}
 	}

@@ -92,6 +92,9 @@ func (n *Node) Log() string {
 	return string(log[max(0, len(log)-logTail):])
 }
 
+// PID returns the id of the process.
+func (n *Node) PID() int { return n.process.Pid }
+
 // Signal sends the process a signal.
 func (n *Node) Signal(signal os.Signal) error { return n.process.Signal(signal) }
 

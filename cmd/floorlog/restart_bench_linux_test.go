@@ -5,8 +5,10 @@ import (
 	"net"
 	"net/http"
 	"net/netip"
+	"os"
 	"os/exec"
 	"strconv"
+	"strings"
 	"syscall"
 	"testing"
 	"time"
@@ -15,11 +17,13 @@ import (
 
 	"github.com/floorlog/floorlog/cmd/floorlog/internal/local"
 	"github.com/floorlog/floorlog/events"
+	"github.com/floorlog/floorlog/events/mcpt"
 	"github.com/floorlog/floorlog/gateway/api"
 )
 
 // BenchmarkRestart times a node from its start until it is ready, after a stop
-// and after kill -9. Each ended call has ten radios and about twenty bursts.
+// and after kill -9, and gives its peak memory until then. Each radio of a live
+// call has an address of its own. Each ended call has ten radios and about twenty bursts.
 func BenchmarkRestart(b *testing.B) {
 	for _, size := range []struct{ live, ended int }{{1000, 0}, {1000, 1000}, {1000, 10_000}, {10_000, 0}} {
 		b.Run(fmt.Sprintf("%d live, %d ended", size.live, size.ended), func(b *testing.B) {
@@ -47,12 +51,19 @@ func BenchmarkRestart(b *testing.B) {
 					"--every", every.String(), "--talk", "0", "--duration", (20 * every).String()).Run())
 			}
 			check(fillWithIdleCalls(b, n.Client, size.live))
+			status, err := os.ReadFile(fmt.Sprintf("/proc/%d/status", n.PID()))
+			check(err)
+			var peak float64 // kB
+			_, hwm, _ := strings.Cut(string(status), "VmHWM:")
+			_, err = fmt.Sscan(hwm, &peak)
+			check(err)
 			var stopped, killed float64
 			for b.Loop() {
 				stopped += restart(syscall.SIGTERM)
 				killed += restart(syscall.SIGKILL)
 			}
 			b.ReportMetric(0, "ns/op")
+			b.ReportMetric(peak*1024/1e6, "peak-MB")
 			b.ReportMetric(stopped/float64(b.N), "s-after-stop")
 			b.ReportMetric(killed/float64(b.N), "s-after-kill")
 		})
@@ -75,7 +86,7 @@ func fillWithIdleCalls(b *testing.B, client *api.Client, calls int) error {
 			_, err := client.Create(ctx, events.NewCall(id))
 			for radio := 0; radio < 10 && err == nil; radio++ {
 				at := netip.AddrPortFrom(netip.AddrFrom4([4]byte{127, byte(radio + 1), byte(i >> 8), byte(i)}), port)
-				_, err = client.Join(ctx, id, api.Join{ID: events.ParticipantID(fmt.Sprint(radio)), User: "sip:radio@example.test", FloorAddr: at, MediaAddr: at})
+				_, err = client.Join(ctx, id, api.Join{ID: events.ParticipantID(fmt.Sprint(radio)), User: "sip:radio@example.test", SSRC: new(mcpt.SSRC(i)), FloorAddr: at, MediaAddr: at})
 			}
 			return err
 		})
