@@ -8,13 +8,14 @@ import (
 	"time"
 
 	"github.com/floorlog/floorlog/events/mcpt"
+	"github.com/floorlog/floorlog/gateway/node"
 )
 
 // BenchmarkAccess times Request to Granted over UDP. Each round also times
 // the least that any durable server must do: a UDP echo that appends to a file
 // and syncs it before answering.
 func BenchmarkAccess(b *testing.B) {
-	c := start(b).call("c")
+	c := start(b, func(c *node.Config) { c.Limits.MessageRate = 100_000 }).call("c")
 	ann := c.join("ann")
 	c.join("ben")
 

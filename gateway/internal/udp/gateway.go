@@ -5,9 +5,7 @@ package udp
 
 import (
 	"errors"
-	"fmt"
 	"log/slog"
-	"net"
 	"net/netip"
 	"sync"
 	"sync/atomic"
@@ -17,11 +15,6 @@ import (
 	"github.com/floorlog/floorlog/events"
 	"github.com/floorlog/floorlog/events/srtcp"
 	"github.com/floorlog/floorlog/gateway/internal/metrics"
-)
-
-const (
-	maxDatagram  = 65535
-	socketBuffer = 4 << 20 // asked for; the system may give less
 )
 
 // Engine is where events go.
@@ -44,7 +37,7 @@ type Config struct {
 // Gateway is the sockets, directory and timers of one shard.
 type Gateway struct {
 	config       Config
-	floor, media *net.UDPConn
+	floor, media conn
 	engine       Engine
 	readers      sync.WaitGroup
 	closed       atomic.Bool
@@ -68,35 +61,11 @@ func Listen(config Config) (*Gateway, error) {
 	return &Gateway{config: config, floor: floor, media: media, calls: map[events.CallID]*liveCall{}, directory: newDirectory()}, nil
 }
 
-func bind(name string, address netip.AddrPort) (*net.UDPConn, error) {
-	network := "udp"
-	if address.Addr().Is4() {
-		network = "udp4" // or 0.0.0.0 would take IPv6 as well
-	}
-	conn, err := net.ListenUDP(network, net.UDPAddrFromAddrPort(address))
-	if err != nil {
-		return nil, fmt.Errorf("binding the %s address: %w", name, err)
-	}
-	if err := errors.Join(conn.SetReadBuffer(socketBuffer), conn.SetWriteBuffer(socketBuffer)); err != nil {
-		return nil, errors.Join(err, conn.Close())
-	}
-	return conn, nil
-}
-
 // FloorAddr returns the address that the floor socket is bound to.
-func (g *Gateway) FloorAddr() netip.AddrPort { return boundTo(g.floor) }
+func (g *Gateway) FloorAddr() netip.AddrPort { return g.floor.address }
 
 // MediaAddr returns the address that the media socket is bound to.
-func (g *Gateway) MediaAddr() netip.AddrPort { return boundTo(g.media) }
-
-func boundTo(conn *net.UDPConn) netip.AddrPort {
-	return Plain(conn.LocalAddr().(*net.UDPAddr).AddrPort())
-}
-
-// Plain returns an IPv4 address as such, not mapped into IPv6, so that addresses compare.
-func Plain(address netip.AddrPort) netip.AddrPort {
-	return netip.AddrPortFrom(address.Addr().Unmap(), address.Port())
-}
+func (g *Gateway) MediaAddr() netip.AddrPort { return g.media.address }
 
 // Attach names the engine, and learns who is in the calls that it is about to
 // resume. Their floor messages then queue behind each call's fence instead of
@@ -113,21 +82,8 @@ func (g *Gateway) Attach(engine Engine, calls map[events.CallID]snapshot.Call) {
 
 // Serve starts reading both sockets.
 func (g *Gateway) Serve() {
-	g.readers.Go(func() { read(g.floor, g.receiveFloor) })
-	g.readers.Go(func() { read(g.media, (&relay{Gateway: g}).receive) })
-}
-
-func read(conn *net.UDPConn, receive func([]byte, netip.AddrPort)) {
-	buffer := make([]byte, maxDatagram)
-	for {
-		n, source, err := conn.ReadFromUDPAddrPort(buffer)
-		if errors.Is(err, net.ErrClosed) {
-			return
-		}
-		if err == nil {
-			receive(buffer[:n], Plain(source))
-		}
-	}
+	g.readers.Go(func() { g.floor.read(g.receiveFloor) })
+	g.readers.Go(func() { g.media.read((&relay{Gateway: g}).receive) })
 }
 
 // Close frees the sockets and stops every timer. The engine must have stopped, or be about to.
@@ -144,8 +100,8 @@ func (g *Gateway) Close() {
 	clear(g.calls)
 }
 
-func (g *Gateway) send(conn *net.UDPConn, packet []byte, to netip.AddrPort) {
-	if _, err := conn.WriteToUDPAddrPort(packet, to); err != nil {
+func (g *Gateway) send(from conn, packet []byte, to netip.AddrPort) {
+	if _, err := from.WriteToUDPAddrPort(packet, to); err != nil {
 		g.config.Metrics.SendErrors.Inc()
 	}
 }

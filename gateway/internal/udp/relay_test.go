@@ -27,12 +27,12 @@ func TestTheRelayAllocatesNothing(t *testing.T) {
 	state := call.State{Floor: events.Floor{State: events.FloorTaken}}
 	var last *net.UDPConn
 	for i := range 4 {
-		if last, err = bind("radio", anyPort); err != nil {
+		if last, err = net.ListenUDP("udp", net.UDPAddrFromAddrPort(anyPort)); err != nil {
 			t.Fatal(err)
 		}
 		defer last.Close()
 		state.Roster = state.Roster.With(&call.Member{Participant: events.Participant{
-			ID: events.ParticipantID(fmt.Sprint(i)), Role: events.Radio, MediaAddr: boundTo(last), SSRC: new(mcpt.SSRC(i + 1)),
+			ID: events.ParticipantID(fmt.Sprint(i)), Role: events.Radio, MediaAddr: last.LocalAddr().(*net.UDPAddr).AddrPort(), SSRC: new(mcpt.SSRC(i + 1)),
 		}})
 	}
 	talker := state.Roster[0]

@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"slices"
 	"time"
 
 	"github.com/floorlog/floorlog/engine"
@@ -73,6 +74,9 @@ type Config struct {
 type Result struct {
 	Load  Load `json:"load"`
 	Nodes int  `json:"nodes"` // those started; 0 for a server that was given
+
+	// OwnerLeads says that the shard's owner also led its replicated stream, which saves each record a hop there and back.
+	OwnerLeads bool `json:"owner_leads,omitempty"`
 
 	// Access runs from when a press was due until its Granted arrived. A press
 	// that the run's end found waiting counts with its wait so far.
@@ -155,5 +159,10 @@ func load(ctx context.Context, target *target, config *Config, result *Result) (
 	result.Usage, err = meter.stop(ctx)
 	result.Usage.EmptyMemory = empty.resident
 	f.report(result)
+	if len(target.own) > 1 && ran == nil && err == nil {
+		var status api.Cluster
+		status, err = target.client.Cluster(ctx)
+		result.OwnerLeads = slices.ContainsFunc(status.Shards, func(s api.Shard) bool { return s.Owner == s.Leader })
+	}
 	return errors.Join(ran, err)
 }

@@ -59,5 +59,10 @@ func (r *Result) describe() string {
 	if l.Lifetime > 0 {
 		text += fmt.Sprintf(", each call lasting %v", l.Lifetime)
 	}
+	if r.OwnerLeads {
+		text += ", on a cluster whose owner leads the stream"
+	} else if r.Nodes > 1 {
+		text += ", on a cluster whose owner does not lead the stream"
+	}
 	return text
 }
