@@ -14,8 +14,8 @@ import (
 // times faster than package cbor, which works by reflection. On anything else
 // it gives up, and leaves the record to that package, which alone defines the format.
 type quick struct {
-	data []byte // a copy, which the record's packets share
-	text string // another, which its strings share
+	data []byte
+	text string // a copy, which the record's strings share
 	at   int
 	lost bool
 }
@@ -33,7 +33,7 @@ const (
 )
 
 func decodeQuickly(data []byte) (r Record, ok bool) {
-	q := quick{data: slices.Clone(data), text: string(data)}
+	q := quick{data: data, text: string(data)}
 	for f := q.fields(); f.next(); {
 		switch f.key {
 		case 1:
@@ -114,6 +114,8 @@ func (q *quick) bytes() []byte {
 	from, to := q.span(cborBytes)
 	return q.data[from:to:to]
 }
+
+func (q *quick) packet() Packet { return slices.Clone(q.bytes()) }
 
 func (q *quick) fill(array []byte) {
 	octets := q.bytes()

@@ -52,7 +52,7 @@ func (q *quick) message() *Message {
 		case 2:
 			m.Source = q.address()
 		case 3:
-			m.Packet = q.bytes()
+			m.Packet = q.packet()
 		case 4:
 			m.SRTCP = q.authenticated()
 		default:
@@ -122,7 +122,7 @@ func (q *quick) send() *Send {
 	for f := q.fields(); f.next(); {
 		switch f.key {
 		case 1:
-			s.Packet = q.bytes()
+			s.Packet = q.packet()
 		case 2:
 			s.To = q.participants()
 		case 3:

@@ -120,7 +120,7 @@ type RadioState string
 // Server is the recipient of whatever an on-network radio sends.
 const Server ParticipantID = "server"
 
-// OfRadio reports whether the event is of a kind that only a radio's own journal holds.
-func (e *Event) OfRadio() bool {
+// ofRadio reports whether the event is of a kind that only a radio's own journal holds.
+func (e *Event) ofRadio() bool {
 	return e.Tuned != nil || e.Control != nil || e.Received != nil || e.Voice != nil || e.Elapsed != nil
 }

@@ -61,7 +61,7 @@ func (e Event) describe() string {
 		return "call merged into a temporary group"
 	case e.Split != nil:
 		return "call split from its temporary group"
-	case e.OfRadio():
+	case e.ofRadio():
 		return e.describeRadio()
 	}
 	return "unknown event"

@@ -34,11 +34,6 @@ type Listed struct {
 	Shard int
 }
 
-// Calls is Find with no filter.
-func Calls(shards []*snapshot.Shard, from Cursor, limit int) ([]Listed, Cursor, error) {
-	return Find(shards, Filter{}, from, limit)
-}
-
 // Find returns up to limit calls from the cursor on, newest first, and the
 // cursor for the next page, which is empty after the last.
 func Find(shards []*snapshot.Shard, filter Filter, from Cursor, limit int) ([]Listed, Cursor, error) {

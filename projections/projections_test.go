@@ -208,7 +208,7 @@ func TestAnswersMatchAPlainSearch(t *testing.T) {
 			checkActivity(t, shard, s, activity.Query{Limit: 100})
 			checkActivity(t, shard, s, activity.Query{Period: f.Period, User: f.User, After: activity.Number(dice.IntN(2)), Limit: 2})
 		}
-		if _, _, err := projections.Calls([]*snapshot.Shard{shard}, "nonsense!", 1); !errors.Is(err, projections.ErrCursor) {
+		if _, _, err := projections.Find([]*snapshot.Shard{shard}, projections.Filter{}, "nonsense!", 1); !errors.Is(err, projections.ErrCursor) {
 			t.Errorf("a bad cursor: %v", err)
 		}
 	})

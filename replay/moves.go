@@ -106,8 +106,8 @@ func requestOf(floor *events.Floor, party events.Party) *events.Request {
 	return nil
 }
 
-// Concerns reports whether the event was the user's, or the user was sent a message.
-func (m *Move) Concerns(user mcpt.URI) bool {
+// concerns reports whether the event was the user's, or the user was sent a message.
+func (m *Move) concerns(user mcpt.URI) bool {
 	if m.radio != nil {
 		return m.concernsOnRadio(user)
 	}

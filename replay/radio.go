@@ -46,7 +46,7 @@ func floorAfter(step *events.Step) *events.Floor {
 	return nil
 }
 
-// concernsOnRadio is Concerns in a radio's journal. All of that concerns the
+// concernsOnRadio is concerns in a radio's journal. All of that concerns the
 // radio's own user. Another is concerned by its voice, by a message that names
 // it, and by the start and end of its bursts.
 func (m *Move) concernsOnRadio(user mcpt.URI) bool {

@@ -15,7 +15,7 @@ import (
 // Selection is a page of a call's timeline.
 type Selection struct {
 	Period activity.Period
-	User   mcpt.URI // see Move.Concerns
+	User   mcpt.URI // who caused the event, or was sent a message
 	Cursor string   // the Next of the last page
 	Limit  int      // 0 for no limit
 
@@ -36,7 +36,7 @@ func (s *Selection) Of(entries iter.Seq2[Entry, error]) (iter.Seq2[Entry, error]
 			}
 			switch at := move.Event.At; {
 			case move.Record < record, move.Record == record && move.Place <= step:
-			case !s.Period.Overlaps(activity.Period{From: at, To: at}), s.User != "" && !move.Concerns(s.User):
+			case !s.Period.Overlaps(activity.Period{From: at, To: at}), s.User != "" && !move.concerns(s.User):
 			case taken == s.Limit && taken > 0:
 				s.Next = fmt.Sprintf("%d.%d", last.Record, last.Place)
 				return

@@ -18,6 +18,9 @@ import (
 // makes any event decide differently.
 const Rules events.RulesVersion = 1
 
+// usualDecisions is what a grant or a release makes.
+const usualDecisions = 6
+
 // ErrNoEffect refuses an event that would change nothing and is not worth a record.
 var ErrNoEffect = errors.New("the event changes nothing")
 
@@ -48,7 +51,7 @@ func Decide(state call.State, event events.Event) (call.State, []events.Decision
 	if err := check(&state, &event); err != nil {
 		return state, nil, err
 	}
-	next, decisions := apply(state, &event)
+	next, decisions := apply(&state, &event, usualDecisions)
 	if len(decisions) == 0 && worthless(&state, &next, &event) {
 		return state, nil, ErrNoEffect
 	}
@@ -70,8 +73,8 @@ func worthless(before, after *call.State, event *events.Event) bool {
 }
 
 // apply folds an event that has passed check.
-func apply(state call.State, e *events.Event) (call.State, []events.Decision) {
-	s := step.Begin(state, e.At)
+func apply(state *call.State, e *events.Event, room int) (call.State, []events.Decision) {
+	s := step.Begin(state, e.At, room)
 	switch {
 	case e.Message != nil:
 		receive(s, e.Message)

@@ -15,7 +15,7 @@ import (
 func Follow(state call.State, logged *events.Step) (next call.State, decided []events.Decision, agreed bool) {
 	next = state
 	if check(&state, &logged.Event) == nil {
-		next, decided = apply(state, &logged.Event)
+		next, decided = apply(&state, &logged.Event, len(logged.Decisions))
 		if events.SameDecisions(decided, logged.Decisions) {
 			return next, decided, true
 		}

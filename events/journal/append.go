@@ -52,6 +52,7 @@ type attempt struct {
 	refused  bool      // since it was last sent
 	patience time.Duration
 	counted  bool // by the gate
+	batched  bool // it was in a batch that may or may not be stored
 }
 
 // messageID is the same for a resend and for nothing else: a cluster de-duplicates
@@ -108,7 +109,7 @@ func (s *stream) store(ctx context.Context, x exchange, a *attempt) (Seq, error)
 		if err != nil || given.stored != 0 {
 			return given.stored, err
 		}
-		a.counted = given.counted
+		a.counted, a.batched = given.counted, !given.counted
 		defer s.leaveGate(a)
 	}
 	return s.deliver(ctx, x, a)
@@ -132,12 +133,15 @@ func (s *stream) deliver(ctx context.Context, x exchange, a *attempt) (Seq, erro
 		case reply := <-x.replies:
 			s.leaveGate(a)
 			seq, refusal := parseAck(reply)
-			if refusal == nil {
-				return seq, nil
-			}
 			if hasCode(refusal, jetstream.JSErrCodeStreamWrongLastSequence) {
-				if seq, err := s.explainFence(ctx, a); seq != 0 || err != nil {
-					return seq, err
+				var err error
+				if seq, err = s.explainFence(ctx, a); err != nil {
+					return 0, err
+				}
+			}
+			if seq != 0 {
+				if refusal = s.unsynced(a); refusal == nil {
+					return seq, nil
 				}
 			}
 			s.refuse(a, refusal)

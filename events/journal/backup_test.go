@@ -148,7 +148,7 @@ func TestNoPurgeSpoilsABackup(t *testing.T) {
 	}}))
 	refused(t, j.Backup(ctx, &meddler{func() { // as a node would that has not heard
 		entomb(t, l, flood)
-		check(t, j.ask(ctx, apiStreamPurge+l.stream.name, purgeRequest{l.callPrefix + "flood", 3}, ignore))
+		check(t, j.ask(ctx, apiStreamPurge+l.stream.name, purgeRequest{l.callPrefix + "flood", flood[1].Seq}, ignore))
 	}}), "try again")
 }
 

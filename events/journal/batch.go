@@ -24,10 +24,11 @@ type batch struct {
 	id     string
 	sent   int
 	header nats.Header // reused
+	over   chan struct{}
 }
 
 // commitBatch is a gate's commit. Each message keeps its own fence and id, so
-// sending it again alone is safe whatever became of the batch.
+// sending it again alone stores it once, whatever became of the batch.
 //
 // Most of a batch's fixed cost is paid at its first message, when the server
 // makes a store to stage it in. So the batch stays open until that is done, and
@@ -35,8 +36,10 @@ type batch struct {
 func (s *stream) commitBatch(more func() []*attempt) (first Seq, rest time.Duration) {
 	j := s.journal
 	changed, overdue := j.changed.next(), time.After(batchPatience)
-	b := &batch{exchange: j.inbox.listen(1), id: rand.Text()[:16], header: nats.Header{}} // its appends hold the slots
+	b := &batch{exchange: j.inbox.listen(1), id: rand.Text()[:16], header: nats.Header{}, over: make(chan struct{})}
 	defer b.forget()
+	defer close(b.over)
+	s.batch.Store(b)
 
 	waiting := more()
 	for round := 1; len(waiting) > 0; round++ {
@@ -84,6 +87,24 @@ func (b *batch) add(part []*attempt, commit bool) error {
 		}
 	}
 	return nil
+}
+
+// awaitSync waits while m's batch is in flight. The server republishes a batch
+// before it syncs it, and snapshots must not get ahead of the disk.
+func (s *stream) awaitSync(m message) {
+	if b := s.batch.Load(); b != nil && m.header.Get(batchIDHeader) == b.id {
+		<-b.over
+	}
+}
+
+// unsynced says why the server's word that it has an attempt is not enough. If
+// the disk failed in the middle of a batch, it has the first messages, and has
+// synced none. Its restart syncs them.
+func (s *stream) unsynced(a *attempt) error {
+	if !a.batched {
+		return nil
+	}
+	return s.journal.embedded.fault()
 }
 
 func readBatchAck(reply *nats.Msg, sent int) (first Seq, rest time.Duration) {

@@ -13,7 +13,7 @@ func TestABatchThatMeetsAFullDiskLosesNothing(t *testing.T) {
 	cfg := Config{Dir: smallDisk(t)}
 	j := open(t, cfg)
 	l := openLog(t, j)
-	live, c := follow(t, l, 0), newCrowd(t, l, 4*minBatch)
+	live, c := follow(t, l, 0), newCrowd(t, l, 64)
 	for _, room := range []int64{0, 40 << 10, 110 << 10} {
 		free := fill(t, cfg.Dir)
 		ballast, err := os.Stat(filepath.Join(cfg.Dir, "ballast"))
@@ -25,6 +25,19 @@ func TestABatchThatMeetsAFullDiskLosesNothing(t *testing.T) {
 
 		wait := c.appendAll(t, l)
 		eventually(t, "ill health", func() bool { return l.Health() != nil })
+		if room == 110<<10 {
+			// Some of the batch is in the block, unsynced. Given time to ask after it, no append takes that for stored.
+			eventually(t, "the batch to be given up", func() bool {
+				l.stream.mu.Lock()
+				defer l.stream.mu.Unlock()
+				return l.stream.progress.refusal != nil || l.stream.progress.waiting < len(c)
+			})
+			refused(t, l.Health(), "no space left")
+			l.stream.mu.Lock()
+			waiting := l.stream.progress.waiting
+			l.stream.mu.Unlock()
+			equal(t, waiting, len(c))
+		}
 		free()
 		check(t, errors.Join(wait()...))
 		eventually(t, "health", func() bool { return l.Health() == nil })

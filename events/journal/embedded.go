@@ -105,6 +105,9 @@ func (e *embedded) options() (*server.Options, error) {
 
 func (e *embedded) start(ctx context.Context) error {
 	opts, err := e.options()
+	if err == nil {
+		err = e.store.syncTails()
+	}
 	if err != nil {
 		return err
 	}

@@ -155,6 +155,7 @@ func (f *follower) pass(m message) error {
 	if err != nil {
 		return err
 	}
+	f.log.stream.awaitSync(m)
 	f.after = m.seq
 	return f.each(entry)
 }

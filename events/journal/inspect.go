@@ -135,7 +135,7 @@ func (s *store) inspect(ctx context.Context, logger *slog.Logger) (rest func(con
 		} else if stream.indexed {
 			later = len(stream.blocks) - 1
 		}
-		s.check(ctx, stream.name, stream.blocks[later:], false, logger)
+		s.check(ctx, stream.name, stream.blocks[later:], s.replica, logger) // Raft mends a replica's torn end
 		streams[i].blocks = stream.blocks[:later]
 	}
 	return func(ctx context.Context) {
@@ -151,7 +151,7 @@ func (s *store) check(ctx context.Context, stream string, blocks []uint32, growi
 		if ctx.Err() != nil || len(faults) == maxFaults {
 			break
 		}
-		file := filepath.Join(streamsDir, stream, "msgs", fmt.Sprint(number, ".blk"))
+		file := blockFile(stream, number)
 		block, err := readAtMost(filepath.Join(s.dir, file), maxBlock)
 		fault := checkBlock(stream, number, block)
 		if err != nil && !errors.Is(err, fs.ErrNotExist) { // a purge may have emptied it
@@ -164,6 +164,10 @@ func (s *store) check(ctx context.Context, stream string, blocks []uint32, growi
 		}
 	}
 	return faults
+}
+
+func blockFile(stream string, number uint32) string {
+	return filepath.Join(streamsDir, stream, "msgs", fmt.Sprint(number, ".blk"))
 }
 
 func (s *store) keep(fault Fault, name string, block []byte, logger *slog.Logger) {

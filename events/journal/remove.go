@@ -51,10 +51,11 @@ func (l *Log) Purge(ctx context.Context, call events.CallID) error {
 	return nil
 }
 
-// A purgeRequest says how many of a subject's last messages to keep, so that a call can go in steps.
+// A purgeRequest names a sequence, and not how many messages to keep: the server
+// skips a damaged message without counting it, and would take the tombstone in its place.
 type purgeRequest struct {
-	Subject string       `json:"filter"`
-	Keep    events.Index `json:"keep"` // never 0, which would open the fence
+	Subject string `json:"filter"`
+	Before  Seq    `json:"seq"` // never 0 or past the tombstone, which would open the fence
 }
 
 func (l *Log) purge(ctx context.Context, subject string) error {
@@ -63,8 +64,7 @@ func (l *Log) purge(ctx context.Context, subject string) error {
 	if err != nil {
 		return err
 	}
-	tombstone := events.ParseTombstone(last.data)
-	if tombstone == nil {
+	if events.ParseTombstone(last.data) == nil {
 		return errNoTombstone
 	}
 	purged := l.purged.Load()
@@ -72,14 +72,16 @@ func (l *Log) purge(ctx context.Context, subject string) error {
 		return err
 	}
 	quickest := purgeTime * 2
-	// A call has no more records than there are entries before its tombstone.
-	for left, step := min(tombstone.Index, events.Index(last.seq)), events.Index(firstPurgeStep); left > 0; {
-		if err := s.journal.hold.await(ctx); err != nil {
+	records := remains{scan: scan{stream: s, subjects: subject, follows: followsOnSubject}, tombstone: last.seq}
+	for step, before := firstPurgeStep, Seq(0); before < last.seq; {
+		if before, err = records.skip(ctx, step); err == nil {
+			err = s.journal.hold.await(ctx)
+		}
+		if err != nil {
 			return err
 		}
-		left -= min(left, step)
 		began := time.Now()
-		if err := s.journal.ask(ctx, apiStreamPurge+s.name, purgeRequest{subject, left + 1}, ignore); err != nil {
+		if err := s.journal.ask(ctx, apiStreamPurge+s.name, purgeRequest{subject, before}, ignore); err != nil {
 			return err
 		}
 		took := time.Since(began)
@@ -94,6 +96,32 @@ func (l *Log) purge(ctx context.Context, subject string) error {
 	}
 	l.purged.Store(new(time.Now()))
 	return nil
+}
+
+// remains walks the records that lie before a tombstone.
+type remains struct {
+	scan
+	tombstone Seq
+	read      Seq   // the last that was fetched
+	ahead     []Seq // a step and a batch at most
+}
+
+// skip passes n records, and returns the sequence of the next, or else the tombstone's.
+func (r *remains) skip(ctx context.Context, n int) (Seq, error) {
+	for len(r.ahead) <= n && r.read < r.tombstone {
+		batch, err := r.next(ctx, r.read, r.tombstone)
+		if err != nil || len(batch) == 0 {
+			return r.tombstone, err
+		}
+		for _, m := range batch {
+			r.ahead, r.read = append(r.ahead, m.seq), m.seq
+		}
+	}
+	if len(r.ahead) <= n {
+		return r.tombstone, nil
+	}
+	r.ahead = r.ahead[n:]
+	return min(r.ahead[0], r.tombstone), nil
 }
 
 func rest(ctx context.Context, worked time.Duration) error {

@@ -18,15 +18,16 @@ const roleFile = "journal.role"
 // A store is the embedded server's folder, held against other processes.
 // nats-server takes no lock of its own.
 type store struct {
-	dir  string
-	lock *flock.Flock
+	dir     string
+	replica bool // of a cluster, whose Raft log is what is synced
+	lock    *flock.Flock
 }
 
 func openStore(dir string, cluster *Cluster, restoring bool) (*store, error) {
 	if err := os.MkdirAll(dir, 0o700); err != nil {
 		return nil, err
 	}
-	s := &store{dir: dir, lock: flock.New(filepath.Join(dir, "journal.lock"))}
+	s := &store{dir: dir, replica: cluster != nil, lock: flock.New(filepath.Join(dir, "journal.lock"))}
 	if locked, err := s.lock.TryLock(); err != nil {
 		return nil, fmt.Errorf("locking %s: %w", dir, err)
 	} else if !locked {
@@ -94,6 +95,23 @@ func (s *store) holds(stream string) bool {
 		}
 	}
 	return false
+}
+
+// syncTails syncs the blocks in which a batch may have been left unsynced, by a
+// kill or a failed write, before a server counts them as stored.
+func (s *store) syncTails() error {
+	const spanned = 2 // a batch is smaller than a block
+	streams, err := s.streams()
+	for _, stream := range streams {
+		for _, number := range stream.blocks[max(0, len(stream.blocks)-spanned):] {
+			file, failed := os.OpenFile(filepath.Join(s.dir, blockFile(stream.name, number)), os.O_WRONLY, 0)
+			if failed == nil {
+				failed = errors.Join(file.Sync(), file.Close())
+			}
+			err = errors.Join(err, failed)
+		}
+	}
+	return err
 }
 
 func writeSynced(path string, content io.Reader) error {

@@ -16,7 +16,8 @@ type stream struct {
 	name    string
 	id      string
 	want    jetstream.StreamConfig
-	gate    *gate // nil unless batches would help
+	gate    *gate                 // nil unless batches would help
+	batch   atomic.Pointer[batch] // in flight
 
 	// end is the highest sequence known to be stored; grown fires when a leader's
 	// answer raises it.
@@ -65,7 +66,8 @@ func (j *Journal) openStream(ctx context.Context, want jetstream.StreamConfig) (
 		return nil, fmt.Errorf("journal: more than %d shards", maxShards)
 	}
 	s = &stream{journal: j, name: want.Name, id: info.Config.Metadata[idKey], want: want, hurry: make(chan struct{}, 1), term: termOf(info)}
-	if info.Config.AllowAtomicPublish && info.Config.Replicas <= 1 {
+	// An operator's NATS gets no batches, as there is no telling whether its disk failed in the middle of one.
+	if info.Config.AllowAtomicPublish && info.Config.Replicas <= 1 && j.embedded != nil {
 		s.gate = &gate{commit: s.commitBatch}
 	}
 	s.end.Store(info.State.LastSeq)

@@ -10,8 +10,8 @@ import (
 	"github.com/floorlog/floorlog/events"
 )
 
-// MaxFindings is the most that a Verification lists.
-const MaxFindings = 1000
+// maxFindings is the most that a Verification lists.
+const maxFindings = 1000
 
 // Verification is the verdict on a whole journal.
 type Verification struct {
@@ -27,7 +27,7 @@ type Verification struct {
 	OtherRules uint64 `json:"other_rules"`
 
 	Findings []Finding `json:"findings"`
-	Omitted  uint64    `json:"omitted,omitempty"` // findings beyond MaxFindings
+	Omitted  uint64    `json:"omitted,omitempty"` // findings beyond the first 1,000
 }
 
 // Finding is one thing that is wrong with a journal.
@@ -53,7 +53,7 @@ const (
 
 // Add lists a finding, or counts it if the list is full.
 func (v *Verification) Add(finding Finding) {
-	if v.Whole = false; len(v.Findings) < MaxFindings {
+	if v.Whole = false; len(v.Findings) < maxFindings {
 		v.Findings = append(v.Findings, finding)
 	} else {
 		v.Omitted++

@@ -31,12 +31,23 @@ const headsFile = "heads.json"
 // fixtureRadios is where a fixture's radios were. Its calls resume and send there, and no other test listens on it.
 const fixtureRadios = "127.24.3.80"
 
+// The keys of a fixture's protected call. They guard nothing else.
+var (
+	fixtureSealKey = strings.Repeat("5e", 32)
+	fixtureKeys    = [...]api.SRTCP{
+		{Key: strings.Repeat("01", 16), Salt: strings.Repeat("02", 12), MKI: "00000001"},
+		{Key: strings.Repeat("03", 16), Salt: strings.Repeat("04", 12), MKI: "00000002"},
+	}
+)
+
+const protectedID = "protected"
+
 // TestStoreFixture is how a new format version gets its fixture. Those of released versions are never rewritten.
 func TestStoreFixture(t *testing.T) {
 	if *storeFixture == "" {
 		t.Skip("needs -store-fixture")
 	}
-	s := start(t)
+	s := start(t, sealedUnder(t, fixtureSealKey))
 	s.radios = fixtureRadios
 	var calls []call
 	for name, begin := range stories {
@@ -52,7 +63,7 @@ func TestStoreFixture(t *testing.T) {
 		must(t, ended.Release(s.ctx, ended.id, events.StepTwo))
 		calls = append(calls, c, ended)
 	}
-	calls = append(calls, oddsAndEnds(s))
+	calls = append(calls, oddsAndEnds(s), protectedCall(s))
 	heads := map[events.CallID]events.Head{}
 	for _, c := range calls {
 		heads[c.id] = c.get().Head
@@ -92,6 +103,36 @@ func oddsAndEnds(s *server) call {
 	return c
 }
 
+// protectedCall has a talker who has changed keys, and sent index 1 under the first and 2 under the second.
+func protectedCall(s *server) call {
+	c := s.call(protectedID)
+	ann := c.joinAnnUnder(&fixtureKeys[0])
+	c.join("ben")
+	ann.sends(mcpt.Request)
+	ann.gets(mcpt.Granted)
+	c.rekeyAnn(&fixtureKeys[1])
+	ann.use(&fixtureKeys[1])
+	ann.sends(mcpt.Request)
+	ann.gets(mcpt.Granted)
+	return c
+}
+
+// staysProtected checks that the stored key unseals, and that its replay window and its claim still hold.
+func (c call) staysProtected() {
+	stored, err := c.Participant(c.ctx, c.id, "ann")
+	must(c.tb, err)
+	ann := &keyHolder{peer: newPeer(c.tb, "ann", "127.0.0.1"), sent: 1}
+	ann.ssrc = *stored.SSRC
+	ann.use(&fixtureKeys[1])
+	ann.Admission, err = c.ChangeParticipant(c.ctx, c.id, "ann", api.ParticipantChange{FloorAddr: addressOf(ann.floor)})
+	must(c.tb, err)
+	c.refuses("replayed", ann.peer, ann.makes(mcpt.Request))
+	ann.sends(mcpt.Release)
+	ann.gets(mcpt.Idle)
+	must(c.tb, c.Leave(c.ctx, c.id, "ann", events.StepTwo))
+	refusedWith(c.tb, c.call("another").admit(ann.peer, withKey(&fixtureKeys[0])), api.KeyReused)
+}
+
 func TestEveryReleasedFormatOpensWhole(t *testing.T) {
 	t.Parallel()
 	fixtures, err := filepath.Glob("testdata/format-*.zip")
@@ -103,7 +144,7 @@ func TestEveryReleasedFormatOpensWhole(t *testing.T) {
 				archive, err := zip.OpenReader(fixture)
 				must(t, err)
 				defer archive.Close()
-				s := start(t, func(c *node.Config) {
+				s := start(t, sealedUnder(t, fixtureSealKey), func(c *node.Config) {
 					must(t, os.CopyFS(c.Data, archive))
 					if snapshots == "deleted" {
 						must(t, os.RemoveAll(filepath.Join(c.Data, "pebble")))
@@ -116,6 +157,7 @@ func TestEveryReleasedFormatOpensWhole(t *testing.T) {
 				for id, head := range heads {
 					call{s, id}.isWhole(head)
 				}
+				call{s, protectedID}.staysProtected()
 			})
 		}
 	}

@@ -8,8 +8,8 @@ import (
 	"github.com/floorlog/floorlog/gateway/internal/shard"
 )
 
-// DefaultMessageRate is far above what a finger on a button can cause.
-const DefaultMessageRate = 50
+// defaultMessageRate is far above what a finger on a button can cause.
+const defaultMessageRate = 50
 
 const maxMessageRate = 100_000
 
@@ -23,7 +23,7 @@ type Limits struct {
 }
 
 func (l Limits) withDefaults() (shard.Limits, error) {
-	limits := shard.Limits{Calls: cmp.Or(l.Calls, engine.MaxCalls), MessageRate: cmp.Or(l.MessageRate, DefaultMessageRate)}
+	limits := shard.Limits{Calls: cmp.Or(l.Calls, engine.MaxCalls), MessageRate: cmp.Or(l.MessageRate, defaultMessageRate)}
 	switch {
 	case limits.Calls < 1 || limits.Calls > engine.MaxCalls:
 		return limits, fmt.Errorf("--max-calls must be between 1 and %d", engine.MaxCalls)

@@ -6,8 +6,8 @@ import (
 	"github.com/floorlog/floorlog/events"
 )
 
-// AccessTarget is what TS 22.179 6.15.3.2 allows for 95% of requests.
-const AccessTarget = 300 * millisecond
+// accessTarget is what TS 22.179 6.15.3.2 allows for 95% of requests.
+const accessTarget = 300 * millisecond
 
 // Access is the time from a Request to its Granted, where the radio waited for
 // no other talker. It is measured at the capture point, so it leaves out the
@@ -26,9 +26,9 @@ func (a *Access) Met() bool { return a.P95 < a.Target }
 
 func accessOf(times []events.Duration) Access {
 	slices.Sort(times)
-	prompt, _ := slices.BinarySearch(times, AccessTarget)
+	prompt, _ := slices.BinarySearch(times, accessTarget)
 	return Access{
-		Requests: len(times), Late: len(times) - prompt, Target: AccessTarget,
+		Requests: len(times), Late: len(times) - prompt, Target: accessTarget,
 		P50: percentile(times, 50), P95: percentile(times, 95), P99: percentile(times, 99),
 	}
 }

@@ -11,9 +11,6 @@ import (
 	"github.com/floorlog/floorlog/events"
 )
 
-// usualDecisions is what a grant or a release makes.
-const usualDecisions = 6
-
 // Step is a call in the middle of an event. Its floor and timers are its own
 // to change; members are changed through Edit.
 type Step struct {
@@ -21,12 +18,13 @@ type Step struct {
 	before    events.Floor
 	changedBy events.Clause
 	decisions []events.Decision
+	room      int
 	spare     *call.Member // the copy from an edit that changed nothing
 }
 
-// Begin starts on an event that happened at the given time.
-func Begin(state call.State, at events.Time) *Step {
-	s := &Step{State: state, before: state.Floor}
+// Begin starts on an event that happened at the given time, with room for so many decisions.
+func Begin(state *call.State, at events.Time, room int) *Step {
+	s := &Step{State: *state, before: state.Floor, room: room}
 	s.Now = max(s.Now, at)
 	s.Floor = state.Floor.Clone()
 	s.Timers = slices.Clone(state.Timers)
@@ -84,7 +82,7 @@ func (s *Step) PromoteLoneOverrider() {
 
 func (s *Step) decide(d events.Decision) {
 	if s.decisions == nil {
-		s.decisions = make([]events.Decision, 0, usualDecisions)
+		s.decisions = make([]events.Decision, 0, s.room)
 	}
 	s.decisions = append(s.decisions, d)
 }

@@ -12,11 +12,17 @@ const (
 	socketBuffer = 4 << 20 // asked for; the system may give less
 )
 
-// datagrams is what is used of a *net.UDPConn. One goroutine reads, and any number write.
+// maxSpread is how many addresses one call of spread takes.
+const maxSpread = 32
+
+// datagrams is a UDP socket. One goroutine reads and spreads, and any number write.
 type datagrams interface {
 	ReadFromUDPAddrPort([]byte) (int, netip.AddrPort, error)
 	WriteToUDPAddrPort([]byte, netip.AddrPort) (int, error)
 	Close() error
+
+	// spread sends one packet to several addresses, and returns how many it could not.
+	spread(packet []byte, to []netip.AddrPort) (failed int)
 }
 
 // conn is a bound socket.

@@ -30,12 +30,22 @@ type quietConn struct {
 	poller   *os.File
 	readable syscall.RawConn
 
-	// The reader's. Keeping them here spares it an allocation.
+	// The reader's. Keeping them here spares it allocations.
 	attempt func(uintptr) bool
 	buffer  []byte
 	size    int
 	source  unix.RawSockaddrInet6
 	fault   error
+
+	payload  unix.Iovec
+	targets  [maxSpread]unix.RawSockaddrInet6
+	messages [maxSpread]mmsghdr
+}
+
+// mmsghdr is that of sendmmsg(2).
+type mmsghdr struct {
+	header unix.Msghdr
+	_      uint32 // the octets sent
 }
 
 // tune takes the socket over from bound, which it closes.
@@ -116,18 +126,46 @@ func (c *quietConn) receive() bool {
 	return errno != unix.EAGAIN
 }
 
-func (c *quietConn) WriteToUDPAddrPort(packet []byte, to netip.AddrPort) (int, error) {
-	var address unix.RawSockaddrInet6
-	length := uintptr(unix.SizeofSockaddrInet6)
+// encode returns the length of an address as the socket takes it. That of another family is 0, which the kernel refuses.
+func (c *quietConn) encode(to netip.AddrPort, address *unix.RawSockaddrInet6) (length uint32) {
+	*address = unix.RawSockaddrInet6{}
+	binary.BigEndian.PutUint16(portOf(address), to.Port())
 	switch ip := to.Addr(); {
 	case c.v6 && ip.IsValid():
 		address.Family, address.Addr, address.Scope_id = unix.AF_INET6, ip.As16(), zones.index(ip.Zone())
+		return unix.SizeofSockaddrInet6
 	case ip.Is4():
-		address.Family, asIPv4(&address).Addr, length = unix.AF_INET, ip.As4(), unix.SizeofSockaddrInet4
-	default:
-		return 0, unix.EAFNOSUPPORT
+		address.Family, asIPv4(address).Addr = unix.AF_INET, ip.As4()
+		return unix.SizeofSockaddrInet4
 	}
-	binary.BigEndian.PutUint16(portOf(&address), to.Port())
+	return 0
+}
+
+func (c *quietConn) spread(packet []byte, to []netip.AddrPort) (failed int) {
+	c.payload.Base = unsafe.SliceData(packet)
+	c.payload.SetLen(len(packet))
+	for i, address := range to {
+		header := &c.messages[i].header
+		header.Name, header.Namelen, header.Iov = (*byte)(unsafe.Pointer(&c.targets[i])), c.encode(address, &c.targets[i]), &c.payload
+		header.SetIovlen(1)
+	}
+	c.mu.RLock()
+	defer c.mu.RUnlock()
+	for next := 0; next < len(to); {
+		switch n, _, errno := unix.Syscall6(unix.SYS_SENDMMSG, uintptr(c.fd), uintptr(unsafe.Pointer(&c.messages[next])), uintptr(len(to)-next), 0, 0, 0); errno {
+		case 0:
+			next += int(n)
+		case unix.EINTR:
+		default: // the first could not be sent, and the rest may be
+			next, failed = next+1, failed+1
+		}
+	}
+	return failed
+}
+
+func (c *quietConn) WriteToUDPAddrPort(packet []byte, to netip.AddrPort) (int, error) {
+	var address unix.RawSockaddrInet6
+	length := uintptr(c.encode(to, &address))
 	c.mu.RLock()
 	defer c.mu.RUnlock()
 	for {

@@ -29,7 +29,11 @@ func echoes(t *testing.T, bound, ip string) {
 	go func() {
 		defer close(ended)
 		c.read(func(packet []byte, source netip.AddrPort) {
-			if _, err := c.WriteToUDPAddrPort(packet, source); err != nil || source != from {
+			if len(packet)%2 == 1 { // an address that cannot be sent to must not keep it from those after
+				if failed := c.spread(packet, []netip.AddrPort{{}, source, netip.MustParseAddrPort("[2001:db8::1]:9")}); failed != 2 {
+					t.Errorf("%d of two bad addresses failed", failed)
+				}
+			} else if _, err := c.WriteToUDPAddrPort(packet, source); err != nil || source != from {
 				t.Errorf("answering %v, for %v: %v", source, from, err)
 			}
 		})

@@ -2,6 +2,7 @@ package udp
 
 import (
 	"net/netip"
+	"slices"
 	"sync/atomic"
 	"time"
 
@@ -34,7 +35,10 @@ type burst struct {
 // relay is the media socket's reader. It never waits for the log.
 type relay struct {
 	*Gateway
-	header rtp.Header // reused, so that a packet allocates nothing
+
+	// Reused, so that a packet allocates nothing.
+	header  rtp.Header
+	targets [maxSpread]netip.AddrPort
 }
 
 func (r *relay) receive(packet []byte, source netip.AddrPort) {
@@ -108,17 +112,21 @@ func (r *relay) forward(p *port, ssrc mcpt.SSRC, packet []byte) (report bool) {
 }
 
 func (r *relay) fanOut(route *call.Route, ssrc mcpt.SSRC, packet []byte) (leased bool) {
-	sent := 0
-	for _, listener := range route.To {
+	for listeners := range slices.Chunk(route.To, maxSpread) {
+		to := r.targets[:0]
+		for _, listener := range listeners {
+			if route.Reaches(listener, ssrc) {
+				to = append(to, listener.MediaAt())
+			}
+		}
 		if !r.config.Leased() {
 			return false
 		}
-		if route.Reaches(listener, ssrc) {
-			r.send(r.media, packet, listener.MediaAt())
-			sent++
+		if failed := r.media.spread(packet, to); failed > 0 {
+			r.config.Metrics.SendErrors.Add(float64(failed))
 		}
+		r.config.Metrics.Relayed.Add(float64(len(to)))
 	}
-	r.config.Metrics.Relayed.Add(float64(sent))
 	return true
 }
 
