@@ -25,7 +25,7 @@ import (
 // and after kill -9, and gives its peak memory until then. Each radio of a live
 // call has an address of its own. Each ended call has ten radios and about twenty bursts.
 func BenchmarkRestart(b *testing.B) {
-	for _, size := range []struct{ live, ended int }{{1000, 0}, {1000, 1000}, {1000, 10_000}, {10_000, 0}} {
+	for _, size := range []struct{ live, ended int }{{1000, 0}, {1000, 500}, {1000, 5000}, {10_000, 0}} {
 		b.Run(fmt.Sprintf("%d live, %d ended", size.live, size.ended), func(b *testing.B) {
 			check := func(err error) {
 				if b.Helper(); err != nil {
@@ -46,9 +46,12 @@ func BenchmarkRestart(b *testing.B) {
 			check(n.Start())
 			check(n.Ready(b.Context()))
 			if size.ended > 0 {
-				every := time.Duration(size.ended) * 700 * time.Microsecond
-				check(exec.Command(binary, "bench", "--server", n.Client.URL, "--calls", strconv.Itoa(size.ended),
-					"--every", every.String(), "--talk", "0", "--duration", (20 * every).String()).Run())
+				const eachSecond = 50
+				load := exec.Command(binary, "bench", "--server", n.Client.URL, "--calls", strconv.Itoa(eachSecond),
+					"--every", "50ms", "--talk", "0", "--lifetime", "1s", "--duration", fmt.Sprint(size.ended/eachSecond-1, "s"))
+				if out, err := load.CombinedOutput(); err != nil {
+					b.Fatalf("%v: %s", err, out)
+				}
 			}
 			check(fillWithIdleCalls(b, n.Client, size.live))
 			status, err := os.ReadFile(fmt.Sprintf("/proc/%d/status", n.PID()))

@@ -35,7 +35,7 @@ type fleet struct {
 	groups             []*group
 
 	access *stopwatch
-	tally  struct{ calls, granted, released, missed, resent, refused, spoken, heard atomic.Uint64 }
+	tally  struct{ tried, calls, granted, released, missed, resent, refused, spoken, heard atomic.Uint64 }
 }
 
 func newFleet(load Load, client *api.Client) (*fleet, error) {

@@ -14,6 +14,9 @@ import (
 	"github.com/floorlog/floorlog/gateway/api"
 )
 
+// maxTries is how often a node that is overloaded is asked to end a call.
+const maxTries = 10
+
 // group is the radios that make one call after another.
 type group struct {
 	*fleet
@@ -37,13 +40,14 @@ func (g *group) talker() int { return g.Radios - 1 }
 
 // begin creates a call with the standard's timers, unless a burst would outlast them, and joins every radio.
 func (g *group) begin(ctx context.Context) error {
-	settings := events.NewCall(events.CallID(fmt.Sprintf("%s-%d", g.name, g.tally.calls.Add(1))))
+	settings := events.NewCall(events.CallID(fmt.Sprintf("%s-%d", g.name, g.tally.tried.Add(1))))
 	settings.Group = mcpt.URI(fmt.Sprintf("sip:group%d@bench.invalid", g.number))
 	settings.Timers.T1, settings.Timers.T2 = max(settings.Timers.T1, 2*g.Talk), max(settings.Timers.T2, 2*g.Talk)
 	created, err := g.client.Create(ctx, settings)
 	if err != nil {
 		return fmt.Errorf("creating call %s: %w", settings.ID, err)
 	}
+	g.tally.calls.Add(1)
 	g.call, g.server = settings.ID, created.SSRC
 	g.station.tune(g.server, g.answers)
 
@@ -77,7 +81,11 @@ func (g *group) end(ctx context.Context) error {
 	if g.call == "" {
 		return nil
 	}
-	if err := g.client.Release(ctx, g.call, events.StepTwo); err != nil {
+	err := g.client.Release(ctx, g.call, events.StepTwo)
+	for tries := 1; unavailable(err) && tries < maxTries && sleepUntil(ctx, time.Now().Add(time.Second)); tries++ {
+		err = g.client.Release(ctx, g.call, events.StepTwo)
+	}
+	if err != nil {
 		return fmt.Errorf("ending call %s: %w", g.call, err)
 	}
 	g.station.tune(g.server, nil)
@@ -92,7 +100,7 @@ func (g *group) renew(ctx context.Context, end time.Time) error {
 		if err == nil {
 			err = g.begin(ctx)
 		}
-		if refusal, is := errors.AsType[*api.Error](err); !is || refusal.Code != api.Unavailable {
+		if !unavailable(err) {
 			return err
 		}
 		g.tally.refused.Add(1)
@@ -100,6 +108,11 @@ func (g *group) renew(ctx context.Context, end time.Time) error {
 			return ctx.Err()
 		}
 	}
+}
+
+func unavailable(err error) bool {
+	refusal, is := errors.AsType[*api.Error](err)
+	return is && refusal.Code == api.Unavailable
 }
 
 // sleepUntil reports whether the time came before ctx ended.
