@@ -126,9 +126,6 @@ func (m *meter) note(r reading) {
 func (m *meter) stop(ctx context.Context) (Usage, error) {
 	m.halt()
 	<-m.done
-	if ctx.Err() != nil {
-		return m.usage, nil // the run says so
-	}
 	last, err := m.read(ctx)
 	if err == nil {
 		m.note(last)
