@@ -118,14 +118,18 @@ func notesIn(t *testing.T, path string) (notes []float64, packets map[float64]in
 	samples, _ := audio.ReadWAV(bytes.NewReader(data)) // one that is still empty has no notes
 	packets = map[float64]int{}
 	for packet := range slices.Chunk(samples, 160) {
+		var found []float64
 		for _, hertz := range []float64{600, 1000, 1500} {
 			var sum complex128
 			for i, sample := range packet {
 				sum += cmplx.Rect(float64(sample)/(1<<15), 2*math.Pi*hertz*float64(i)/audio.Rate)
 			}
 			if math.Abs(cmplx.Abs(sum)/80-0.25) < 0.02 {
-				notes, packets[hertz] = append(notes, hertz), packets[hertz]+1
+				found, packets[hertz] = append(found, hertz), packets[hertz]+1
 			}
+		}
+		if len(found) == 1 { // a burst whose first packet was late is mixed with the start of the next, and a chord has no order
+			notes = append(notes, found[0])
 		}
 	}
 	return slices.Compact(notes), packets
