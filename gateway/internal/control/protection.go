@@ -8,8 +8,6 @@ import (
 	"slices"
 	"strings"
 
-	"golang.org/x/sync/errgroup"
-
 	"github.com/floorlog/floorlog/engine"
 	"github.com/floorlog/floorlog/engine/call"
 	"github.com/floorlog/floorlog/engine/fold"
@@ -130,18 +128,18 @@ func checkClaims(state *call.State, event *events.Event, held []claim) error {
 	return &unclaimedError{wanted}
 }
 
+// claim takes claims one after another, so that of two calls that race for a key, one gets them all.
 func (a *admission) claim(ctx context.Context, claims []claim) error {
-	var all errgroup.Group
 	for _, c := range claims {
-		all.Go(func() error {
-			user, err := a.Parts.Journal.ClaimKey(ctx, c.use, c.user)
-			if err != nil || user == c.user {
-				return err
-			}
+		user, err := a.Parts.Journal.ClaimKey(ctx, c.use, c.user)
+		if err != nil {
+			return err
+		}
+		if user != c.user {
 			return refusal(http.StatusConflict, api.KeyReused, fmt.Sprintf(
 				"srtcp: this key and salt have been used with the SSRC %d in call %s, so an index could repeat; give another key, or another SSRC",
 				uint32(c.use.SSRC), events.Quote(user.Call)))
-		})
+		}
 	}
-	return all.Wait()
+	return nil
 }
