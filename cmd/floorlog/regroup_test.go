@@ -26,6 +26,13 @@ func hearsOnly(users ...mcpt.URI) func(radio.Status) bool {
 	}
 }
 
+// knowsOf holds once a radio has been told of a talker. One that is itself talking plays no voice until then.
+func knowsOf(user mcpt.URI) func(radio.Status) bool {
+	return func(s radio.Status) bool {
+		return slices.ContainsFunc(s.Talkers, func(t radio.Talker) bool { return t.User == user+"@example.test" })
+	}
+}
+
 func TestTwoProcessesCarryATemporaryGroup(t *testing.T) {
 	t.Parallel()
 	ctx := patient(t)
@@ -53,6 +60,8 @@ func TestTwoProcessesCarryATemporaryGroup(t *testing.T) {
 	// An override from the controlling side, of a talker on the other.
 	desk.presses(maySend)
 	cy.until(hearsOnly("sip:desk"))
+	ann.until(knowsOf("sip:desk"))
+	desk.until(knowsOf("sip:ann"))
 	ann.heardBy("overridden", desk, dee, ben, chief)
 	desk.heardBy("overriding", ann, dee, ben, chief, cy)
 	must(t, desk.Release())
@@ -75,6 +84,9 @@ func TestTwoProcessesCarryATemporaryGroup(t *testing.T) {
 
 	// An override from the non-controlling side, which outlasts the talker that it overrode.
 	chief.presses(maySend)
+	for _, h := range []handset{desk, dee, ann, ben, cy} {
+		h.until(knowsOf("sip:chief"))
+	}
 	chief.heardBy("overriding again", desk, dee, ann, ben, cy)
 	must(t, dee.Release())
 	ann.until(hearsOnly("sip:chief"))

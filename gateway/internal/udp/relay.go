@@ -98,17 +98,18 @@ func (r *relay) forward(p *port, ssrc mcpt.SSRC, packet []byte) (report bool) {
 		r.drop(mediaSocket, notPermitted)
 		return due(&p.reported)
 	}
+	// The packet is counted first, so that a Release which follows its hearing finds it counted.
+	var b *burst
+	if route.Talker != nil && route.Talker.Party.Participant == p.id && r.config.Leased() {
+		b = c.bursts[route.Talker.Party]
+		b.last.Store(int64(now()))
+		b.packets.Add(1)
+	}
 	if !r.fanOut(route, ssrc, packet) {
 		r.drop(mediaSocket, notOwner)
 		return false
 	}
-	if route.Talker == nil || route.Talker.Party.Participant != p.id {
-		return false
-	}
-	b := c.bursts[route.Talker.Party]
-	b.last.Store(int64(now()))
-	b.packets.Add(1)
-	return route.Watched && due(&b.reported)
+	return b != nil && route.Watched && due(&b.reported)
 }
 
 func (r *relay) fanOut(route *call.Route, ssrc mcpt.SSRC, packet []byte) (leased bool) {
