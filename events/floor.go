@@ -129,7 +129,7 @@ func (f *Floor) Equal(other *Floor) bool {
 func sameRequest(a, b Request) bool {
 	return a.Party == b.Party && a.Rank == b.Rank && a.Queueing == b.Queueing && a.Watching == b.Watching &&
 		a.User == b.User && a.Alias == b.Alias && a.Overriding == b.Overriding &&
-		samePointee(a.OwnSSRC, b.OwnSSRC, func(a, b *mcpt.SSRC) bool { return *a == *b }) &&
+		sameValue(a.OwnSSRC, b.OwnSSRC) &&
 		samePointee(a.Track, b.Track, func(a, b *mcpt.TrackInfo) bool {
 			return a.Queueing == b.Queueing && a.ParticipantType == b.ParticipantType && slices.Equal(a.References, b.References)
 		}) &&

@@ -116,7 +116,7 @@ func readBatchAck(reply *nats.Msg, sent int) (first Seq, rest time.Duration) {
 		Count int `json:"count"`
 	}
 	if refusal != nil || json.Unmarshal(reply.Data, &ack) != nil || ack.Count != sent {
-		return 0, batchRest // a full disk, or an operator's NATS with lower limits
+		return 0, batchRest // as on a full disk
 	}
 	return last - Seq(sent) + 1, 0 // the server lets nothing in between
 }

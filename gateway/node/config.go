@@ -11,6 +11,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/floorlog/floorlog/events/folder"
 	"github.com/floorlog/floorlog/events/journal"
 	"github.com/floorlog/floorlog/events/srtcp"
 	"github.com/floorlog/floorlog/gateway/internal/cluster"
@@ -95,10 +96,31 @@ type Shard struct {
 
 var nodeName = regexp.MustCompile(`^[A-Za-z0-9_-]{1,64}$`)
 
+var (
+	errNoData      = errors.New("--data must name a folder")
+	errNodeName    = errors.New("--node must name this node, in up to 64 letters, digits, - and _")
+	errShortSecret = fmt.Errorf("a cluster needs --cluster-secret-file or FLOORLOG_CLUSTER_SECRET: %d characters or more, the same on every node", minSecret)
+)
+
+// journal returns where a node with these settings keeps its log.
+func (c *Config) journal() journal.Config {
+	log := journal.Config{External: c.NATS, Logger: c.Logger}
+	if c.NATS != nil {
+		return log
+	}
+	log.Dir = folder.JournalDir(c.Data)
+	if k := c.Cluster; k != nil {
+		log.Cluster = &journal.Cluster{
+			Node: k.Node, Listen: k.Listen, Peers: k.Peers, Secret: k.Secret, TLS: k.TLS, StockElections: k.StockElections,
+		}
+	}
+	return log
+}
+
 func (c *Config) validate() error {
 	switch {
 	case c.Data == "":
-		return errors.New("--data must name a folder")
+		return errNoData
 	case c.AuditToken != "" && c.Token == "":
 		return errors.New("--audit-token-file, or FLOORLOG_AUDIT_TOKEN, needs a control token too: set FLOORLOG_TOKEN or --token-file")
 	case c.AuditToken != "" && c.AuditToken == c.Token:
@@ -133,11 +155,11 @@ func (c *Config) validateCluster() error {
 	k := c.Cluster
 	switch embedded := c.NATS == nil; {
 	case !nodeName.MatchString(k.Node):
-		return errors.New("--node must name this node, in up to 64 letters, digits, - and _")
+		return errNodeName
 	case embedded && (k.Listen == "" || c.size() < 3):
 		return errors.New("a cluster needs --cluster and at least two other nodes in --peers, or else --nats")
 	case embedded && len(k.Secret) < minSecret:
-		return fmt.Errorf("a cluster needs --cluster-secret-file or FLOORLOG_CLUSTER_SECRET: %d characters or more, the same on every node", minSecret)
+		return errShortSecret
 	case embedded && k.Size != 0:
 		return errors.New("--cluster-size is for --nats; otherwise --peers says how many nodes there are")
 	case !embedded && (k.Listen != "" || len(k.Peers) > 0):

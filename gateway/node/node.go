@@ -93,15 +93,6 @@ func (n *Node) open(ctx context.Context, config *Config) (parts shard.Parts, err
 	if parts.Retention, err = config.Retention.policy(); err != nil {
 		return parts, err
 	}
-	log := journal.Config{External: config.NATS, Logger: config.Logger}
-	if config.NATS == nil {
-		log.Dir = folder.JournalDir(config.Data)
-	}
-	if k := config.Cluster; k != nil && config.NATS == nil {
-		log.Cluster = &journal.Cluster{
-			Node: k.Node, Listen: k.Listen, Peers: k.Peers, Secret: k.Secret, TLS: k.TLS, StockElections: k.StockElections,
-		}
-	}
 	address, err := controlAddress(config)
 	if err != nil {
 		return parts, err
@@ -124,7 +115,7 @@ func (n *Node) open(ctx context.Context, config *Config) (parts shard.Parts, err
 		return parts, err
 	}
 	n.parts = append(n.parts, parts.Store)
-	if parts.Journal, err = journal.Open(ctx, log); err != nil {
+	if parts.Journal, err = journal.Open(ctx, config.journal()); err != nil {
 		return parts, err
 	}
 	n.parts = append(n.parts, parts.Journal)

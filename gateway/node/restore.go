@@ -85,23 +85,18 @@ func Restore(ctx context.Context, config Config, backup io.ReadSeeker) (restored
 	return restored, err
 }
 
-func (c *Config) restoreTarget() (journal.Config, error) {
-	target := journal.Config{External: c.NATS, Logger: c.Logger}
+func (c *Config) restoreTarget() (target journal.Config, err error) {
 	switch k := c.Cluster; {
 	case c.NATS != nil:
-		return target, nil
 	case c.Data == "":
-		return target, errors.New("--data must name a folder")
+		err = errNoData
 	case k == nil:
 	case !nodeName.MatchString(k.Node):
-		return target, errors.New("--node must name this node, in up to 64 letters, digits, - and _")
+		err = errNodeName
 	case len(k.Secret) < minSecret:
-		return target, fmt.Errorf("a cluster needs --cluster-secret-file or FLOORLOG_CLUSTER_SECRET: %d characters or more, the same on every node", minSecret)
-	default:
-		target.Cluster = &journal.Cluster{Node: k.Node, Listen: k.Listen, Peers: k.Peers, Secret: k.Secret, TLS: k.TLS, StockElections: k.StockElections}
+		err = errShortSecret
 	}
-	target.Dir = folder.JournalDir(c.Data)
-	return target, nil
+	return c.journal(), err
 }
 
 func (r *Restored) finish(ctx context.Context, j *journal.Journal, config *Config) error {

@@ -13,11 +13,6 @@ import (
 	"github.com/floorlog/floorlog/gateway/internal/shard"
 )
 
-var backupRoutes = []route{
-	{pattern: "GET /v1/backup", privileged: true, stream: (*Server).backup},
-	{pattern: "GET /v1/verify", stream: (*Server).verify},
-}
-
 // beginSurvey admits a request that reads the whole journal, and sends its headers.
 // It returns no shard if that is all that was asked for. Otherwise the caller calls done.
 func (s *Server) beginSurvey(w http.ResponseWriter, r *http.Request, kind string) (sh *shard.Shard, done func(), err error) {
@@ -35,7 +30,6 @@ func (s *Server) beginSurvey(w http.ResponseWriter, r *http.Request, kind string
 		return nil, nil, err
 	}
 	w.Header().Set("Content-Type", kind)
-	w.Header().Set("Cache-Control", "no-store")
 	if r.Method == http.MethodHead {
 		done()
 		return nil, nil, nil

@@ -100,7 +100,7 @@ const (
 	createRoute = "POST /v1/calls"
 )
 
-var routes = append([]route{
+var routes = []route{
 	{pattern: "GET " + readyPath, read: (*Server).ready},
 	{pattern: "GET /metrics", stream: (*Server).metrics},
 	{pattern: "GET /openapi.json", read: (*Server).openAPI},
@@ -126,7 +126,9 @@ var routes = append([]route{
 	{pattern: "GET /v1/cluster", read: (*Server).cluster},
 	{pattern: "POST /v1/cluster/nodes/{node}/drain", read: drain(true)},
 	{pattern: "DELETE /v1/cluster/nodes/{node}/drain", read: drain(false)},
-}, backupRoutes...)
+	{pattern: "GET /v1/backup", privileged: true, stream: (*Server).backup},
+	{pattern: "GET /v1/verify", stream: (*Server).verify},
+}
 
 // match finds a request's route. http.ServeMux would not do: it cannot pass
 // on the ids "/", "." and "..", and its refusals are not JSON.

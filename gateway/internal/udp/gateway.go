@@ -100,8 +100,8 @@ func (g *Gateway) Close() {
 	clear(g.calls)
 }
 
-func (g *Gateway) send(from conn, packet []byte, to netip.AddrPort) {
-	if _, err := from.WriteToUDPAddrPort(packet, to); err != nil {
+func (g *Gateway) send(packet []byte, to netip.AddrPort) {
+	if _, err := g.floor.WriteToUDPAddrPort(packet, to); err != nil {
 		g.config.Metrics.SendErrors.Inc()
 	}
 }

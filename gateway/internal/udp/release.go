@@ -143,7 +143,7 @@ func (g *Gateway) deliver(c *liveCall, step *events.Step, roster call.Roster, se
 			if !g.awaitLease() {
 				return
 			}
-			g.send(g.floor, datagram, m.FloorAt())
+			g.send(datagram, m.FloorAt())
 			sent++
 		}
 		serial++

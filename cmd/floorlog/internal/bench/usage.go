@@ -39,7 +39,7 @@ type Sample struct {
 	Calls      uint64  `json:"calls_made"` // by the run so far
 	Goroutines int     `json:"goroutines"`
 	Memory     Bytes   `json:"resident_bytes"`
-	Heap       Bytes   `json:"heap_goal_bytes"` // about twice what is in use
+	Heap       Bytes   `json:"heap_goal_bytes"` // at which garbage is next collected
 }
 
 // reading is a few of a node's metrics.
