@@ -24,7 +24,7 @@ var layers = []string{"events", "engine", "projections", "replay", "gateway", "c
 var pure = []string{
 	"events", "events/mcpt", "engine/call", "engine/fold", "engine/participant",
 	"engine/internal/step", "engine/internal/controlling", "engine/internal/noncontrolling",
-	"engine/handset", "engine/offnetwork", "engine/splitrole", "engine/internal/adhoc",
+	"engine/handset", "engine/offnetwork", "engine/splitrole", "engine/internal/offnet",
 }
 
 // harmless are the other packages that they may import.

@@ -4,7 +4,7 @@ import (
 	"cmp"
 	"time"
 
-	"github.com/floorlog/floorlog/engine/internal/adhoc"
+	"github.com/floorlog/floorlog/engine/internal/offnet"
 	"github.com/floorlog/floorlog/engine/participant"
 	"github.com/floorlog/floorlog/events"
 	"github.com/floorlog/floorlog/events/mcpt"
@@ -21,7 +21,7 @@ type Config struct {
 
 // Group is what every radio of a call should have alike: Queueing and
 // QueueLimit, and the caps on priority, UserPriority and NumLevelHierarchy.
-type Group = adhoc.Group
+type Group = offnet.Group
 
 // The timers of 11.1.2.
 const (

@@ -1,14 +1,14 @@
 package offnetwork
 
 import (
-	"github.com/floorlog/floorlog/engine/internal/adhoc"
+	"github.com/floorlog/floorlog/engine/internal/offnet"
 	"github.com/floorlog/floorlog/engine/participant"
 	"github.com/floorlog/floorlog/events"
 	"github.com/floorlog/floorlog/events/mcpt"
 )
 
 // inHasNoPermission is 'O: has no permission' (7.2.3.4).
-func (m *machine) inHasNoPermission(in *adhoc.Input) {
+func (m *machine) inHasNoPermission(in *offnet.Input) {
 	switch message := &in.Message; {
 	case m.Voice(in) && m.Believes(in.Source):
 		m.listen("7.2.3.4.6", in.Source)
@@ -57,7 +57,7 @@ func (m *machine) floorReleased(release *mcpt.Message) {
 
 // decline withdraws a request that the arbitrator has and this radio has not, as
 // in 7.2.3.8.5. Left alone, its grant would keep the floor unused until T233 ran out.
-func (m *machine) decline(in *adhoc.Input) {
+func (m *machine) decline(in *offnet.Input) {
 	m.Under("7.2.3.8.5")
 	m.SendRelease(0)
 	if m.GrantsOther(in) {

@@ -1,13 +1,13 @@
 package offnetwork
 
 import (
-	"github.com/floorlog/floorlog/engine/internal/adhoc"
+	"github.com/floorlog/floorlog/engine/internal/offnet"
 	"github.com/floorlog/floorlog/engine/participant"
 	"github.com/floorlog/floorlog/events/mcpt"
 )
 
 // inHasPermission is 'O: has permission' (7.2.3.5).
-func (m *machine) inHasPermission(in *adhoc.Input) {
+func (m *machine) inHasPermission(in *offnet.Input) {
 	rival, contested := m.Rival(in)
 	switch message := &in.Message; {
 	case in.Kind == participant.Speak:
@@ -94,7 +94,7 @@ func (m *machine) stopTalkingExpired() {
 // yield resolves two talkers, as 7.1 promises but no clause does. RTP carries no
 // priority, so the lower SSRC stops, and its Release sends its listeners and its
 // queue to the other. An urgent talker asks again, which pre-empts a normal one.
-func (m *machine) yield(in *adhoc.Input) {
+func (m *machine) yield(in *offnet.Input) {
 	m.Under("7.1")
 	m.sendRelease()
 	m.Notify(participant.FloorLost, nil)
@@ -103,7 +103,7 @@ func (m *machine) yield(in *adhoc.Input) {
 	} else {
 		m.NoteGrant(&in.Message)
 	}
-	if m.Own().Urgency() == adhoc.Normal {
+	if m.Own().Urgency() == offnet.Normal {
 		m.enterHasNoPermission()
 		return
 	}

@@ -8,7 +8,7 @@ package offnetwork
 import (
 	"time"
 
-	"github.com/floorlog/floorlog/engine/internal/adhoc"
+	"github.com/floorlog/floorlog/engine/internal/offnet"
 	"github.com/floorlog/floorlog/engine/participant"
 	"github.com/floorlog/floorlog/events"
 )
@@ -29,7 +29,7 @@ type Machine struct{ m machine }
 
 // machine keeps the shared radio's methods out of Machine's.
 type machine struct {
-	adhoc.Radio
+	offnet.Radio
 	timers   Timers
 	counters Counters
 	c201     events.Count // apart from T201's run, since voice resets it without a restart
@@ -39,7 +39,7 @@ type machine struct {
 // New returns a participant in 'Start-stop'.
 func New(config Config) *Machine {
 	config = config.withDefaults()
-	radio := adhoc.NewRadio(config.User, config.SSRC, config.Group)
+	radio := offnet.NewRadio(config.User, config.SSRC, config.Group)
 	return &Machine{machine{Radio: radio, timers: config.Timers, counters: config.Counters}}
 }
 
@@ -49,7 +49,7 @@ func New(config Config) *Machine {
 // starts with the floor. Either step of release ends the call. Inputs that exist
 // only on the network, such as CancelQueued, are discarded.
 func (m *Machine) Step(now time.Time, in participant.Input) []participant.Output {
-	m.m.step(now, (*adhoc.Input)(&in))
+	m.m.step(now, (*offnet.Input)(&in))
 	return m.m.Outputs()
 }
 
@@ -58,7 +58,7 @@ func (m *Machine) Status() participant.Status {
 	return m.m.Status(m.m.State == HasPermission, m.m.offered())
 }
 
-func (m *machine) step(now time.Time, in *adhoc.Input) {
+func (m *machine) step(now time.Time, in *offnet.Input) {
 	switch {
 	case !m.Begin(now, in):
 		m.discard()
@@ -74,7 +74,7 @@ func (m *machine) step(now time.Time, in *adhoc.Input) {
 	}
 }
 
-func (m *machine) inState(in *adhoc.Input) {
+func (m *machine) inState(in *offnet.Input) {
 	switch m.State {
 	case StartStop:
 		m.inStartStop(in)

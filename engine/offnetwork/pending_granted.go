@@ -1,7 +1,7 @@
 package offnetwork
 
 import (
-	"github.com/floorlog/floorlog/engine/internal/adhoc"
+	"github.com/floorlog/floorlog/engine/internal/offnet"
 	"github.com/floorlog/floorlog/engine/participant"
 	"github.com/floorlog/floorlog/events"
 	"github.com/floorlog/floorlog/events/mcpt"
@@ -9,13 +9,13 @@ import (
 
 // grant is what 'O: pending granted' waits to see taken up.
 type grant struct {
-	to     adhoc.Claim
+	to     offnet.Claim
 	queued bool         // so its user may have to press again
 	c205   events.Count // how often it has been sent
 }
 
 // inPendingGranted is 'O: pending granted' (7.2.3.7).
-func (m *machine) inPendingGranted(in *adhoc.Input) {
+func (m *machine) inPendingGranted(in *offnet.Input) {
 	switch message := &in.Message; {
 	case m.Voice(in):
 		m.listen("7.2.3.7.2", in.Source)

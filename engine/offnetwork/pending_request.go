@@ -1,14 +1,14 @@
 package offnetwork
 
 import (
-	"github.com/floorlog/floorlog/engine/internal/adhoc"
+	"github.com/floorlog/floorlog/engine/internal/offnet"
 	"github.com/floorlog/floorlog/engine/participant"
 	"github.com/floorlog/floorlog/events"
 	"github.com/floorlog/floorlog/events/mcpt"
 )
 
 // inPendingRequest is 'O: pending request' (7.2.3.6).
-func (m *machine) inPendingRequest(in *adhoc.Input) {
+func (m *machine) inPendingRequest(in *offnet.Input) {
 	switch message := &in.Message; {
 	case m.Voice(in):
 		m.voiceWhilePending(in.Source)

@@ -1,14 +1,14 @@
 package offnetwork
 
 import (
-	"github.com/floorlog/floorlog/engine/internal/adhoc"
+	"github.com/floorlog/floorlog/engine/internal/offnet"
 	"github.com/floorlog/floorlog/engine/participant"
 	"github.com/floorlog/floorlog/events"
 	"github.com/floorlog/floorlog/events/mcpt"
 )
 
 // inQueued is 'O: queued' (7.2.3.8).
-func (m *machine) inQueued(in *adhoc.Input) {
+func (m *machine) inQueued(in *offnet.Input) {
 	switch message := &in.Message; {
 	case m.ForMe(in, mcpt.Deny) && m.Expects(message.SSRC):
 		m.floorDenied("7.2.3.8.4", message)
@@ -31,7 +31,7 @@ func (m *machine) inQueued(in *adhoc.Input) {
 func (m *machine) offered() bool { return m.State == Queued && m.Runs(T233) }
 
 // whileWaiting is 'O: queued' before the grant.
-func (m *machine) whileWaiting(in *adhoc.Input) {
+func (m *machine) whileWaiting(in *offnet.Input) {
 	switch message := &in.Message; {
 	case m.Voice(in) && m.Believes(in.Source):
 		m.voiceWhileQueued(in.Source)
@@ -63,7 +63,7 @@ func (m *machine) whileWaiting(in *adhoc.Input) {
 
 // whileOffered is 'O: queued' with T233 running. Once the floor has gone to
 // somebody else, accepting it would make a second talker.
-func (m *machine) whileOffered(in *adhoc.Input) {
+func (m *machine) whileOffered(in *offnet.Input) {
 	switch message := &in.Message; {
 	case in.Kind == participant.Press:
 		m.acceptGrant()

@@ -1,13 +1,13 @@
 package offnetwork
 
 import (
-	"github.com/floorlog/floorlog/engine/internal/adhoc"
+	"github.com/floorlog/floorlog/engine/internal/offnet"
 	"github.com/floorlog/floorlog/engine/participant"
 	"github.com/floorlog/floorlog/events/mcpt"
 )
 
 // inSilence is 'O: silence' (7.2.3.3).
-func (m *machine) inSilence(in *adhoc.Input) {
+func (m *machine) inSilence(in *offnet.Input) {
 	switch {
 	case in.Kind == participant.Press:
 		m.requestFloor("7.2.3.3.2", in.Request)

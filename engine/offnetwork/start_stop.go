@@ -1,13 +1,13 @@
 package offnetwork
 
 import (
-	"github.com/floorlog/floorlog/engine/internal/adhoc"
+	"github.com/floorlog/floorlog/engine/internal/offnet"
 	"github.com/floorlog/floorlog/engine/participant"
 	"github.com/floorlog/floorlog/events/mcpt"
 )
 
 // inStartStop is 'Start-stop' (7.2.3.2).
-func (m *machine) inStartStop(in *adhoc.Input) {
+func (m *machine) inStartStop(in *offnet.Input) {
 	switch {
 	case in.Kind == participant.Establish:
 		m.establish(in)
@@ -25,7 +25,7 @@ func (m *machine) inStartStop(in *adhoc.Input) {
 }
 
 // establish begins a call in the state that 7.2.1 gives its kind.
-func (m *machine) establish(in *adhoc.Input) {
+func (m *machine) establish(in *offnet.Input) {
 	switch originating := m.Establish(in); {
 	case originating:
 		m.originate(in.Request)

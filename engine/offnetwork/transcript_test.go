@@ -3,13 +3,13 @@ package offnetwork_test
 import (
 	"testing"
 
-	"github.com/floorlog/floorlog/engine/internal/adhoctest"
+	"github.com/floorlog/floorlog/engine/internal/offnettest"
 	"github.com/floorlog/floorlog/engine/offnetwork"
 	"github.com/floorlog/floorlog/events/mcpt"
 )
 
-var design = adhoctest.Design{
-	New: func(user mcpt.URI, ssrc mcpt.SSRC, group offnetwork.Group) adhoctest.Machine {
+var design = offnettest.Design{
+	New: func(user mcpt.URI, ssrc mcpt.SSRC, group offnetwork.Group) offnettest.Machine {
 		return offnetwork.New(offnetwork.Config{User: user, SSRC: ssrc, Group: group})
 	},
 	Routes: map[string]string{
@@ -31,7 +31,7 @@ func TestTranscripts(t *testing.T) { design.Transcripts(t) }
 func TestArbitraryInputs(t *testing.T) { design.Arbitrary(t) }
 
 func TestEveryProcedureHasATranscript(t *testing.T) {
-	adhoctest.CheckCoverage(t, "", map[string]int{
+	offnettest.CheckCoverage(t, "", map[string]int{
 		"7.2.3.2": 9, "7.2.3.3": 7, "7.2.3.4": 6, "7.2.3.5": 11, "7.2.3.6": 11, "7.2.3.7": 10, "7.2.3.8": 13, "7.2.3.9": 2,
 	})
 }

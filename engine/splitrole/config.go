@@ -4,7 +4,7 @@ import (
 	"cmp"
 	"time"
 
-	"github.com/floorlog/floorlog/engine/internal/adhoc"
+	"github.com/floorlog/floorlog/engine/internal/offnet"
 	"github.com/floorlog/floorlog/engine/participant"
 	"github.com/floorlog/floorlog/events"
 	"github.com/floorlog/floorlog/events/mcpt"
@@ -20,7 +20,7 @@ type Config struct {
 }
 
 // Group is the same type as offnetwork.Group.
-type Group = adhoc.Group
+type Group = offnet.Group
 
 // The proposal's timers have a prefix, since TS 24.380 has another T20 and T25.
 // The last three are from TS 24.380 11.1.2, and end states that had no timed way out.

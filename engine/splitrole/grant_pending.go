@@ -1,7 +1,7 @@
 package splitrole
 
 import (
-	"github.com/floorlog/floorlog/engine/internal/adhoc"
+	"github.com/floorlog/floorlog/engine/internal/offnet"
 	"github.com/floorlog/floorlog/engine/participant"
 	"github.com/floorlog/floorlog/events"
 	"github.com/floorlog/floorlog/events/mcpt"
@@ -9,12 +9,12 @@ import (
 
 // grant is what 'O: grant pending' waits to see taken up.
 type grant struct {
-	to     adhoc.Claim
+	to     offnet.Claim
 	queued bool // so its user may have to press again
 }
 
 // inGrantPending is 'O: grant pending' (7.3.3.4).
-func (m *machine) inGrantPending(in *adhoc.Input) {
+func (m *machine) inGrantPending(in *offnet.Input) {
 	switch message := &in.Message; {
 	case in.ExpiryOf(T23):
 		m.grantSentExpired(in.Timer.Count)
@@ -86,7 +86,7 @@ func (m *machine) requestDuringHandOver(request *mcpt.Message) {
 // yieldToServer leaves the role to whoever else is acting in it (7.3.3.4.5). The
 // late answers of the server before this one do not count: it is yielding too,
 // and the queue would be left with nobody.
-func (m *machine) yieldToServer(in *adhoc.Input) {
+func (m *machine) yieldToServer(in *offnet.Input) {
 	m.Under("split 7.3.3.4.5")
 	if m.Queue.Has(m.User) {
 		m.enterRequestQueued(m.Queue.Position(m.User), nil)

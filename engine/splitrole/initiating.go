@@ -1,14 +1,14 @@
 package splitrole
 
 import (
-	"github.com/floorlog/floorlog/engine/internal/adhoc"
+	"github.com/floorlog/floorlog/engine/internal/offnet"
 	"github.com/floorlog/floorlog/engine/participant"
 	"github.com/floorlog/floorlog/events"
 	"github.com/floorlog/floorlog/events/mcpt"
 )
 
 // inInitiating is 'O: initiating' (7.2.3.3).
-func (m *machine) inInitiating(in *adhoc.Input) {
+func (m *machine) inInitiating(in *offnet.Input) {
 	switch message := &in.Message; {
 	case endsBurst(in):
 		m.releasedWhileInitiating(in)
@@ -57,7 +57,7 @@ func (m *machine) enterInitiating() {
 // releasedWhileInitiating asks the releasing server, where 7.2.3.3.2 has the radio
 // grant itself. That server may be granting somebody else at the same moment, and
 // every initiating radio hears the same Release, so no loss is needed for two talkers.
-func (m *machine) releasedWhileInitiating(in *adhoc.Input) {
+func (m *machine) releasedWhileInitiating(in *offnet.Input) {
 	m.Under("split 7.2.3.3.2")
 	m.observe(in)
 	m.SendRequest(m.Own())
@@ -79,7 +79,7 @@ func (m *machine) afterSilenceExpired(repeats events.Count) {
 // already have queued or granted the request, so one that could be waits for its answer.
 func (m *machine) voiceWhileInitiating(source mcpt.SSRC) {
 	m.Under("split 7.2.3.3.5")
-	if !m.Group.Queueing && !m.Own().Outranks(adhoc.Claim{}) {
+	if !m.Group.Queueing && !m.Own().Outranks(offnet.Claim{}) {
 		m.Refuse(mcpt.DenyFloorTaken)
 		m.listen("split 7.2.3.3.5", source)
 		return

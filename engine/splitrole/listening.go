@@ -1,14 +1,14 @@
 package splitrole
 
 import (
-	"github.com/floorlog/floorlog/engine/internal/adhoc"
+	"github.com/floorlog/floorlog/engine/internal/offnet"
 	"github.com/floorlog/floorlog/engine/participant"
 	"github.com/floorlog/floorlog/events"
 	"github.com/floorlog/floorlog/events/mcpt"
 )
 
 // inListening is 'O: listening' (7.2.3.4). The proposal numbers two of its clauses 7.2.3.4.3.
-func (m *machine) inListening(in *adhoc.Input) {
+func (m *machine) inListening(in *offnet.Input) {
 	switch {
 	case m.Voice(in) && m.Believes(in.Source):
 		m.listen("split 7.2.3.4.3", in.Source)

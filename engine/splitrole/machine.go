@@ -11,7 +11,7 @@ package splitrole
 import (
 	"time"
 
-	"github.com/floorlog/floorlog/engine/internal/adhoc"
+	"github.com/floorlog/floorlog/engine/internal/offnet"
 	"github.com/floorlog/floorlog/engine/participant"
 	"github.com/floorlog/floorlog/events/mcpt"
 )
@@ -36,7 +36,7 @@ type Machine struct{ m machine }
 
 // machine keeps the shared radio's methods out of Machine's.
 type machine struct {
-	adhoc.Radio
+	offnet.Radio
 	timers   Timers
 	counters Counters
 
@@ -48,7 +48,7 @@ type machine struct {
 // New returns a radio in 'Start-stop'.
 func New(config Config) *Machine {
 	config = config.withDefaults()
-	radio := adhoc.NewRadio(config.User, config.SSRC, config.Group)
+	radio := offnet.NewRadio(config.User, config.SSRC, config.Group)
 	return &Machine{machine{Radio: radio, timers: config.Timers, counters: config.Counters}}
 }
 
@@ -58,7 +58,7 @@ func New(config Config) *Machine {
 // acts as a press. Either step of release ends the call. Inputs that exist only
 // on the network, such as CancelQueued, are discarded.
 func (m *Machine) Step(now time.Time, in participant.Input) []participant.Output {
-	m.m.step(now, (*adhoc.Input)(&in))
+	m.m.step(now, (*offnet.Input)(&in))
 	return m.m.Outputs()
 }
 
@@ -67,7 +67,7 @@ func (m *Machine) Status() participant.Status {
 	return m.m.Status(m.m.State == ServerSpeaking, m.m.offered())
 }
 
-func (m *machine) step(now time.Time, in *adhoc.Input) {
+func (m *machine) step(now time.Time, in *offnet.Input) {
 	switch {
 	case !m.Begin(now, in):
 		m.discard()
@@ -81,7 +81,7 @@ func (m *machine) step(now time.Time, in *adhoc.Input) {
 	}
 }
 
-func (m *machine) inState(in *adhoc.Input) {
+func (m *machine) inState(in *offnet.Input) {
 	switch m.State {
 	case StartStop:
 		m.inStartStop(in)
@@ -107,7 +107,7 @@ func (m *machine) inState(in *adhoc.Input) {
 }
 
 // terminate ends the session in any state of either role (7.2.3.12.2, 7.3.3.6.2).
-func (m *machine) terminate(in *adhoc.Input) {
+func (m *machine) terminate(in *offnet.Input) {
 	switch m.State {
 	case ServerSpeaking, ServerReleasing, GrantPending, ServerSilence:
 		m.Under("split 7.3.3.6.2")

@@ -3,7 +3,7 @@ package splitrole
 import (
 	"cmp"
 
-	"github.com/floorlog/floorlog/engine/internal/adhoc"
+	"github.com/floorlog/floorlog/engine/internal/offnet"
 	"github.com/floorlog/floorlog/events"
 	"github.com/floorlog/floorlog/events/mcpt"
 )
@@ -16,16 +16,18 @@ func (m *machine) sendRelease() { m.SendRelease(cmp.Or(m.Own().Type, mcpt.Normal
 
 func (m *machine) sendWithdrawal() { m.SendRelease(0) }
 
-func endsBurst(in *adhoc.Input) bool { return in.Is(mcpt.Release) && in.Message.Indicator.Present }
+func endsBurst(in *offnet.Input) bool { return in.Is(mcpt.Release) && in.Message.Indicator.Present }
 
-func (m *machine) sendGranted(claim adhoc.Claim) { m.SendGranted(claim, m.timers.T206+m.timers.T207) }
+func (m *machine) sendGranted(claim offnet.Claim) { m.SendGranted(claim, m.timers.T206+m.timers.T207) }
 
 // announcesOther reports whether the input gives somebody else the floor. The
 // proposal has no Taken, so one is read as a Granted.
-func (m *machine) announcesOther(in *adhoc.Input) bool { return m.GrantsOther(in) || in.Is(mcpt.Taken) }
+func (m *machine) announcesOther(in *offnet.Input) bool {
+	return m.GrantsOther(in) || in.Is(mcpt.Taken)
+}
 
 // observe keeps track of who talks, for the user's display, from a message that may change nothing else.
-func (m *machine) observe(in *adhoc.Input) {
+func (m *machine) observe(in *offnet.Input) {
 	switch {
 	case m.announcesOther(in):
 		m.NoteGrant(&in.Message)
@@ -37,7 +39,7 @@ func (m *machine) observe(in *adhoc.Input) {
 }
 
 // ignore is observe for a message that the clause ignores.
-func (m *machine) ignore(clause events.Clause, in *adhoc.Input) {
+func (m *machine) ignore(clause events.Clause, in *offnet.Input) {
 	m.Under(clause)
 	m.observe(in)
 	m.Discard(clause)

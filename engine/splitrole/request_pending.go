@@ -1,14 +1,14 @@
 package splitrole
 
 import (
-	"github.com/floorlog/floorlog/engine/internal/adhoc"
+	"github.com/floorlog/floorlog/engine/internal/offnet"
 	"github.com/floorlog/floorlog/engine/participant"
 	"github.com/floorlog/floorlog/events"
 	"github.com/floorlog/floorlog/events/mcpt"
 )
 
 // inRequestPending is 'O: request pending' (7.2.3.6).
-func (m *machine) inRequestPending(in *adhoc.Input) {
+func (m *machine) inRequestPending(in *offnet.Input) {
 	switch message := &in.Message; {
 	case m.ForMe(in, mcpt.Granted):
 		m.requestGranted("split 7.2.3.6.2", message)
@@ -92,7 +92,7 @@ func (m *machine) requestAccepted(clause events.Clause, info *mcpt.Message) {
 
 // passedOver learns that somebody else has the floor, and whether this request
 // is in the queue that went with it (7.2.3.3.7, 7.2.3.6.6).
-func (m *machine) passedOver(clause events.Clause, in *adhoc.Input) {
+func (m *machine) passedOver(clause events.Clause, in *offnet.Input) {
 	m.Under(clause)
 	m.observe(in)
 	if place := m.PlaceIn(&in.Message); place != mcpt.NotQueued && m.Group.Queueing {

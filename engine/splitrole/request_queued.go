@@ -1,14 +1,14 @@
 package splitrole
 
 import (
-	"github.com/floorlog/floorlog/engine/internal/adhoc"
+	"github.com/floorlog/floorlog/engine/internal/offnet"
 	"github.com/floorlog/floorlog/engine/participant"
 	"github.com/floorlog/floorlog/events"
 	"github.com/floorlog/floorlog/events/mcpt"
 )
 
 // inRequestQueued is 'O: request queued' (7.2.3.7).
-func (m *machine) inRequestQueued(in *adhoc.Input) {
+func (m *machine) inRequestQueued(in *offnet.Input) {
 	switch message := &in.Message; {
 	case m.ForMe(in, mcpt.Granted):
 		m.grantedFromQueue(message)
@@ -33,7 +33,7 @@ func (m *machine) inRequestQueued(in *adhoc.Input) {
 func (m *machine) offered() bool { return m.State == RequestQueued && m.Runs(T24) }
 
 // whileWaiting is 'O: request queued' before the grant.
-func (m *machine) whileWaiting(in *adhoc.Input) {
+func (m *machine) whileWaiting(in *offnet.Input) {
 	switch message := &in.Message; {
 	case m.Voice(in) && m.Believes(in.Source):
 		m.voiceWhileQueued(in.Source)
@@ -61,7 +61,7 @@ func (m *machine) whileWaiting(in *adhoc.Input) {
 
 // whileOffered is 'O: request queued' with T24 running. Once the floor has gone
 // to somebody else, accepting it would make a second talker.
-func (m *machine) whileOffered(in *adhoc.Input) {
+func (m *machine) whileOffered(in *offnet.Input) {
 	switch message := &in.Message; {
 	case in.Kind == participant.Press:
 		m.acceptGrant()
@@ -130,7 +130,7 @@ func (m *machine) acceptGrant() {
 }
 
 // takenWhileQueued follows the queue to its next holder, and asks again if this request did not go with it.
-func (m *machine) takenWhileQueued(in *adhoc.Input) {
+func (m *machine) takenWhileQueued(in *offnet.Input) {
 	m.Under("split 7.2.3.7.6")
 	m.observe(in)
 	switch place := m.PlaceIn(&in.Message); place {

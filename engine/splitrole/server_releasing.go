@@ -1,14 +1,14 @@
 package splitrole
 
 import (
-	"github.com/floorlog/floorlog/engine/internal/adhoc"
+	"github.com/floorlog/floorlog/engine/internal/offnet"
 	"github.com/floorlog/floorlog/engine/participant"
 	"github.com/floorlog/floorlog/events"
 	"github.com/floorlog/floorlog/events/mcpt"
 )
 
 // inServerReleasing is 'O: server releasing' (7.3.3.3).
-func (m *machine) inServerReleasing(in *adhoc.Input) {
+func (m *machine) inServerReleasing(in *offnet.Input) {
 	switch message := &in.Message; {
 	case in.ExpiryOf(T25):
 		m.floorReleasedExpired(in.Timer.Count)
@@ -53,7 +53,7 @@ func (m *machine) floorReleasedExpired(repeats events.Count) {
 }
 
 // leads reports whether a claim goes ahead of the whole queue.
-func (m *machine) leads(claim adhoc.Claim) bool {
+func (m *machine) leads(claim offnet.Claim) bool {
 	return len(m.Queue) == 0 || claim.Outranks(m.Queue[0])
 }
 
@@ -71,12 +71,12 @@ func (m *machine) pressWhileReleasing(request participant.Request) {
 	}
 }
 
-func isButton(in *adhoc.Input) bool {
+func isButton(in *offnet.Input) bool {
 	return in.Kind == participant.Press || in.Kind == participant.Release || in.Kind == participant.KeepPlace
 }
 
 // buttonWhileServing follows the button of a server whose own request is in its queue.
-func (m *machine) buttonWhileServing(clause events.Clause, in *adhoc.Input) {
+func (m *machine) buttonWhileServing(clause events.Clause, in *offnet.Input) {
 	m.Under(clause)
 	m.Held = in.Kind == participant.Press
 	if in.Kind == participant.Release {

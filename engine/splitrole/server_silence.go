@@ -1,13 +1,13 @@
 package splitrole
 
 import (
-	"github.com/floorlog/floorlog/engine/internal/adhoc"
+	"github.com/floorlog/floorlog/engine/internal/offnet"
 	"github.com/floorlog/floorlog/engine/participant"
 	"github.com/floorlog/floorlog/events/mcpt"
 )
 
 // inServerSilence is 'O: server silence' (7.3.3.5). The proposal numbers two of its clauses 7.3.3.5.4.
-func (m *machine) inServerSilence(in *adhoc.Input) {
+func (m *machine) inServerSilence(in *offnet.Input) {
 	switch {
 	case in.Kind == participant.Press:
 		m.initiate("split 7.3.3.5.2", in.Request)

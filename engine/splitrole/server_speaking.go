@@ -4,7 +4,7 @@ import (
 	"math"
 	"time"
 
-	"github.com/floorlog/floorlog/engine/internal/adhoc"
+	"github.com/floorlog/floorlog/engine/internal/offnet"
 	"github.com/floorlog/floorlog/engine/participant"
 	"github.com/floorlog/floorlog/events"
 	"github.com/floorlog/floorlog/events/mcpt"
@@ -20,7 +20,7 @@ type challenge struct {
 }
 
 // inServerSpeaking is 'O: server speaking' (7.3.3.2).
-func (m *machine) inServerSpeaking(in *adhoc.Input) {
+func (m *machine) inServerSpeaking(in *offnet.Input) {
 	rival, contested := m.Rival(in)
 	switch message := &in.Message; {
 	case in.Kind == participant.Speak:
@@ -93,14 +93,14 @@ func (m *machine) challengeRival(clause events.Clause, rival mcpt.SSRC) {
 	m.SendRequest(atTop(m.Own()))
 }
 
-func atTop(claim adhoc.Claim) adhoc.Claim {
+func atTop(claim offnet.Claim) offnet.Claim {
 	claim.Priority = topPriority
 	return claim
 }
 
 // isChallenge reports whether a Request is a server's that has crossed with this one's own.
 func (m *machine) isChallenge(request *mcpt.Message) bool {
-	return mcpt.Is(request.Priority, topPriority) && m.challenge.rival.Present && m.Now().Sub(m.challenge.sent) < adhoc.Linger
+	return mcpt.Is(request.Priority, topPriority) && m.challenge.rival.Present && m.Now().Sub(m.challenge.sent) < offnet.Linger
 }
 
 // challenged settles two crossed challenges, after which both servers would

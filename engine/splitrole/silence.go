@@ -1,13 +1,13 @@
 package splitrole
 
 import (
-	"github.com/floorlog/floorlog/engine/internal/adhoc"
+	"github.com/floorlog/floorlog/engine/internal/offnet"
 	"github.com/floorlog/floorlog/engine/participant"
 	"github.com/floorlog/floorlog/events"
 )
 
 // inSilence is 'O: silence' (7.2.3.5).
-func (m *machine) inSilence(in *adhoc.Input) {
+func (m *machine) inSilence(in *offnet.Input) {
 	switch {
 	case in.Kind == participant.Press:
 		m.initiate("split 7.2.3.5.2", in.Request)
@@ -37,14 +37,14 @@ func (m *machine) enterSilence() {
 
 // decline withdraws a request that the server has and this radio has not. Left
 // alone, its grant would keep the floor unused until T24 ran out.
-func (m *machine) decline(in *adhoc.Input) {
+func (m *machine) decline(in *offnet.Input) {
 	m.Under("split 7.2.3.7.9")
 	m.sendWithdrawal()
 	m.observe(in)
 }
 
 // fallSilent enters 'O: silence' on a message (7.2.3.2.3, 7.2.3.4.3, 7.3.3.5.4).
-func (m *machine) fallSilent(clause events.Clause, in *adhoc.Input) {
+func (m *machine) fallSilent(clause events.Clause, in *offnet.Input) {
 	m.Under(clause)
 	m.observe(in)
 	m.enterSilence()

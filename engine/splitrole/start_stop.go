@@ -1,12 +1,12 @@
 package splitrole
 
 import (
-	"github.com/floorlog/floorlog/engine/internal/adhoc"
+	"github.com/floorlog/floorlog/engine/internal/offnet"
 	"github.com/floorlog/floorlog/engine/participant"
 )
 
 // inStartStop is 'Start-stop' (7.2.3.2).
-func (m *machine) inStartStop(in *adhoc.Input) {
+func (m *machine) inStartStop(in *offnet.Input) {
 	switch {
 	case in.Kind == participant.Establish:
 		m.establish(in)
@@ -22,7 +22,7 @@ func (m *machine) inStartStop(in *adhoc.Input) {
 }
 
 // establish begins a call. Its originator asks for the floor like anybody else (7.2.1).
-func (m *machine) establish(in *adhoc.Input) {
+func (m *machine) establish(in *offnet.Input) {
 	if m.Establish(in) {
 		m.initiate("split 7.2.1", in.Request)
 		return

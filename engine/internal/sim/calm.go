@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/floorlog/floorlog/engine/internal/virtual"
 	"github.com/floorlog/floorlog/engine/participant"
 	"github.com/floorlog/floorlog/events"
 )
@@ -23,26 +24,26 @@ func (w *world) calm() {
 	for _, s := range w.servers {
 		s.doomed = false
 	}
-	w.clock.pass(drain)
-	w.clock.passUntil(patience, func() bool {
+	w.clock.Pass(drain)
+	w.clock.PassUntil(patience, pollEvery, func() bool {
 		return !slices.ContainsFunc(w.servers, func(s *server) bool { return s.down || s.link == regrouping })
 	})
 	w.main.signal(events.Event{Initialised: &events.Initialised{}})
 	for _, r := range w.present(func(*radio) bool { return true }) {
 		r.keepAlive()
 	}
-	w.clock.pass(linkSettles)
-	w.history.calm = w.clock.now
+	w.clock.Pass(linkSettles)
+	w.history.calm = w.clock.Now
 	w.comeToRest(nil)
 	for _, s := range w.servers {
-		if w.dice.percent(90) {
+		if w.dice.Percent(90) {
 			s.takeSnapshot()
 		}
 	}
 
 	// The talker of a remote ambient call never asks, so there is no press to try.
 	if radios := w.present(func(*radio) bool { return true }); len(radios) > 0 && !w.main.config.RemoteInitiated {
-		w.try(pick(w.dice, radios...))
+		w.try(virtual.Pick(w.dice, radios...))
 	}
 }
 
@@ -60,7 +61,7 @@ func (s *server) arbiter() *server {
 // comeToRest waits until nothing is going on. A constituent group mirrors what
 // it was last told, so it must agree only once its arbiter has announced something.
 func (w *world) comeToRest(announced *server) {
-	w.clock.passUntil(patience, func() bool { return !w.busy(announced, func(string, ...any) {}) })
+	w.clock.PassUntil(patience, pollEvery, func() bool { return !w.busy(announced, func(string, ...any) {}) })
 	var seen rest
 	w.busy(announced, func(format string, args ...any) { seen.busy = append(seen.busy, fmt.Sprintf(format, args...)) })
 	w.record(w.main.config.ID, entry{rest: &seen})
@@ -101,9 +102,9 @@ func (w *world) try(r *radio) {
 			other.do(participant.ResumeMedia)
 		}
 	}
-	w.clock.pass(linkSettles)
+	w.clock.Pass(linkSettles)
 	r.press()
-	w.clock.pass(linkSettles + 2*voiceInterval)
+	w.clock.Pass(linkSettles + 2*voiceInterval)
 	seen.talked = r.talking()
 	for _, other := range others {
 		if other.lastHeard != r.settings.ID || !other.shows(r) {
@@ -111,8 +112,8 @@ func (w *world) try(r *radio) {
 		}
 	}
 	w.record(r.server.config.ID, entry{probe: &seen})
-	if len(others) > 0 && w.dice.percent(50) {
-		pick(w.dice, others...).press()
+	if len(others) > 0 && w.dice.Percent(50) {
+		virtual.Pick(w.dice, others...).press()
 	}
 	if !seen.talked {
 		arbiter = nil

@@ -3,6 +3,7 @@ package sim
 import (
 	"net/netip"
 
+	"github.com/floorlog/floorlog/engine/internal/virtual"
 	"github.com/floorlog/floorlog/events"
 	"github.com/floorlog/floorlog/events/mcpt"
 )
@@ -20,12 +21,12 @@ type faults struct {
 const maxStraggle = 900
 
 func drawFaults(d dice) faults {
-	if d.percent(25) {
+	if d.Percent(25) {
 		return faults{}
 	}
 	return faults{
-		lose: pick(d, 0, 5, 15, 40), duplicate: pick(d, 0, 5, 20),
-		straggle: pick(d, 0, 3, 15), jitter: pick(d, 0, 20, 150),
+		lose: virtual.Pick(d, 0, 5, 15, 40), duplicate: virtual.Pick(d, 0, 5, 20),
+		straggle: virtual.Pick(d, 0, 3, 15), jitter: virtual.Pick(d, 0, 20, 150),
 	}
 }
 
@@ -73,18 +74,18 @@ func (n *network) detach(address netip.Addr) { delete(n.hosts, address) }
 
 func (n *network) send(path *faults, to netip.AddrPort, d datagram) {
 	for copies := 1; copies > 0; copies-- {
-		if n.dice.percent(path.duplicate) {
+		if n.dice.Percent(path.duplicate) {
 			copies++
 		}
-		if n.dice.percent(path.lose) {
+		if n.dice.Percent(path.lose) {
 			continue
 		}
-		delay := latency + n.dice.millis(0, path.jitter)
-		if n.dice.percent(path.straggle) {
-			delay += n.dice.millis(0, maxStraggle)
+		delay := latency + n.dice.Millis(0, path.jitter)
+		if n.dice.Percent(path.straggle) {
+			delay += n.dice.Millis(0, maxStraggle)
 		}
 		host := to.Addr()
-		n.clock.after(delay, func() {
+		n.clock.After(delay, func() {
 			if receive := n.hosts[host]; receive != nil {
 				receive(d)
 			}

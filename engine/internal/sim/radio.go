@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/floorlog/floorlog/engine/internal/virtual"
 	"github.com/floorlog/floorlog/engine/participant"
 	"github.com/floorlog/floorlog/events"
 	"github.com/floorlog/floorlog/events/mcpt"
@@ -42,38 +43,38 @@ func (w *world) newRadio(s *server, settings events.Participant) *radio {
 	r := &radio{world: w, server: s, settings: settings, ssrc: mcpt.SSRC(d.Uint32())}
 	peers := w.present(func(other *radio) bool { return other.server == s && other.age == current && !other.settings.NAT })
 	switch {
-	case len(peers) > 0 && d.percent(5):
-		r.ssrc = pick(d, peers...).ssrc // two radios programmed alike
-	case s.config.Mode == events.Single && !w.main.config.Temporary && d.percent(10):
+	case len(peers) > 0 && d.Percent(5):
+		r.ssrc = virtual.Pick(d, peers...).ssrc // two radios programmed alike
+	case s.config.Mode == events.Single && !w.main.config.Temporary && d.Percent(10):
 		r.age = release13
-	case d.percent(10):
+	case d.Percent(10):
 		r.age = ownSSRC
 	}
 	unique := !slices.ContainsFunc(w.radios, func(other *radio) bool { return other.ssrc == r.ssrc })
-	if d.percent(50) {
-		r.settings.SSRC, r.settings.NAT = &r.ssrc, unique && d.percent(15)
+	if d.Percent(50) {
+		r.settings.SSRC, r.settings.NAT = &r.ssrc, unique && d.Percent(15)
 	}
-	if d.percent(10) {
+	if d.Percent(10) {
 		r.settings.Offer = &events.Offer{ToRadio: new(mcpt.SSRC(d.Uint32()))}
 	}
 	r.takeAddress()
 	r.machine = participant.New(r.drawConfig())
 	// The SIP answer may come after the first floor messages.
-	w.clock.after(pick(d, 0, 0, d.millis(0, 200)), r.establish)
+	w.clock.After(virtual.Pick(d, 0, 0, d.Millis(0, 200)), r.establish)
 	return r
 }
 
 func (r *radio) drawConfig() participant.Config {
 	d := r.dice
-	length := func(least, most int) time.Duration { return time.Duration(d.millis(least, most)) }
+	length := func(least, most int) time.Duration { return time.Duration(d.Millis(least, most)) }
 	config := participant.Config{
-		User: r.settings.User, SSRC: r.ssrc, Locations: drawLocations(d), AckRelease: d.percent(30),
+		User: r.settings.User, SSRC: r.ssrc, Locations: drawLocations(d), AckRelease: d.Percent(30),
 		Timers: participant.Timers{
 			T100: length(150, 600), T101: length(150, 600), T103: length(400, 1500), T104: length(150, 600),
 			T132: length(200, 800), T134: length(200, 800), Recheck: length(1500, 4000),
 		},
 	}
-	if d.percent(20) {
+	if d.Percent(20) {
 		config.Alias = ownAlias(r.settings.ID)
 	}
 	return config
@@ -90,7 +91,7 @@ func (r *radio) establish() {
 		call.Ambient = participant.RemoteAmbient
 	case config.Type == events.Ambient:
 		call.Ambient = participant.LocalAmbient
-	case config.Type == events.Broadcast && r.dice.percent(50):
+	case config.Type == events.Broadcast && r.dice.Percent(50):
 		call.Type = mcpt.BroadcastCall
 	}
 	r.step(participant.Input{Kind: participant.Establish, Call: call})
@@ -146,7 +147,7 @@ func (r *radio) receive(d datagram) {
 }
 
 func (r *radio) step(in participant.Input) {
-	outputs := r.machine.Step(r.clock.now.UTC(), in)
+	outputs := r.machine.Step(r.clock.Now.UTC(), in)
 	for i := range outputs {
 		switch out := &outputs[i]; out.Kind {
 		case participant.Send:
@@ -164,7 +165,7 @@ func (r *radio) step(in participant.Input) {
 }
 
 func (r *radio) arm(run participant.Running) {
-	r.clock.at(events.At(run.Deadline), func() { r.step(participant.Input{Kind: participant.Expire, Timer: run}) })
+	r.clock.At(events.At(run.Deadline), func() { r.step(participant.Input{Kind: participant.Expire, Timer: run}) })
 }
 
 func (r *radio) send(message mcpt.Message) {

@@ -3,6 +3,7 @@ package sim
 import (
 	"slices"
 
+	"github.com/floorlog/floorlog/engine/internal/virtual"
 	"github.com/floorlog/floorlog/events"
 	"github.com/floorlog/floorlog/events/mcpt"
 )
@@ -47,7 +48,7 @@ func (w *world) instruct(list []instruction, then func()) {
 			w.instruct(list[1:], then)
 			return
 		}
-		w.clock.after(w.dice.millis(0, 120), func() { w.instruct(list[1:], then) })
+		w.clock.After(w.dice.Millis(0, 120), func() { w.instruct(list[1:], then) })
 	})
 }
 
@@ -58,7 +59,7 @@ func (w *world) merge(group *server) {
 		fixed(group, events.Event{Merged: &events.Merged{}}),
 		{w.main, func() events.Event {
 			link := w.linkTo(group, events.NonControlling)
-			link.Upgrade = pick(w.dice, "", events.Emergency)
+			link.Upgrade = virtual.Pick(w.dice, "", events.Emergency)
 			return events.Event{Joined: &events.Joined{Participant: link, Claims: group.state.Claims()}}
 		}},
 		fixed(group, events.Event{Joined: &events.Joined{Participant: w.linkTo(w.main, events.Controlling)}}),
@@ -77,12 +78,12 @@ func (w *world) split(group *server) {
 		fixed(group, events.Event{Split: &events.Split{}}),
 		fixed(w.main, events.Event{Left: &events.Left{Participant: events.ParticipantID(group.config.ID), Step: events.StepTwo}}),
 	}
-	if w.dice.percent(50) {
+	if w.dice.Percent(50) {
 		slices.Reverse(list)
 	}
-	if w.dice.percent(15) {
+	if w.dice.Percent(15) {
 		list = slices.Insert(list, 0, fixed(group, events.Event{Left: &events.Left{
-			Participant: events.ParticipantID(w.main.config.ID), Step: pick(w.dice, events.StepOne, events.StepTwo),
+			Participant: events.ParticipantID(w.main.config.ID), Step: virtual.Pick(w.dice, events.StepOne, events.StepTwo),
 		}}))
 	}
 	w.instruct(list, func() {

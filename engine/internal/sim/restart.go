@@ -25,7 +25,7 @@ type store struct {
 
 // append logs a step. As under load, a record often holds several.
 func (s *server) append(step events.Step) {
-	if s.unsealed = append(s.unsealed, step); s.dice.percent(12) {
+	if s.unsealed = append(s.unsealed, step); s.dice.Percent(12) {
 		s.seal()
 	}
 }
@@ -69,7 +69,7 @@ func (s *server) restore() call.State {
 func (s *server) crash() {
 	s.note(s.config.ID, "the server crashes")
 	s.down, s.doomed, s.history.soundLinks = true, false, false
-	s.clock.after(s.dice.millis(1, 700), s.restart)
+	s.clock.After(s.dice.Millis(1, 700), s.restart)
 }
 
 func (s *server) restart() {

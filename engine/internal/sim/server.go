@@ -43,7 +43,7 @@ func (w *world) newServer(config events.Call) *server {
 
 // post folds an event, and logs and carries out its decisions if the call takes it.
 func (s *server) post(event events.Event) error {
-	event.At = s.clock.now
+	event.At = s.clock.Now
 	next, decisions, err := fold.Decide(s.state, event)
 	if err != nil {
 		return err
@@ -85,12 +85,12 @@ func (s *server) arm(run events.Running) { s.wake(run, run.Deadline) }
 
 func (s *server) wake(run events.Running, at events.Time) {
 	life := s.epoch
-	s.clock.at(at, func() {
+	s.clock.At(at, func() {
 		if s.down || s.epoch != life {
 			return
 		}
 		if run.Name.FollowsVoice() && slices.Contains(s.state.Timers, run) {
-			if silentAt := s.lastVoice[run.Party].Add(s.config.Timers.Of(run.Name)); silentAt > s.clock.now {
+			if silentAt := s.lastVoice[run.Party].Add(s.config.Timers.Of(run.Name)); silentAt > s.clock.Now {
 				s.wake(run, silentAt)
 				return
 			}
@@ -138,8 +138,8 @@ func (s *server) receiveVoice(d datagram) {
 		route := s.forward(from, d.voice)
 		report = report || route == nil || route.Watched
 	}
-	if report && s.clock.now.Sub(s.lastMedia[from.ID]) >= mediaEventGap {
-		s.lastMedia[from.ID] = s.clock.now
+	if report && s.clock.Now.Sub(s.lastMedia[from.ID]) >= mediaEventGap {
+		s.lastMedia[from.ID] = s.clock.Now
 		_ = s.post(events.Event{Media: &events.Media{From: from.ID, Source: d.from, SSRC: d.voice.ssrc, KeepAlive: d.voice.keepAlive}})
 	}
 }
@@ -156,7 +156,7 @@ func (s *server) forward(from *call.Member, v voice) *call.Route {
 		return nil
 	}
 	if route.Talker != nil {
-		s.lastVoice[route.Talker.Party] = s.clock.now
+		s.lastVoice[route.Talker.Party] = s.clock.Now
 	}
 	seen.to = make([]events.ParticipantID, 0, len(route.To))
 	for _, m := range route.To {

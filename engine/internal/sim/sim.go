@@ -9,10 +9,10 @@ package sim
 
 import (
 	"fmt"
-	"math/rand/v2"
 	"net/netip"
 	"runtime/debug"
 
+	"github.com/floorlog/floorlog/engine/internal/virtual"
 	"github.com/floorlog/floorlog/events"
 	"github.com/floorlog/floorlog/events/mcpt"
 )
@@ -71,7 +71,7 @@ type world struct {
 }
 
 func newWorld(seed Seed) *world {
-	d, c := dice{rand.New(rand.NewPCG(uint64(seed), 24380))}, &clock{now: dawn}
+	d, c := virtual.NewDice[events.Duration](uint64(seed)), &clock{Now: dawn}
 	w := &world{
 		dice: d, clock: c, network: &network{clock: c, dice: d, hosts: map[netip.Addr]func(datagram){}},
 		history: &history{entries: make([]entry, 0, 512)},
@@ -86,15 +86,15 @@ func (w *world) play() {
 	w.storm()
 	w.calm()
 	for _, s := range w.servers {
-		if w.dice.percent(30) {
-			s.signal(events.Event{Released: &events.Released{Step: pick(w.dice, events.StepOne, events.StepTwo)}})
+		if w.dice.Percent(30) {
+			s.signal(events.Event{Released: &events.Released{Step: virtual.Pick(w.dice, events.StepOne, events.StepTwo)}})
 		}
 		s.restore()
 	}
 }
 
 func (w *world) record(id events.CallID, e entry) {
-	e.at, e.call = w.clock.now, id
+	e.at, e.call = w.clock.Now, id
 	w.history.entries = append(w.history.entries, e)
 }
 

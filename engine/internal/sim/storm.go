@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/floorlog/floorlog/engine/fold"
+	"github.com/floorlog/floorlog/engine/internal/virtual"
 	"github.com/floorlog/floorlog/events"
 )
 
@@ -12,25 +13,25 @@ import (
 func (w *world) storm() {
 	d := w.dice
 	for i := range 2 + d.IntN(4) + len(w.servers)/2 {
-		w.during(d.millis(0, 300), func() { w.join(w.servers[(i+1)%len(w.servers)]) })
+		w.during(d.Millis(0, 300), func() { w.join(w.servers[(i+1)%len(w.servers)]) })
 	}
 	for _, group := range w.servers[1:] {
-		w.during(d.millis(0, 1500), func() { w.regroup(group) })
+		w.during(d.Millis(0, 1500), func() { w.regroup(group) })
 	}
-	length := d.millis(2000, 5000)
+	length := d.Millis(2000, 5000)
 	upsets := w.drawUpsets()
 	for range d.IntN(9) {
-		w.during(d.millis(300, int(length/millisecond)), func() {
-			s := pick(d, w.servers...)
-			s.whenUp(func() { pick(d, upsets...)(s) })
+		w.during(d.Millis(300, int(length/millisecond)), func() {
+			s := virtual.Pick(d, w.servers...)
+			s.whenUp(func() { virtual.Pick(d, upsets...)(s) })
 		})
 	}
-	w.clock.pass(length)
+	w.clock.Pass(length)
 }
 
 // during does something later, if the storm has not passed by then.
 func (w *world) during(delay events.Duration, do func()) {
-	w.clock.after(delay, func() {
+	w.clock.After(delay, func() {
 		if w.stormy {
 			do()
 		}
@@ -44,12 +45,12 @@ func (w *world) drawUpsets() []func(*server) {
 		w.join, w.onRadio(w.leave), w.onRadio(w.move), w.onRadio(w.upgrade), w.onRadio(w.upgrade), w.retype,
 		(*server).fail, (*server).fail,
 	} {
-		if w.dice.percent(60) {
+		if w.dice.Percent(60) {
 			upsets = append(upsets, upset)
 		}
 	}
 	if groups := w.servers[1:]; len(groups) > 0 {
-		regroup := func(*server) { w.regroup(pick(w.dice, groups...)) }
+		regroup := func(*server) { w.regroup(virtual.Pick(w.dice, groups...)) }
 		upsets = append(upsets, regroup, regroup)
 	}
 	return upsets
@@ -57,11 +58,11 @@ func (w *world) drawUpsets() []func(*server) {
 
 // fail crashes the server, now or at its next step, some time after a snapshot.
 func (s *server) fail() {
-	if s.dice.percent(70) {
+	if s.dice.Percent(70) {
 		s.takeSnapshot()
 	}
-	s.during(s.dice.millis(0, 500), func() {
-		if s.doomed = !s.down && s.dice.percent(50); !s.down && !s.doomed {
+	s.during(s.dice.Millis(0, 500), func() {
+		if s.doomed = !s.down && s.dice.Percent(50); !s.down && !s.doomed {
 			s.crash()
 		}
 	})
@@ -82,7 +83,7 @@ func (w *world) present(matches func(*radio) bool) []*radio {
 func (w *world) onRadio(do func(*radio)) func(*server) {
 	return func(s *server) {
 		if radios := w.present(func(r *radio) bool { return r.server == s }); len(radios) > 0 {
-			do(pick(w.dice, radios...))
+			do(virtual.Pick(w.dice, radios...))
 		}
 	}
 }
@@ -104,7 +105,7 @@ func (w *world) leave(r *radio) {
 		r.server.signal(events.Event{Left: &events.Left{Participant: r.settings.ID, Step: step}})
 	}
 	r.gone = true
-	if w.dice.percent(60) {
+	if w.dice.Percent(60) {
 		left(events.StepOne)
 	}
 	finish := func() {
@@ -115,7 +116,7 @@ func (w *world) leave(r *radio) {
 		finish()
 		return
 	}
-	w.clock.after(w.dice.millis(0, 500), func() { r.server.whenUp(finish) })
+	w.clock.After(w.dice.Millis(0, 500), func() { r.server.whenUp(finish) })
 }
 
 func (w *world) move(r *radio) {
@@ -128,8 +129,8 @@ func (w *world) upgrade(r *radio) {
 	if r.server.config.Type == events.Ambient {
 		return
 	}
-	r.settings.Upgrade = pick(w.dice, "", events.Emergency, events.Emergency, events.ImminentPeril)
-	implicit := r.settings.Upgrade != "" && w.dice.percent(60)
+	r.settings.Upgrade = virtual.Pick(w.dice, "", events.Emergency, events.Emergency, events.ImminentPeril)
+	implicit := r.settings.Upgrade != "" && w.dice.Percent(60)
 	r.upgraded()
 	r.server.signal(events.Event{Updated: &events.Updated{Participant: r.settings, ImplicitRequest: implicit}})
 }
@@ -142,7 +143,7 @@ func (w *world) retype(s *server) {
 	case base.Urgent():
 		base = events.Normal
 	}
-	to := pick(w.dice, base, base, events.Emergency, events.ImminentPeril)
+	to := virtual.Pick(w.dice, base, base, events.Emergency, events.ImminentPeril)
 	for _, r := range w.radios {
 		// The radio is not told, and so may go on claiming what it no longer has.
 		if r.server == s && to != events.Emergency && r.settings.Upgrade != to {

@@ -1,6 +1,7 @@
 package sim
 
 import (
+	"github.com/floorlog/floorlog/engine/internal/virtual"
 	"github.com/floorlog/floorlog/engine/participant"
 	"github.com/floorlog/floorlog/events"
 	"github.com/floorlog/floorlog/events/mcpt"
@@ -33,7 +34,7 @@ const (
 
 func (r *radio) has(v vice) bool { return r.stormy && r.vice == v }
 
-func (r *radio) outOfCoverage() bool { return r.has(fades) && r.clock.now < r.shadowEnds }
+func (r *radio) outOfCoverage() bool { return r.has(fades) && r.clock.Now < r.shadowEnds }
 
 func (r *radio) ignores(message *mcpt.Message) bool {
 	return r.has(stubborn) && r.talking() && message.Type != mcpt.Granted
@@ -45,15 +46,15 @@ func (r *radio) atRest() bool  { return r.state == participant.HasNoPermission }
 func (r *radio) do(kind participant.InputKind) { r.step(participant.Input{Kind: kind}) }
 
 func (r *radio) wakeUser() {
-	if r.dice.percent(25) {
-		r.vice = pick(r.dice, babbles, stubborn, mute, fades)
+	if r.dice.Percent(25) {
+		r.vice = virtual.Pick(r.dice, babbles, stubborn, mute, fades)
 	}
-	r.pause = pick(r.dice, 800, 2000, 4000)
+	r.pause = virtual.Pick(r.dice, 800, 2000, 4000)
 	r.planWhim()
 }
 
 func (r *radio) planWhim() {
-	r.during(r.dice.millis(20, r.pause), func() {
+	r.during(r.dice.Millis(20, r.pause), func() {
 		if !r.off {
 			r.whim()
 			r.planWhim()
@@ -63,27 +64,27 @@ func (r *radio) planWhim() {
 
 func (r *radio) whim() {
 	switch d := r.dice; {
-	case r.has(babbles) && d.percent(40):
+	case r.has(babbles) && d.Percent(40):
 		r.babble(1 + d.IntN(15))
-	case r.has(fades) && d.percent(40):
-		r.shadowEnds = r.clock.now.Add(d.millis(200, 2500))
-	case d.percent(3), r.settings.Type != "" && d.percent(25):
+	case r.has(fades) && d.Percent(40):
+		r.shadowEnds = r.clock.Now.Add(d.Millis(200, 2500))
+	case d.Percent(3), r.settings.Type != "" && d.Percent(25):
 		r.cancelQueued()
-	case d.percent(6):
+	case d.Percent(6):
 		r.askedForSilence = true
-		r.do(pick(d, participant.StopMedia, participant.ResumeMedia))
+		r.do(virtual.Pick(d, participant.StopMedia, participant.ResumeMedia))
 	case r.atRest(), r.state == participant.PendingRelease:
 		r.press()
 	case r.state == participant.Queued:
-		r.do(pick(d, participant.RequestPosition, participant.RequestPosition, participant.KeepPlace, participant.Press, participant.Release))
-	case d.percent(30):
+		r.do(virtual.Pick(d, participant.RequestPosition, participant.RequestPosition, participant.KeepPlace, participant.Press, participant.Release))
+	case d.Percent(30):
 		r.do(participant.Release)
 	}
 }
 
 func (r *radio) press() {
-	request := participant.Request{Priority: pick(r.dice, r.priorities...), Type: r.urgency}
-	if r.dice.percent(3) {
+	request := participant.Request{Priority: virtual.Pick(r.dice, r.priorities...), Type: r.urgency}
+	if r.dice.Percent(3) {
 		request.Type = mcpt.EmergencyCall // which nobody has authorised
 	}
 	r.step(participant.Input{Kind: participant.Press, Request: request})
@@ -96,7 +97,7 @@ func (r *radio) upgraded() {
 	case events.ImminentPeril:
 		r.urgency = mcpt.ImminentPerilCall
 	}
-	if r.dice.percent(70) {
+	if r.dice.Percent(70) {
 		r.press()
 	}
 }
@@ -104,7 +105,7 @@ func (r *radio) upgraded() {
 // cancelQueued names no private user across a link, where the name would be the dispatcher's own word.
 func (r *radio) cancelQueued() {
 	var users []mcpt.URI
-	if other := pick(r.dice, r.radios...); r.dice.percent(50) && (!other.settings.Privacy || r.server == r.main) && len(other.settings.User) < 250 {
+	if other := virtual.Pick(r.dice, r.radios...); r.dice.Percent(50) && (!other.settings.Privacy || r.server == r.main) && len(other.settings.User) < 250 {
 		users = append(users, other.settings.User)
 	}
 	r.step(participant.Input{Kind: participant.CancelQueued, Users: users})
@@ -122,14 +123,14 @@ func (r *radio) entered() {
 	switch r.state {
 	case participant.HasPermission:
 		r.burst++
-		length := r.dice.millis(300, 500)
+		length := r.dice.Millis(300, 500)
 		if r.stormy {
-			length = r.dice.millis(0, pick(r.dice, 600, 1500, 4000))
+			length = r.dice.Millis(0, virtual.Pick(r.dice, 600, 1500, 4000))
 		}
-		r.speak(r.burst, r.clock.now.Add(length), 0)
+		r.speak(r.burst, r.clock.Now.Add(length), 0)
 	case participant.Releasing:
 		// A broadcast is over, and the radio hangs up (6.2.4.6.4).
-		r.clock.after(0, func() {
+		r.clock.After(0, func() {
 			r.server.whenUp(func() {
 				if !r.gone {
 					r.leave(r)
@@ -140,10 +141,10 @@ func (r *radio) entered() {
 }
 
 func (r *radio) speak(burst int, until events.Time, delay events.Duration) {
-	r.clock.after(delay, func() {
+	r.clock.After(delay, func() {
 		switch {
 		case r.burst != burst || !r.talking():
-		case r.clock.now >= until:
+		case r.clock.Now >= until:
 			r.do(participant.Release)
 		default:
 			if !r.has(mute) {

@@ -1,0 +1,108 @@
+package offnet
+
+import (
+	"cmp"
+	"maps"
+
+	"github.com/floorlog/floorlog/events"
+	"github.com/floorlog/floorlog/events/mcpt"
+)
+
+// Group is the configuration that every radio of a call should have alike
+// (TS 24.483). The zero value has no queue, and caps nobody's priority.
+type Group struct {
+	// Queueing is QueueUsage. The queue holds QueueLimit requests, or fewer if no
+	// more fit in one Granted; zero means as many as fit.
+	Queueing   bool
+	QueueLimit events.Count
+
+	// UserPriority caps the priority of each member that it lists, and
+	// NumLevelHierarchy everybody's (7.2.1.2).
+	UserPriority      map[mcpt.URI]mcpt.Priority
+	NumLevelHierarchy mcpt.Optional[mcpt.Priority]
+}
+
+func (g Group) clone() Group {
+	g.UserPriority = maps.Clone(g.UserPriority)
+	return g
+}
+
+// priority is the floor priority of a request (7.2.1.2, first list).
+func (g *Group) priority(user mcpt.URI, asked mcpt.Priority) mcpt.Priority {
+	if limit, listed := g.UserPriority[user]; listed {
+		asked = min(asked, limit)
+	}
+	if g.NumLevelHierarchy.Present {
+		asked = min(asked, g.NumLevelHierarchy.Value)
+	}
+	return asked
+}
+
+// Urgency orders the types of call in 7.2.1.2.
+type Urgency uint8
+
+// The types of call, least urgent first.
+const (
+	Normal Urgency = iota
+	ImminentPeril
+	Emergency
+)
+
+// callTypes are the Floor Indicator bits that describe a request (7.2.3.2.5).
+const callTypes = mcpt.BroadcastCall | mcpt.SystemCall | mcpt.EmergencyCall | mcpt.ImminentPerilCall
+
+// Claim is one radio's request for the floor, with its priority determined.
+type Claim struct {
+	User     mcpt.URI
+	SSRC     mcpt.SSRC
+	Priority mcpt.Priority
+	Type     mcpt.Indicator // within callTypes
+}
+
+// ClaimIn determines the priority of a Request.
+func (r *Radio) ClaimIn(request *mcpt.Message) Claim {
+	return Claim{
+		User: request.User, SSRC: request.SSRC, Type: request.Indicator.Value & callTypes,
+		Priority: r.Group.priority(request.User, request.Priority.Value),
+	}
+}
+
+// Own is this radio's latest request, as the others will rank it.
+func (r *Radio) Own() Claim {
+	priority := r.Group.priority(r.User, r.request.Priority)
+	if r.Call.MaxPriority.Present {
+		priority = min(priority, r.Call.MaxPriority.Value)
+	}
+	// Only the call can be a broadcast, or one press could put a talker beyond pre-emption.
+	bits := r.Call.Type | r.request.Type&^mcpt.BroadcastCall
+	return Claim{User: r.User, SSRC: r.SSRC, Priority: priority, Type: bits & callTypes}
+}
+
+// Urgency is the most urgent type that the claim has.
+func (c Claim) Urgency() Urgency {
+	switch {
+	case c.Type&mcpt.EmergencyCall != 0:
+		return Emergency
+	case c.Type&mcpt.ImminentPerilCall != 0:
+		return ImminentPeril
+	}
+	return Normal
+}
+
+func (c Claim) compare(other Claim) int {
+	return cmp.Or(cmp.Compare(c.Urgency(), other.Urgency()), cmp.Compare(c.Priority, other.Priority))
+}
+
+// Outranks reports whether the claim goes ahead of another in the queue.
+func (c Claim) Outranks(other Claim) bool { return c.compare(other) > 0 }
+
+// Preempts reports whether the claim takes the floor from a talker (7.2.1.2,
+// second list). Nothing pre-empts an emergency, or a broadcast (7.2.3.2.9).
+func (c Claim) Preempts(talker Claim) bool {
+	return c.Outranks(talker) && talker.Urgency() != Emergency && talker.Type&mcpt.BroadcastCall == 0
+}
+
+// Beats settles a race between two claims, by SSRC if they rank alike (7.2.3.6.10).
+func (c Claim) Beats(other Claim) bool {
+	return cmp.Or(c.compare(other), cmp.Compare(c.SSRC, other.SSRC)) > 0
+}

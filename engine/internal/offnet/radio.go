@@ -1,0 +1,186 @@
+// Package offnet holds what the two off-network designs share: priority
+// (TS 24.380 7.2.1.2), the queue, the messages, the timers and who is believed
+// to arbitrate. It has no transitions of its own. Like the machines that are
+// built on it, it must not touch a clock, a socket or a source of randomness.
+package offnet
+
+import (
+	"time"
+
+	"github.com/floorlog/floorlog/engine/participant"
+	"github.com/floorlog/floorlog/events"
+	"github.com/floorlog/floorlog/events/mcpt"
+)
+
+// Radio is the part of a machine that does not depend on the design.
+type Radio struct {
+	User  mcpt.URI
+	SSRC  mcpt.SSRC
+	Group Group
+
+	State participant.State
+	Call  participant.Call
+	Queue Queue
+
+	// Held is whether the button is down, and Position the place of this radio's request.
+	Held     bool
+	Position mcpt.Position
+
+	request         participant.Request
+	released        bool // by call control, until the next Establish
+	timers          []participant.Running
+	arbitrators     arbitrators
+	indicator       mcpt.Indicator
+	denied, revoked mcpt.Optional[mcpt.Cause]
+
+	// These three last for one step.
+	now     time.Time
+	clause  events.Clause
+	outputs []participant.Output
+}
+
+// NewRadio returns a radio in 'Start-stop'.
+func NewRadio(user mcpt.URI, ssrc mcpt.SSRC, group Group) Radio {
+	return Radio{User: user, SSRC: ssrc, Group: group.clone(), State: participant.StartStop}
+}
+
+// Begin opens a step. It reports false for an input that no state may act on: a
+// stale expiry, the radio's own traffic, a request that names nobody, or
+// anything after the call's release.
+func (r *Radio) Begin(now time.Time, in *Input) bool {
+	r.now, r.outputs = now, nil
+	switch {
+	case r.released:
+		return in.Kind == participant.Establish
+	case in.Kind == participant.Expire:
+		return r.expire(in.Timer)
+	case in.Kind == participant.Media:
+		return in.Source != r.SSRC
+	case in.Is(mcpt.Request), in.Is(mcpt.PositionRequest):
+		return in.Message.SSRC != r.SSRC && in.Message.User != "" && in.Message.User != r.User
+	case in.Is(mcpt.Granted) && !in.Message.AudioSSRC.Present:
+		// By the letter of 7.2.3.5.7, a peer heads this with the grantee's SSRC.
+		return true
+	case in.Kind == participant.Receive:
+		return in.Message.SSRC != r.SSRC
+	}
+	return true
+}
+
+// Outputs returns what the step has produced.
+func (r *Radio) Outputs() []participant.Output { return r.outputs }
+
+// Now is the time of the step.
+func (r *Radio) Now() time.Time { return r.now }
+
+// Under names the clause of the outputs that follow.
+func (r *Radio) Under(clause events.Clause) { r.clause = clause }
+
+func (r *Radio) emit(out participant.Output) {
+	if r.outputs == nil {
+		r.outputs = make([]participant.Output, 0, 2) // enough for a packet of voice
+	}
+	out.Clause = r.clause
+	r.outputs = append(r.outputs, out)
+}
+
+// Discard drops the input.
+func (r *Radio) Discard(clause events.Clause) {
+	r.Under(clause)
+	r.emit(participant.Output{Kind: participant.Discard})
+}
+
+// Notify tells the user something. The cause is nil if no message brought it.
+func (r *Radio) Notify(notice participant.Notice, cause *mcpt.Message) {
+	out := participant.Output{Kind: participant.Notify, Notice: notice}
+	if cause != nil {
+		out.Message = new(*cause)
+	}
+	r.emit(out)
+}
+
+// Enter changes state, and stops every timer but those to keep, so that none outlives its state.
+func (r *Radio) Enter(state participant.State, keep ...participant.TimerName) {
+	r.stopAllBut(keep)
+	if r.State != state {
+		r.State = state
+		r.emit(participant.Output{Kind: participant.Enter, State: state})
+	}
+}
+
+// Establish takes the call's settings, and reports whether this radio began the call by asking for the floor.
+func (r *Radio) Establish(in *Input) (originating bool) {
+	r.Call, r.released = in.Call, false
+	return r.originated()
+}
+
+func (r *Radio) originated() bool { return r.Call.ImplicitRequest || r.Call.Granted }
+
+// ReceiveOnly reports whether the call is somebody else's broadcast (7.2.3.2.9).
+func (r *Radio) ReceiveOnly() bool { return r.Broadcasting() && !r.originated() }
+
+// Broadcasting reports whether the call is a broadcast, in which only the originator may talk.
+func (r *Radio) Broadcasting() bool { return r.Call.Type&mcpt.BroadcastCall != 0 }
+
+// EndSession returns to 'Start-stop' with nothing running.
+func (r *Radio) EndSession() {
+	r.DropRequest()
+	r.Forget()
+	r.Enter(participant.StartStop)
+}
+
+// ReleaseCall is EndSession, after which only an Establish begins another.
+func (r *Radio) ReleaseCall() {
+	r.EndSession()
+	r.released = true
+}
+
+// Press takes a new request from the user.
+func (r *Radio) Press(request participant.Request) {
+	r.request, r.Held = request, true
+	r.denied, r.revoked = mcpt.Optional[mcpt.Cause]{}, mcpt.Optional[mcpt.Cause]{}
+}
+
+// DropRequest spends the press, and gives up any place and any queue.
+func (r *Radio) DropRequest() { r.Held, r.Position, r.Queue = false, 0, nil }
+
+// Denied tells the user of a Deny.
+func (r *Radio) Denied(deny *mcpt.Message) {
+	r.denied = deny.Cause
+	r.Notify(participant.FloorDenied, deny)
+}
+
+// Refuse turns the user down without a Deny from anybody.
+func (r *Radio) Refuse(cause mcpt.Cause) {
+	r.denied, r.Held = mcpt.Some(cause), false
+	r.Notify(participant.FloorDenied, nil)
+}
+
+// Revoke tells the user that the burst was ended for them.
+func (r *Radio) Revoke(cause mcpt.Cause, request *mcpt.Message) {
+	r.revoked, r.Held = mcpt.Some(cause), false
+	r.Notify(participant.FloorRevoked, request)
+}
+
+// Placed tells the user the request's place in the queue.
+func (r *Radio) Placed(position mcpt.Position, news *mcpt.Message) {
+	if r.Position = position; position == 0 {
+		r.Position = mcpt.PositionUnknown
+	}
+	r.Notify(participant.RequestQueued, news)
+}
+
+// Forward lets the user's voice out.
+func (r *Radio) Forward() { r.emit(participant.Output{Kind: participant.Forward, SSRC: r.SSRC}) }
+
+// Status returns what the radio believes, given what only its machine knows.
+func (r *Radio) Status(talking, offered bool) participant.Status {
+	status := participant.Status{
+		State: r.State, MaySend: talking, AudioSSRC: r.SSRC, Offered: offered, Position: r.Position,
+		Indicator: r.indicator, MayRequest: !r.ReceiveOnly(), Denied: r.denied, Revoked: r.revoked,
+	}
+	if talker := r.arbitrators.talker(); talker.SSRC.Present && talker.SSRC.Value != r.SSRC {
+		status.Talkers = []participant.Talker{talker}
+	}
+	return status
+}

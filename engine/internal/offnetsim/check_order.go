@@ -1,0 +1,104 @@
+package offnetsim
+
+import (
+	"fmt"
+	"time"
+
+	"github.com/floorlog/floorlog/engine/participant"
+	"github.com/floorlog/floorlog/events/mcpt"
+)
+
+// rank is a request's standing by 7.2.1.2, worked out apart from the machines.
+type rank struct {
+	urgency  int // 2 for an emergency
+	priority mcpt.Priority
+}
+
+func (h *history) rankOf(s *step) rank {
+	group, request := h.scenario.group, s.input.Request
+	r := rank{priority: request.Priority}
+	if limit, capped := group.UserPriority[h.radios[s.radio].user]; capped {
+		r.priority = min(r.priority, limit)
+	}
+	if group.NumLevelHierarchy.Present {
+		r.priority = min(r.priority, group.NumLevelHierarchy.Value)
+	}
+	if bits := request.Type | h.scenario.call.Type; bits&mcpt.EmergencyCall != 0 {
+		r.urgency = 2
+	} else if bits&mcpt.ImminentPerilCall != 0 {
+		r.urgency = 1
+	}
+	return r
+}
+
+func (r rank) preempts(talker rank) bool {
+	return r.urgency > talker.urgency || r.urgency == talker.urgency && r.urgency < 2 && r.priority > talker.priority
+}
+
+// standing is what checkOrder knows of one radio's request.
+type standing struct {
+	rank     rank
+	open     bool
+	talking  bool
+	released time.Duration // when the user last let go
+	queued   time.Duration // since when; zero if not
+}
+
+// surelyQueued leaves out a place learnt within a round trip of letting go. That
+// may answer the press before, and no message says which it is for.
+func (s standing) surelyQueued() bool { return s.queued > s.released+2*maxLatency }
+
+// checkOrder demands, where nothing went wrong, that a talker gives way to
+// exactly the requests that pre-empt it, that a queued request is never refused,
+// that a grant stands until it lapses, and that equals leave the queue in the order they joined it.
+func checkOrder(h *history, _ *Tally) *finding {
+	if !h.scenario.faultless() {
+		return nil
+	}
+	all := make([]standing, len(h.radios))
+	for i := range h.steps {
+		s := &h.steps[i]
+		me := &all[s.radio]
+		if s.presses() && !me.open {
+			me.rank, me.open = h.rankOf(s), true
+		}
+		if text := h.misorder(s, all); text != "" {
+			return found(s.at, "%s %s", h.name(s.radio), text)
+		}
+		switch me.talking = s.talking; {
+		case s.kind == participant.Release:
+			me.open, me.queued, me.released = false, 0, s.at
+		case s.tells(participant.FloorGranted):
+			me.queued = 0
+		case s.tells(participant.RequestQueued) && me.queued == 0:
+			me.queued = s.at
+		}
+	}
+	return nil
+}
+
+func (h *history) misorder(s *step, all []standing) string {
+	me := all[s.radio]
+	if me.talking && s.kind == participant.Receive && s.input.Message.Type == mcpt.Request {
+		// A user who has pressed again since may have another rank by now.
+		from := h.radioWith(s.input.Message.SSRC)
+		if o := all[from]; from != s.radio && o.released < s.at-maxLatency && o.rank.preempts(me.rank) == s.talking {
+			return fmt.Sprintf("at %v answers %s at %v wrongly", me.rank, h.name(from), o.rank)
+		}
+	}
+	if me.surelyQueued() && s.tells(refusals...) {
+		return "is refused after being queued"
+	}
+	if s.tells(participant.FloorLost) && s.kind != participant.Expire {
+		return "loses a floor that it was granted"
+	}
+	if me.queued == 0 || !s.tells(participant.FloorGranted) || h.scenario.ranked {
+		return ""
+	}
+	for other, o := range all {
+		if o.surelyQueued() && o.queued < me.queued-maxLatency {
+			return "is served before " + h.name(other)
+		}
+	}
+	return ""
+}

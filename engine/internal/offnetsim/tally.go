@@ -1,0 +1,49 @@
+package offnetsim
+
+import (
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/floorlog/floorlog/events"
+)
+
+// twoTalkers is the one situation that no clause stands for.
+const twoTalkers events.Clause = "two talkers"
+
+// Tally is what a number of runs reached, to show that their passing means something.
+type Tally struct {
+	Runs, Steps int
+
+	// The longest that any run took, once calm, to end an overlap and to answer a press.
+	LongestOverlap, LongestAnswer time.Duration
+
+	clauses map[events.Clause]int
+}
+
+func (t *Tally) note(clause events.Clause) {
+	if t.clauses == nil {
+		t.clauses = map[events.Clause]int{}
+	}
+	t.clauses[clause]++
+}
+
+func (t *Tally) add(h *history) {
+	t.Runs++
+	t.Steps += len(h.steps)
+	for i := range h.steps {
+		if s := &h.steps[i]; len(s.outputs) > 0 && s.eventful() {
+			t.note(s.outputs[0].Clause)
+		}
+	}
+}
+
+// Missed returns those of the clauses that no run acted under.
+func (t *Tally) Missed(clauses ...events.Clause) []events.Clause {
+	return slices.DeleteFunc(slices.Clone(clauses), func(c events.Clause) bool { return t.clauses[c] > 0 })
+}
+
+func (t *Tally) String() string {
+	return fmt.Sprintf("%d runs, %d steps, %d overlaps; once calm, longest overlap %s and longest wait for an answer %s",
+		t.Runs, t.Steps, t.clauses[twoTalkers], t.LongestOverlap.Round(ms), t.LongestAnswer.Round(ms))
+}
