@@ -13,6 +13,7 @@ import (
 	"github.com/floorlog/floorlog/engine/snapshot"
 	"github.com/floorlog/floorlog/events"
 	"github.com/floorlog/floorlog/events/mcpt"
+	"github.com/floorlog/floorlog/events/testkit"
 )
 
 // traffic posts random events to a call without waiting, so that records hold several.
@@ -36,28 +37,28 @@ func traffic(o *owner, id events.CallID, random *rand.Rand) {
 				event.Message, event.Expired = nil, &timers[random.IntN(len(timers))]
 			}
 		}
-		must(o.t, o.Post(id, event))
+		testkit.Must(o.t, o.Post(id, event))
 	}
 }
 
 // settled returns a call once all that was posted to it is stored.
 func settled(o *owner, id events.CallID) snapshot.Call {
 	c, err := o.Do(o.ctx, id, func(*call.State) (events.Event, error) { return events.Event{}, fold.ErrNoEffect })
-	must(o.t, err)
+	testkit.Must(o.t, err)
 	return c
 }
 
 // replayed folds a call's events from nothing, with no help from the logged decisions.
 func (r *rig) replayed(id events.CallID) (c snapshot.Call) {
 	for entry, err := range r.log.Read(r.ctx, id, 0) {
-		must(r.t, err)
+		testkit.Must(r.t, err)
 		var record events.Record
 		record, c.Head, err = c.Head.Open(entry.Data)
-		must(r.t, err)
+		testkit.Must(r.t, err)
 		for _, step := range record.Steps {
 			var decisions []events.Decision
 			c.State, decisions, err = fold.Decide(c.State, step.Event)
-			must(r.t, err)
+			testkit.Must(r.t, err)
 			if !events.SameDecisions(decisions, step.Decisions) {
 				r.t.Fatalf("%s, record %d: replay decides %v, and the log has %v", id, record.Index, decisions, step.Decisions)
 			}
@@ -90,7 +91,7 @@ func TestLiveReplaySnapshotAndTakeoverAgree(t *testing.T) {
 		rebuilt, _ := r.follow(t.TempDir())
 		for _, id := range ids {
 			want, err := cbor.Marshal(live[id])
-			must(t, err)
+			testkit.Must(t, err)
 			for route, c := range map[string]snapshot.Call{
 				"full replay": r.replayed(id), "snapshot plus tail": withTail.Live()[id], "a follower from nothing": rebuilt.Live()[id],
 			} {
@@ -113,11 +114,11 @@ func TestLiveReplaySnapshotAndTakeoverAgree(t *testing.T) {
 
 	for _, id := range ids {
 		_, err := o.do(id, events.Event{Released: &events.Released{Step: events.StepTwo}})
-		must(t, err)
+		testkit.Must(t, err)
 	}
 	o.Stop(r.ctx)
 	f, _ := r.follow(snapshots)
-	must(t, f.Save())
+	testkit.Must(t, f.Save())
 	for _, id := range ids {
 		_, inMemory := o.Call(id)
 		stored, found, err := f.Call(id)

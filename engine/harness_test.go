@@ -14,16 +14,10 @@ import (
 	"github.com/floorlog/floorlog/events"
 	"github.com/floorlog/floorlog/events/journal"
 	"github.com/floorlog/floorlog/events/mcpt"
+	"github.com/floorlog/floorlog/events/testkit"
 )
 
 var quiet = slog.New(slog.DiscardHandler)
-
-func must(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
 
 // rig is a real journal, on which owners and followers come and go.
 type rig struct {
@@ -36,10 +30,10 @@ func newRig(t *testing.T) *rig {
 	ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
 	t.Cleanup(cancel)
 	j, err := journal.Open(ctx, journal.Config{Dir: t.TempDir()})
-	must(t, err)
-	t.Cleanup(func() { must(t, j.Close()) })
+	testkit.Must(t, err)
+	t.Cleanup(func() { testkit.Must(t, j.Close()) })
 	log, err := j.Log(ctx, "test")
-	must(t, err)
+	testkit.Must(t, err)
 	return &rig{t: t, ctx: ctx, log: log}
 }
 
@@ -47,21 +41,21 @@ func newRig(t *testing.T) *rig {
 func (r *rig) follow(dir string) (*engine.Follower, func()) {
 	r.t.Helper()
 	store, err := snapshot.Open(dir, quiet)
-	must(r.t, err)
+	testkit.Must(r.t, err)
 	f, err := engine.NewFollower(r.ctx, engine.FollowerConfig{
 		Log: r.log, Store: store.Shard("test"), Logger: quiet,
 	})
-	must(r.t, err)
+	testkit.Must(r.t, err)
 	ctx, cancel := context.WithCancel(r.ctx)
 	done := make(chan error)
 	go func() { done <- f.Run(ctx) }()
 	stop := sync.OnceFunc(func() {
 		cancel()
-		must(r.t, <-done)
-		must(r.t, store.Close())
+		testkit.Must(r.t, <-done)
+		testkit.Must(r.t, store.Close())
 	})
 	r.t.Cleanup(stop)
-	must(r.t, f.Sync(r.ctx))
+	testkit.Must(r.t, f.Sync(r.ctx))
 	return f, stop
 }
 
@@ -77,9 +71,9 @@ type owner struct {
 func (r *rig) claim(node string) *owner {
 	r.t.Helper()
 	last, err := r.log.Owner(r.ctx)
-	must(r.t, err)
+	testkit.Must(r.t, err)
 	claim, err := r.log.Claim(r.ctx, last, node)
-	must(r.t, err)
+	testkit.Must(r.t, err)
 	o := &owner{rig: r}
 	o.Engine = engine.New(engine.Config{Log: r.log, Claim: claim, Outlet: o})
 	r.t.Cleanup(func() { o.Stop(r.ctx) })
@@ -116,10 +110,10 @@ func (o *owner) do(id events.CallID, event events.Event) (snapshot.Call, error) 
 func (o *owner) begin(config events.Call, radios ...radio) {
 	o.t.Helper()
 	_, err := o.do(config.ID, events.Event{Created: &events.Created{Call: config, SSRC: 1}})
-	must(o.t, err)
+	testkit.Must(o.t, err)
 	for _, r := range radios {
 		_, err := o.do(config.ID, r.joins())
-		must(o.t, err)
+		testkit.Must(o.t, err)
 	}
 }
 

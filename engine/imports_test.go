@@ -13,6 +13,8 @@ import (
 	"slices"
 	"strings"
 	"testing"
+
+	"github.com/floorlog/floorlog/events/testkit"
 )
 
 const module = "github.com/floorlog/floorlog/"
@@ -43,7 +45,7 @@ var effects = []string{
 // list runs "go list" and returns the fields of each line.
 func list(t *testing.T, args ...string) (rows [][]string) {
 	out, err := exec.CommandContext(t.Context(), "go", append([]string{"list"}, args...)...).Output()
-	must(t, err)
+	testkit.Must(t, err)
 	for line := range strings.Lines(string(out)) {
 		rows = append(rows, strings.Split(strings.TrimSuffix(line, "\n"), "\t"))
 	}
@@ -84,12 +86,12 @@ func TestTheMachinesArePure(t *testing.T) {
 		var files []*ast.File
 		for _, base := range packages[module+name][2:] {
 			file, err := parser.ParseFile(positions, filepath.Join(packages[module+name][1], base), nil, 0)
-			must(t, err)
+			testkit.Must(t, err)
 			files = append(files, file)
 		}
 		info := &types.Info{Types: map[ast.Expr]types.TypeAndValue{}}
 		_, err := (&types.Config{Importer: compiled}).Check(name, positions, files, info)
-		must(t, err)
+		testkit.Must(t, err)
 		for _, file := range files {
 			for node := range ast.Preorder(file) {
 				if fault := impurity(node, info); fault != "" {

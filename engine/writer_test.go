@@ -9,6 +9,7 @@ import (
 	"github.com/floorlog/floorlog/engine/fold"
 	"github.com/floorlog/floorlog/events"
 	"github.com/floorlog/floorlog/events/mcpt"
+	"github.com/floorlog/floorlog/events/testkit"
 )
 
 func TestNothingIsReleasedBeforeItIsLogged(t *testing.T) {
@@ -23,7 +24,7 @@ func TestNothingIsReleasedBeforeItIsLogged(t *testing.T) {
 	o.begin(events.NewCall("c"), 0, 1)
 	for _, kind := range []mcpt.Type{mcpt.Request, mcpt.Release} {
 		_, err := o.do("c", radio(0).sends(kind, 0))
-		must(t, err)
+		testkit.Must(t, err)
 	}
 	if n := len(o.commits()); n != 5 {
 		t.Fatalf("released %d records of 5", n)
@@ -40,7 +41,7 @@ func TestADeposedOwnerReleasesNothing(t *testing.T) {
 	successor := r.claim("new")
 	successor.Resume(f.Live())
 	_, err := successor.do("c", radio(1).sends(mcpt.Request, 0))
-	must(t, err)
+	testkit.Must(t, err)
 
 	before := len(old.commits())
 	if _, err := old.do("c", radio(0).sends(mcpt.Request, 0)); !errors.Is(err, engine.ErrStopped) {
@@ -64,11 +65,11 @@ func TestAnOldOwnersLateRecordIsTakenIn(t *testing.T) {
 	f, _ := r.follow(t.TempDir())
 	stale := f.Live()
 	_, err := old.do("c", radio(0).sends(mcpt.Request, 0))
-	must(t, err)
+	testkit.Must(t, err)
 
 	successor.Resume(stale)
 	c, err := successor.do("c", radio(1).sends(mcpt.Request, 0))
-	must(t, err)
+	testkit.Must(t, err)
 	first := successor.commits()[0].Steps[0]
 	if got := fmt.Sprint(first.Event, "; ", first.Decisions[0], "; ", &c.State.Floor); got !=
 		"call resumed on new; a <- Granted duration=30s priority=0 ssrc=0xc8; floor taken: a; queue: b" {
@@ -87,7 +88,7 @@ func TestEventsThatWaitShareARecordAndAreBounded(t *testing.T) {
 		close(held)
 		<-resume
 	}
-	must(t, o.Post("c", radio(0).sends(mcpt.Request, 0)))
+	testkit.Must(t, o.Post("c", radio(0).sends(mcpt.Request, 0)))
 	<-held
 	waiting := 0
 	for ; o.Post("c", radio(1).sends(mcpt.PositionRequest, 0)) == nil; waiting++ {
@@ -99,7 +100,7 @@ func TestEventsThatWaitShareARecordAndAreBounded(t *testing.T) {
 		t.Fatalf("a full inbox answers %v", err)
 	}
 	c, _ := o.Call("c")
-	must(t, o.Post("c", events.Event{Expired: &c.State.Timers[0]})) // an expiry is never refused
+	testkit.Must(t, o.Post("c", events.Event{Expired: &c.State.Timers[0]})) // an expiry is never refused
 	close(resume)
 	o.Stop(r.ctx)
 
@@ -119,7 +120,7 @@ func TestAnIDIsNeverUsedTwice(t *testing.T) {
 	o := r.claim("n1")
 	o.begin(events.NewCall("c"))
 	_, err := o.do("c", events.Event{Released: &events.Released{Step: events.StepTwo}})
-	must(t, err)
+	testkit.Must(t, err)
 	for _, creator := range []*owner{o, r.claim("n2")} {
 		if _, err := creator.do("c", events.Event{Created: &events.Created{Call: events.NewCall("c")}}); !errors.Is(err, fold.ErrConflict) {
 			t.Fatalf("creating an ended call again: %v", err)

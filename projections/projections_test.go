@@ -21,6 +21,7 @@ import (
 	"github.com/floorlog/floorlog/events"
 	"github.com/floorlog/floorlog/events/journal"
 	"github.com/floorlog/floorlog/events/mcpt"
+	"github.com/floorlog/floorlog/events/testkit"
 	"github.com/floorlog/floorlog/projections"
 	"github.com/floorlog/floorlog/projections/activity"
 )
@@ -31,13 +32,6 @@ var (
 	users  = []mcpt.URI{"sip:a", "sip:ab", "sip:b", "sip:é"}
 	groups = []mcpt.URI{"", "sip:g", "sip:g/1"}
 )
-
-func must(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
 
 // story is a call as the test knows it.
 type story struct {
@@ -78,7 +72,7 @@ func invent(t *testing.T, dice *rand.Rand, id events.CallID) *story {
 			do(events.Event{Left: &events.Left{Participant: who, Step: events.StepTwo}})
 		default:
 			packet, err := (&mcpt.Message{Type: []mcpt.Type{mcpt.Request, mcpt.Request, mcpt.Release}[roll%3], SSRC: mcpt.SSRC(9 + i)}).Marshal()
-			must(t, err)
+			testkit.Must(t, err)
 			do(events.Event{Message: &events.Message{From: who, Source: address, Packet: packet}})
 		}
 	}
@@ -89,7 +83,7 @@ func invent(t *testing.T, dice *rand.Rand, id events.CallID) *story {
 	var head events.Head
 	for steps := range slices.Chunk(s.steps, 1+dice.IntN(6)) {
 		data, next, err := head.Seal(fold.Rules, 1, steps)
-		must(t, err)
+		testkit.Must(t, err)
 		head, s.records = next, append(s.records, data)
 	}
 	return s
@@ -105,11 +99,11 @@ type world struct {
 
 func newWorld(t *testing.T, calls int) *world {
 	j, err := journal.Open(t.Context(), journal.Config{Dir: t.TempDir()})
-	must(t, err)
-	t.Cleanup(func() { must(t, j.Close()) })
+	testkit.Must(t, err)
+	t.Cleanup(func() { testkit.Must(t, j.Close()) })
 	w := &world{t: t, seqs: map[events.CallID]journal.Seq{}}
 	w.log, err = j.Log(t.Context(), "test")
-	must(t, err)
+	testkit.Must(t, err)
 	dice := rand.New(rand.NewPCG(1, 2))
 	for i := range calls {
 		w.stories = append(w.stories, invent(t, dice, events.CallID(fmt.Sprint("c/", i))))
@@ -122,7 +116,7 @@ func (w *world) append(each int) {
 	for _, s := range w.stories {
 		for range min(each, len(s.records)) {
 			seq, err := w.log.Append(w.t.Context(), s.id, w.seqs[s.id], s.records[0])
-			must(w.t, err)
+			testkit.Must(w.t, err)
 			w.seqs[s.id], s.records = seq, s.records[1:]
 		}
 	}
@@ -131,16 +125,16 @@ func (w *world) append(each int) {
 // open catches the store in dir up with the journal, looks at it, and closes it.
 func (w *world) open(dir string, look func(*snapshot.Shard)) {
 	store, err := snapshot.Open(dir, quiet)
-	must(w.t, err)
-	defer func() { must(w.t, store.Close()) }()
+	testkit.Must(w.t, err)
+	defer func() { testkit.Must(w.t, store.Close()) }()
 	f, err := engine.NewFollower(w.t.Context(), engine.FollowerConfig{Log: w.log, Store: store.Shard("test"), Logger: quiet, Project: projections.Project})
-	must(w.t, err)
+	testkit.Must(w.t, err)
 	ctx, cancel := context.WithTimeout(w.t.Context(), 2*time.Minute)
 	done := make(chan error, 1)
 	go func() { done <- f.Run(ctx); cancel() }()
 	err = f.Sync(ctx)
 	cancel()
-	must(w.t, errors.Join(err, <-done))
+	testkit.Must(w.t, errors.Join(err, <-done))
 	look(f.Store)
 }
 
@@ -149,7 +143,7 @@ func (w *world) digest(dir string) string {
 	hash := sha256.New()
 	w.open(dir, func(shard *snapshot.Shard) {
 		for row, err := range shard.Descend(nil, []byte{0xff}) {
-			must(w.t, err)
+			testkit.Must(w.t, err)
 			fmt.Fprintf(hash, "%x=%x\n", row.Key, row.Value)
 		}
 	})
@@ -162,7 +156,7 @@ func TestEveryRouteToTheStoreGivesTheSameRows(t *testing.T) {
 	for round := range 5 {
 		w.append(2)
 		if w.digest(stepwise); round == 1 {
-			must(t, os.CopyFS(crashed, os.DirFS(stepwise))) // all that a kill leaves: the last save to reach the disk
+			testkit.Must(t, os.CopyFS(crashed, os.DirFS(stepwise))) // all that a kill leaves: the last save to reach the disk
 		}
 	}
 	w.append(100)
@@ -177,7 +171,7 @@ func TestEveryRouteToTheStoreGivesTheSameRows(t *testing.T) {
 	w.open(stepwise, func(shard *snapshot.Shard) {
 		position, err := shard.Position()
 		position.Models++
-		must(t, errors.Join(err, shard.Commit(position, nil, []snapshot.Row{{Key: []byte("of another version")}})))
+		testkit.Must(t, errors.Join(err, shard.Commit(position, nil, []snapshot.Row{{Key: []byte("of another version")}})))
 	})
 	if got := w.digest(stepwise); got != want {
 		t.Errorf("from rows of another version: %s, not %s", got, want)
@@ -242,7 +236,7 @@ func (w *world) checkCalls(shard *snapshot.Shard, f projections.Filter, limit in
 	}
 	for cursor, more := projections.Cursor(""), true; more; more = cursor != "" {
 		page, next, err := projections.Find([]*snapshot.Shard{shard}, f, cursor, limit)
-		must(w.t, err)
+		testkit.Must(w.t, err)
 		for _, listed := range page {
 			got = append(got, listed.ID)
 		}

@@ -10,6 +10,7 @@ import (
 	"github.com/floorlog/floorlog/engine/fold"
 	"github.com/floorlog/floorlog/engine/snapshot"
 	"github.com/floorlog/floorlog/events"
+	"github.com/floorlog/floorlog/events/testkit"
 	"github.com/floorlog/floorlog/projections"
 )
 
@@ -21,14 +22,14 @@ func projectSteps(t *testing.T, shard *snapshot.Shard, steps []events.Step) (sta
 		rows = append(rows, projections.Project(&events.Record{Index: events.Index(i + 1), Steps: steps[i : i+1]}, &before)...)
 		state, _, _ = fold.Follow(state, &steps[i])
 	}
-	must(t, shard.Commit(snapshot.Position{}, nil, rows))
+	testkit.Must(t, shard.Commit(snapshot.Position{}, nil, rows))
 	return state
 }
 
 func TestAForgottenCallLeavesNoRowHoweverFarItWasFollowed(t *testing.T) {
 	t.Parallel()
 	store, err := snapshot.Open(t.TempDir(), quiet)
-	must(t, err)
+	testkit.Must(t, err)
 	defer store.Close()
 	with, without, dice := store.Shard("with"), store.Shard("without"), rand.New(rand.NewPCG(4, 4))
 	var forget []snapshot.Row
@@ -42,11 +43,11 @@ func TestAForgottenCallLeavesNoRowHoweverFarItWasFollowed(t *testing.T) {
 		state := projectSteps(t, with, steps[:min(len(steps), dice.IntN(2*len(steps)))])
 		forget = append(forget, projections.Forget(&state)...)
 	}
-	must(t, with.Commit(snapshot.Position{}, nil, forget))
+	testkit.Must(t, with.Commit(snapshot.Position{}, nil, forget))
 
 	rows := func(shard *snapshot.Shard) (all []string) {
 		for row, err := range shard.Descend(nil, []byte{0xff}) {
-			must(t, err)
+			testkit.Must(t, err)
 			all = append(all, fmt.Sprintf("%q %x", row.Key, row.Value))
 		}
 		return all
@@ -56,7 +57,7 @@ func TestAForgottenCallLeavesNoRowHoweverFarItWasFollowed(t *testing.T) {
 	}
 	var ends []events.Time
 	for ending, err := range projections.Endings(with) {
-		must(t, err)
+		testkit.Must(t, err)
 		ends = append(ends, ending.At)
 	}
 	if len(ends) < 10 || !slices.IsSorted(ends) {

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/floorlog/floorlog/events"
+	"github.com/floorlog/floorlog/events/testkit"
 	"github.com/floorlog/floorlog/gateway/api"
 )
 
@@ -27,13 +28,13 @@ func TestBackupRestoreRetentionAndVerify(t *testing.T) {
 
 	block := filepath.Join(n.Data, "journal/jetstream/floorlog/streams/FLOORLOG_main/msgs/1.blk")
 	data, err := os.ReadFile(block)
-	must(t, err)
+	testkit.Must(t, err)
 	data[bytes.Index(data, []byte("sip:ben"))] ^= 1
-	must(t, os.WriteFile(block, data, 0o600))
+	testkit.Must(t, os.WriteFile(block, data, 0o600))
 	contains(t, floorlog(t, 1, "verify", "--data", n.Data), "call fire: ", "does not match its checksum", "Damaged")
 	contains(t, floorlog(t, 2, "restore", backup, "--data", n.Data), "not empty")
 
-	must(t, os.RemoveAll(n.Data))
+	testkit.Must(t, os.RemoveAll(n.Data))
 	contains(t, floorlog(t, 0, "restore", backup, "--data", n.Data), "Released 1 call", "Whole")
 	contains(t, floorlog(t, 0, "replay", "fire", "--data", n.Data, "--json"), `"identical":true`)
 	contains(t, floorlog(t, 0, "history", "fire", "--data", n.Data), "released")
@@ -41,11 +42,11 @@ func TestBackupRestoreRetentionAndVerify(t *testing.T) {
 	contains(t, floorlog(t, 1, "replay", "--bundle", bundle, "--head", head), "the filed hash is that of record")
 
 	n.Args = append(n.Args, "--retain-for", "1ms", "--retain-size", "1GiB")
-	must(t, n.Start())
-	must(t, n.Ready(patient(t)))
+	testkit.Must(t, n.Start())
+	testkit.Must(t, n.Ready(patient(t)))
 	var gone *api.Error
 	for ctx := patient(t); gone == nil || gone.Code != api.Removed; time.Sleep(10 * time.Millisecond) {
-		must(t, ctx.Err())
+		testkit.Must(t, ctx.Err())
 		_, err := c.Call(ctx, c.id)
 		gone, _ = errors.AsType[*api.Error](err)
 	}

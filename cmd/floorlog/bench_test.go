@@ -7,6 +7,7 @@ import (
 
 	"github.com/floorlog/floorlog/cmd/floorlog/internal/bench"
 	"github.com/floorlog/floorlog/events"
+	"github.com/floorlog/floorlog/events/testkit"
 	"github.com/floorlog/floorlog/gateway/api"
 )
 
@@ -25,14 +26,14 @@ func TestBenchCountsWhatTheLogHolds(t *testing.T) {
 	t.Parallel()
 	n := serve(t)
 	var r bench.Result
-	must(t, json.Unmarshal([]byte(floorlog(t, 0, "bench", "--server", n.Client.URL, "--json",
+	testkit.Must(t, json.Unmarshal([]byte(floorlog(t, 0, "bench", "--server", n.Client.URL, "--json",
 		"--calls", "2", "--radios", "3", "--every", "200ms", "--lifetime", "500ms", "--duration", "1s")), &r))
 	list, err := n.Client.Calls(patient(t), "", 100)
-	must(t, err)
+	testkit.Must(t, err)
 	var bursts uint64
 	for _, c := range list.Calls {
 		found, err := n.Client.Bursts(patient(t), c.ID, api.Query{})
-		must(t, err)
+		testkit.Must(t, err)
 		if bursts += uint64(len(found.Bursts)); c.State != events.CallReleased {
 			t.Errorf("call %s was left %s", c.ID, c.State)
 		}

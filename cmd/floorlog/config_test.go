@@ -14,13 +14,14 @@ import (
 
 	"github.com/floorlog/floorlog/cmd/floorlog/internal/local"
 	"github.com/floorlog/floorlog/events"
+	"github.com/floorlog/floorlog/events/testkit"
 	"github.com/floorlog/floorlog/gateway/api"
 )
 
 func saved(t *testing.T, dir, name, text string) string {
 	t.Helper()
 	path := filepath.Join(dir, name)
-	must(t, os.WriteFile(path, []byte(text), 0o600))
+	testkit.Must(t, os.WriteFile(path, []byte(text), 0o600))
 	return path
 }
 
@@ -59,10 +60,10 @@ func TestConfigCheckNamesTheKeyAndTouchesNothing(t *testing.T) {
 func TestThePackagedAndDocumentedFilesAreValid(t *testing.T) {
 	t.Parallel()
 	packaged, err := filepath.Abs("../../packaging/floorlog.yaml")
-	must(t, err)
+	testkit.Must(t, err)
 	contains(t, floorlog(t, 0, "config", "check", packaged), "is valid")
 	page, err := os.ReadFile("../../docs/configuration.md")
-	must(t, err)
+	testkit.Must(t, err)
 	examples := regexp.MustCompile("(?s)```yaml\n(.*?)```").FindAllSubmatch(page, -1)
 	if examples == nil {
 		t.Fatal("the page has no example")
@@ -76,7 +77,7 @@ func TestEveryNodeAnswersByTheOwnersProfiles(t *testing.T) {
 	t.Parallel()
 	dir := t.TempDir()
 	nodes, err := local.NewCluster(binary, dir)
-	must(t, err)
+	testkit.Must(t, err)
 	limits := map[*local.Node]uint8{}
 	for i, n := range nodes {
 		limits[n] = uint8(i + 1)
@@ -84,9 +85,9 @@ func TestEveryNodeAnswersByTheOwnersProfiles(t *testing.T) {
 		n.Env = append(n.Env, "FLOORLOG_CONFIG="+saved(t, dir, n.Name+".yaml", text))
 	}
 	t.Cleanup(nodes.Kill)
-	must(t, nodes.Start(patient(t)))
+	testkit.Must(t, nodes.Start(patient(t)))
 	owner, other, err := nodes.Owner(patient(t))
-	must(t, err)
+	testkit.Must(t, err)
 	creates := func(n *local.Node, id events.CallID, as *local.Node) {
 		t.Helper()
 		call, err := n.Client.CreateFromProfile(patient(t), api.ProfiledCall{ID: id, Group: "sip:fire@x"})
@@ -97,16 +98,16 @@ func TestEveryNodeAnswersByTheOwnersProfiles(t *testing.T) {
 	creates(other, "first", owner)
 	creates(owner, "first", owner)
 
-	must(t, owner.Signal(syscall.SIGTERM))
-	must(t, owner.Wait())
+	testkit.Must(t, owner.Signal(syscall.SIGTERM))
+	testkit.Must(t, owner.Wait())
 	successor, other, err := nodes.Without(owner).Owner(patient(t))
-	must(t, err)
-	must(t, nodes.Without(owner).Ready(patient(t)))
+	testkit.Must(t, err)
+	testkit.Must(t, nodes.Without(owner).Ready(patient(t)))
 	creates(other, "first", owner)
 	creates(other, "second", successor)
 
 	log, err := os.ReadFile(owner.Data + ".log")
-	must(t, err)
+	testkit.Must(t, err)
 	contains(t, string(log), `"level":"INFO","msg":"serving"`)
 	for line := range strings.Lines(string(log)) {
 		if !json.Valid([]byte(line)) {

@@ -14,6 +14,7 @@ import (
 	"github.com/floorlog/floorlog/cmd/floorlog/internal/local"
 	"github.com/floorlog/floorlog/events"
 	"github.com/floorlog/floorlog/events/mcpt"
+	"github.com/floorlog/floorlog/events/testkit"
 	"github.com/floorlog/floorlog/gateway/api"
 	"github.com/floorlog/floorlog/gateway/radio"
 )
@@ -32,13 +33,6 @@ func TestMain(m *testing.M) {
 		panic(fmt.Sprintf("%v: %s", err, out))
 	}
 	m.Run()
-}
-
-func must(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
 }
 
 // patient returns a context that ends only if something has hung.
@@ -76,15 +70,15 @@ func contains(t *testing.T, text string, parts ...string) {
 // serve starts a node on its own.
 func serve(t *testing.T) *local.Node {
 	t.Helper()
-	floor, err := local.FreeAddress()
-	must(t, err)
-	media, err := local.FreeAddress()
-	must(t, err)
+	floor, err := testkit.FreeAddress()
+	testkit.Must(t, err)
+	media, err := testkit.FreeAddress()
+	testkit.Must(t, err)
 	n, err := local.NewNode(binary, t.TempDir(), "node", "--floor", floor, "--media", media)
-	must(t, err)
+	testkit.Must(t, err)
 	t.Cleanup(n.Kill)
-	must(t, n.Start())
-	must(t, n.Ready(patient(t)))
+	testkit.Must(t, n.Start())
+	testkit.Must(t, n.Ready(patient(t)))
 	return n
 }
 
@@ -103,7 +97,7 @@ func newCall(t *testing.T, n *local.Node, id events.CallID, adjust ...func(*even
 		change(&config)
 	}
 	_, err := n.Client.Create(patient(t), config)
-	must(t, err)
+	testkit.Must(t, err)
 	return liveCall{t, n.Client, id}
 }
 
@@ -117,22 +111,22 @@ func (c liveCall) join(name events.ParticipantID, priority mcpt.Priority, adjust
 	c.t.Helper()
 	join := api.Join{ID: name, User: mcpt.URI("sip:" + name + "@example.test"), Queueing: true, MaxPriority: &priority}
 	r, err := radio.Listen(radio.Config{User: join.User, Priority: priority})
-	must(c.t, err)
+	testkit.Must(c.t, err)
 	c.t.Cleanup(func() { r.Close() })
 	join.FloorAddr, join.MediaAddr, join.SSRC = r.FloorAddr(), r.MediaAddr(), new(r.SSRC())
 	for _, change := range adjust {
 		change(&join)
 	}
 	admission, err := c.Join(patient(c.t), c.id, join)
-	must(c.t, err)
-	must(c.t, r.Join(radio.Call{Floor: admission.FloorAddr, Media: admission.MediaAddr, PreemptPriority: mcpt.Some[mcpt.Priority](200)}))
+	testkit.Must(c.t, err)
+	testkit.Must(c.t, r.Join(radio.Call{Floor: admission.FloorAddr, Media: admission.MediaAddr, PreemptPriority: mcpt.Some[mcpt.Priority](200)}))
 	return handset{r, c.t}
 }
 
 func (c liveCall) get() api.Call {
 	c.t.Helper()
 	got, err := c.Call(patient(c.t), c.id)
-	must(c.t, err)
+	testkit.Must(c.t, err)
 	return got
 }
 
@@ -150,7 +144,7 @@ func (h handset) until(condition func(radio.Status) bool) {
 
 func (h handset) presses(then func(radio.Status) bool) {
 	h.t.Helper()
-	must(h.t, h.Press())
+	testkit.Must(h.t, h.Press())
 	h.until(then)
 }
 
@@ -160,7 +154,7 @@ func isQueued(s radio.Status) bool { return s.Position > 0 }
 // heardBy says some words, and checks that they are the next that each listener hears.
 func (h handset) heardBy(words string, listeners ...handset) {
 	h.t.Helper()
-	must(h.t, h.SendVoice([]byte(words)))
+	testkit.Must(h.t, h.SendVoice([]byte(words)))
 	for i, listener := range listeners {
 		select {
 		case voice := <-listener.Voice():

@@ -11,6 +11,7 @@ import (
 	"testing"
 
 	"github.com/floorlog/floorlog/events"
+	"github.com/floorlog/floorlog/events/testkit"
 	"github.com/floorlog/floorlog/gateway/api"
 	"github.com/floorlog/floorlog/gateway/radio"
 )
@@ -24,7 +25,7 @@ func playIncident(c liveCall) (ben handset) {
 	ben.presses(isQueued)
 	idle := cy.Status().State
 	cy.presses(func(s radio.Status) bool { return s.State == idle })
-	must(c.t, ann.Release())
+	testkit.Must(c.t, ann.Release())
 	ben.until(maySend)
 	ben.heardBy("two", ann)
 	return ben
@@ -35,14 +36,14 @@ func TestInvestigatingACall(t *testing.T) {
 	n, dir := serve(t), t.TempDir()
 	c := newCall(t, n, "=fire", func(c *events.Call) { c.Group = "sip:fire@example.test" })
 	playIncident(c)
-	must(t, c.Release(patient(t), c.id, events.StepTwo))
+	testkit.Must(t, c.Release(patient(t), c.id, events.StepTwo))
 	newCall(t, n, "later")
 	ask := func(status int, args ...string) string {
 		t.Helper()
 		return floorlog(t, status, append(args, "--server", c.URL)...)
 	}
 	var list api.BurstList
-	must(t, json.Unmarshal([]byte(ask(0, "history", "=fire", "--bursts", "--json")), &list))
+	testkit.Must(t, json.Unmarshal([]byte(ask(0, "history", "=fire", "--bursts", "--json")), &list))
 	if b := list.Bursts; len(b) != 2 || b[0].Packets != 1 || !b[0].Counted || b[1].User != "sip:ben@example.test" {
 		t.Fatalf("%+v", list)
 	}
@@ -53,7 +54,7 @@ func TestInvestigatingACall(t *testing.T) {
 		"--group sip:fire@example.test": "'=fire", "--at " + granted: "'=fire", "--from " + granted: "later '=fire", "--to 2001-01-01": "",
 	} {
 		rows, err := csv.NewReader(strings.NewReader(ask(0, strings.Fields("calls --csv "+filter)...))).ReadAll()
-		must(t, err)
+		testkit.Must(t, err)
 		var got []string
 		for _, row := range rows[1:] {
 			got = append(got, row[0])
@@ -86,10 +87,10 @@ func TestInvestigatingACall(t *testing.T) {
 	for _, lose := range []string{"nothing", "pebble"} {
 		n.Kill()
 		if lose == "pebble" {
-			must(t, os.Rename(filepath.Join(n.Data, lose), filepath.Join(dir, lose)))
+			testkit.Must(t, os.Rename(filepath.Join(n.Data, lose), filepath.Join(dir, lose)))
 		}
-		must(t, n.Start())
-		must(t, n.Ready(patient(t)))
+		testkit.Must(t, n.Start())
+		testkit.Must(t, n.Ready(patient(t)))
 		contains(t, ask(0, "calls", "--ended", "--json"), calls)
 		for i, view := range views {
 			if slices.Contains(view, "--bursts") || slices.Contains(view, "--requests") {
@@ -110,15 +111,15 @@ func checkTampering(t *testing.T, file, head string) {
 	contains(t, floorlog(t, exitFinding, "replay", "--bundle", file, "--head", strings.Repeat("1", len(head))), "no record has the filed hash")
 	contains(t, floorlog(t, exitCannotRun, "history", "other", "--bundle", file), "it holds call =fire")
 	data, err := os.ReadFile(file)
-	must(t, err)
+	testkit.Must(t, err)
 	lines := bytes.SplitAfter(data, []byte("\n"))
-	must(t, os.WriteFile(file, bytes.Join(slices.Delete(lines, 7, 8), nil), 0o600))
+	testkit.Must(t, os.WriteFile(file, bytes.Join(slices.Delete(lines, 7, 8), nil), 0o600))
 	contains(t, floorlog(t, exitFinding, "replay", "--bundle", file), "record 6 is missing")
 	contains(t, floorlog(t, exitFinding, "replay", "--bundle", file, "--json"), `"fault":{"record":6,"kind":"missing"}`)
 	floorlog(t, exitFinding, "explain", "--bundle", file, "--record", "2")
 
 	out := filepath.Join(t.TempDir(), "kept")
-	must(t, os.WriteFile(out, []byte("before"), 0o600))
+	testkit.Must(t, os.WriteFile(out, []byte("before"), 0o600))
 	floorlog(t, exitFinding, "export", "--bundle", file, "--format", "pcapng", "--out", out)
 	kept, _ := os.ReadFile(out)
 	if left, _ := os.ReadDir(filepath.Dir(out)); string(kept) != "before" || len(left) != 1 {

@@ -13,6 +13,7 @@ import (
 	"github.com/floorlog/floorlog/engine/call"
 	"github.com/floorlog/floorlog/engine/fold"
 	"github.com/floorlog/floorlog/events"
+	"github.com/floorlog/floorlog/events/testkit"
 	"github.com/floorlog/floorlog/gateway/api"
 )
 
@@ -25,7 +26,7 @@ func TestCommandsThatCannotRunSayWhy(t *testing.T) {
 	t.Parallel()
 	n := serve(t)
 	empty := filepath.Join(t.TempDir(), "empty")
-	must(t, os.WriteFile(empty, []byte("\r\n"), 0o600))
+	testkit.Must(t, os.WriteFile(empty, []byte("\r\n"), 0o600))
 	for command, cause := range map[string]string{
 		"":                                        "expected one of",
 		"serve --flor x":                          "--flor",
@@ -45,8 +46,8 @@ func TestCommandsThatCannotRunSayWhy(t *testing.T) {
 	} {
 		contains(t, floorlog(t, exitCannotRun, strings.Fields(command)...), cause)
 	}
-	must(t, n.Signal(syscall.SIGTERM))
-	must(t, n.Wait())
+	testkit.Must(t, n.Signal(syscall.SIGTERM))
+	testkit.Must(t, n.Wait())
 	contains(t, floorlog(t, exitCannotRun, "calls", "--server", n.Client.URL), "connection refused")
 }
 
@@ -72,7 +73,7 @@ func TestATokenFileReadsAsEditorsSaveIt(t *testing.T) {
 	t.Parallel()
 	for _, saved := range []string{"key", "key\n", "\ufeffkey\r\n", "\xff\xfek\x00e\x00y\x00\r\x00\n\x00"} {
 		flag := tokenFlag{TokenFile: filepath.Join(t.TempDir(), "token")}
-		must(t, os.WriteFile(flag.TokenFile, []byte(saved), 0o600))
+		testkit.Must(t, os.WriteFile(flag.TokenFile, []byte(saved), 0o600))
 		if token, err := flag.token(); token != "key" || err != nil {
 			t.Errorf("%q reads as %q, %v", saved, token, err)
 		}
@@ -83,10 +84,10 @@ func TestATokenFileReadsAsEditorsSaveIt(t *testing.T) {
 func doctoredNode(t *testing.T, rules events.RulesVersion) string {
 	created := events.Event{Created: &events.Created{Call: events.NewCall("c")}}
 	_, decisions, err := fold.Decide(call.State{}, created)
-	must(t, err)
+	testkit.Must(t, err)
 	decisions[0].Start.Name = events.RepeatIdle
 	data, head, err := events.Head{}.Seal(rules, 1, []events.Step{{Event: created, Decisions: decisions}})
-	must(t, err)
+	testkit.Must(t, err)
 	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		out := json.NewEncoder(w)
 		if strings.HasSuffix(r.URL.Path, "/records") {

@@ -19,6 +19,7 @@ import (
 	"github.com/floorlog/floorlog/events"
 	"github.com/floorlog/floorlog/events/mcpt"
 	"github.com/floorlog/floorlog/events/srtcp"
+	"github.com/floorlog/floorlog/events/testkit"
 	"github.com/floorlog/floorlog/gateway/api"
 	"github.com/floorlog/floorlog/replay/capture"
 )
@@ -32,7 +33,7 @@ func secretsFile(t *testing.T, octets ...int) (path string, words []string) {
 		words = append(words, hex.EncodeToString(random))
 	}
 	path = filepath.Join(t.TempDir(), "keys")
-	must(t, os.WriteFile(path, []byte("\ufeff"+strings.Join(words, " ")+"\r\n"), 0o600))
+	testkit.Must(t, os.WriteFile(path, []byte("\ufeff"+strings.Join(words, " ")+"\r\n"), 0o600))
 	return path, words
 }
 
@@ -55,18 +56,18 @@ func (w *wiretap) address() netip.AddrPort {
 
 func (w *wiretap) write(datagram []byte) {
 	w.t.Helper()
-	must(w.t, w.tape.WriteUDP(events.At(time.Now()), w.address(), w.server, datagram, ""))
+	testkit.Must(w.t, w.tape.WriteUDP(events.At(time.Now()), w.address(), w.server, datagram, ""))
 	_, err := w.conn.WriteToUDPAddrPort(datagram, w.server)
-	must(w.t, err)
+	testkit.Must(w.t, err)
 }
 
 func (w *wiretap) sends(kind mcpt.Type) {
 	w.t.Helper()
 	packet, err := (&mcpt.Message{Type: kind, SSRC: tappedSSRC}).Marshal()
-	must(w.t, err)
+	testkit.Must(w.t, err)
 	w.sent++
 	datagram, err := w.cipher.Protect(packet, w.sent)
-	must(w.t, err)
+	testkit.Must(w.t, err)
 	w.said = append(w.said, datagram)
 	w.write(datagram)
 }
@@ -75,17 +76,17 @@ func (w *wiretap) sends(kind mcpt.Type) {
 func (w *wiretap) gets(want mcpt.Type) {
 	w.t.Helper()
 	for buffer, waited := make([]byte, 2048), 0; ; {
-		must(w.t, w.conn.SetReadDeadline(time.Now().Add(time.Second)))
+		testkit.Must(w.t, w.conn.SetReadDeadline(time.Now().Add(time.Second)))
 		n, err := w.conn.Read(buffer)
 		if errors.Is(err, os.ErrDeadlineExceeded) && waited < 60 {
 			waited++
 			_, _ = w.conn.WriteToUDPAddrPort(w.said[len(w.said)-1], w.server) // the next read shows any failure
 			continue
 		}
-		must(w.t, err)
-		must(w.t, w.tape.WriteUDP(events.At(time.Now()), w.server, w.address(), buffer[:n], ""))
+		testkit.Must(w.t, err)
+		testkit.Must(w.t, w.tape.WriteUDP(events.At(time.Now()), w.server, w.address(), buffer[:n], ""))
 		packet, err := w.cipher.Open(buffer[:n])
-		must(w.t, err)
+		testkit.Must(w.t, err)
 		label, _ := srtcp.LabelOf(buffer[:n])
 		if label.Index <= w.heard {
 			w.t.Fatalf("index %d came after %d", label.Index, w.heard)
@@ -118,31 +119,31 @@ func TestProtectionOutlastsATakeoverAndAKill(t *testing.T) {
 	annFile, annKey := secretsFile(t, 4, 16, 12)
 	benFile, benKey := secretsFile(t, 4, 16, 12)
 	cluster, err := local.NewCluster(binary, t.TempDir(), "--seal-key-file", sealFile)
-	must(t, err)
+	testkit.Must(t, err)
 	t.Cleanup(cluster.Kill)
-	must(t, cluster.Start(ctx))
+	testkit.Must(t, cluster.Start(ctx))
 	owner, other, err := cluster.Owner(ctx)
-	must(t, err)
+	testkit.Must(t, err)
 	c := newCall(t, other, "fire", func(c *events.Call) { c.Timers.T2, c.Timers.T7, c.Timers.T20 = c.Timers.T1, c.Timers.T1, c.Timers.T1 })
 
 	var tape bytes.Buffer
 	ann := &wiretap{t: t, tape: capture.NewWriter(&tape), server: c.get().FloorAddr}
 	ann.conn, err = net.ListenUDP("udp", &net.UDPAddr{IP: net.IPv4(127, 0, 0, 1)})
-	must(t, err)
+	testkit.Must(t, err)
 	defer ann.conn.Close()
 	speaker, err := net.ListenUDP("udp", &net.UDPAddr{IP: net.IPv4(127, 0, 0, 1)})
-	must(t, err)
+	testkit.Must(t, err)
 	defer speaker.Close()
 	key, err := srtcp.ParseKey(annKey[0], annKey[1], annKey[2])
-	must(t, err)
+	testkit.Must(t, err)
 	ann.cipher, err = srtcp.NewCipher(key)
-	must(t, err)
+	testkit.Must(t, err)
 	join := api.Join{
 		ID: "ann", User: "sip:ann@example.test", SSRC: new(tappedSSRC), SRTCP: api.SRTCPOf(key),
 		FloorAddr: ann.address(), MediaAddr: netip.MustParseAddrPort(speaker.LocalAddr().String()),
 	}
 	_, err = c.Join(ctx, c.id, join)
-	must(t, err)
+	testkit.Must(t, err)
 	ben := startTalk(t, "ben", "--call", "fire", "--server", c.URL, "--key-file", benFile)
 
 	ann.outlasts(func() {
@@ -152,7 +153,7 @@ func TestProtectionOutlastsATakeoverAndAKill(t *testing.T) {
 	ann.outlasts(func() {
 		survivors := cluster.Without(owner)
 		survivors.Kill()
-		must(t, survivors.Start(ctx))
+		testkit.Must(t, survivors.Start(ctx))
 	})
 	ben.does("press")
 	ben.until(sending)
@@ -166,7 +167,7 @@ func TestProtectionOutlastsATakeoverAndAKill(t *testing.T) {
 		t.Errorf("%d messages were taken of %d:\n%s", taken, len(ann.said), history)
 	}
 	contains(t, history, "under SRTCP key "+benKey[0])
-	must(t, c.Leave(ctx, c.id, "ann", events.StepTwo))
+	testkit.Must(t, c.Leave(ctx, c.id, "ann", events.StepTwo))
 	if _, err = c.Join(ctx, newCall(t, other, "police").id, join); !hasCode(err, api.KeyReused) {
 		t.Errorf("the same key and SSRC in another call: %v", err)
 	}
@@ -180,9 +181,9 @@ func TestProtectionOutlastsATakeoverAndAKill(t *testing.T) {
 		}
 	}
 
-	must(t, ann.tape.Close())
+	testkit.Must(t, ann.tape.Close())
 	file := filepath.Join(t.TempDir(), "ann.pcapng")
-	must(t, os.WriteFile(file, tape.Bytes(), 0o600))
+	testkit.Must(t, os.WriteFile(file, tape.Bytes(), 0o600))
 	contains(t, floorlog(t, 0, "audit", file, "--json"), `"floor":0`, "protected (SRTCP)")
 	contains(t, floorlog(t, 0, "audit", file, "--json", "--lossy", "--key-file", annFile), "sip:ben@example.test", `"replayed (SRTCP)":4`)
 }

@@ -14,6 +14,7 @@ import (
 
 	"github.com/floorlog/floorlog/events"
 	"github.com/floorlog/floorlog/events/mcpt"
+	"github.com/floorlog/floorlog/events/testkit"
 	"github.com/floorlog/floorlog/gateway/api"
 	"github.com/floorlog/floorlog/replay"
 )
@@ -28,11 +29,11 @@ type chatterer struct {
 
 func (c liveCall) chatter(name events.ParticipantID, running *sync.WaitGroup) *chatterer {
 	conn, err := net.ListenUDP("udp", net.UDPAddrFromAddrPort(netip.MustParseAddrPort("127.0.0.1:0")))
-	must(c.t, err)
+	testkit.Must(c.t, err)
 	c.t.Cleanup(func() { conn.Close() })
 	at := netip.MustParseAddrPort(conn.LocalAddr().String())
 	admission, err := c.Join(patient(c.t), c.id, api.Join{ID: name, User: mcpt.URI(name), FloorAddr: at, MediaAddr: at, Queueing: true})
-	must(c.t, err)
+	testkit.Must(c.t, err)
 	ch := &chatterer{call: c, conn: conn}
 	running.Go(func() {
 		buffer := make([]byte, 2048)
@@ -67,36 +68,36 @@ func TestKillNineAtAnyMoment(t *testing.T) {
 	random, ctx := rand.New(rand.NewPCG(9, 9)), patient(t)
 	for round := range 8 {
 		for due := chatterers[0].answers.Load() + 5 + random.Int64N(40); chatterers[0].answers.Load() < due; time.Sleep(time.Millisecond) {
-			must(t, ctx.Err())
+			testkit.Must(t, ctx.Err())
 		}
 		n.Kill()
 		switch round % 3 {
 		case 1:
-			must(t, os.RemoveAll(filepath.Join(n.Data, "pebble")))
+			testkit.Must(t, os.RemoveAll(filepath.Join(n.Data, "pebble")))
 		case 2: // again, somewhere in the middle of its recovery
-			must(t, n.Start())
+			testkit.Must(t, n.Start())
 			time.Sleep(time.Duration(random.Int64N(int64(100 * time.Millisecond))))
 			n.Kill()
 		}
-		must(t, n.Start())
-		must(t, n.Ready(ctx))
+		testkit.Must(t, n.Start())
+		testkit.Must(t, n.Ready(ctx))
 		if got := steady.get(); fmt.Sprint(got.Talkers, got.Queue) != "[ann] [ben]" {
 			t.Fatalf("after kill %d the floor is %v, with the queue %v", round, got.Talkers, got.Queue)
 		}
 		ann.heardBy(fmt.Sprint("round ", round), cy)
 	}
-	must(t, ann.Release())
+	testkit.Must(t, ann.Release())
 	ben.until(maySend)
 	steady.replays()
 
 	for _, ch := range chatterers {
-		must(t, ch.conn.Close())
+		testkit.Must(t, ch.conn.Close())
 	}
 	running.Wait()
 	for _, ch := range chatterers {
 		logged := map[string]bool{}
 		for entry, err := range replay.Entries(ch.call.Records(ctx, ch.call.id)) {
-			must(t, err)
+			testkit.Must(t, err)
 			for _, d := range entry.Decisions {
 				if d.Send != nil {
 					logged[string(d.Send.Packet)] = true

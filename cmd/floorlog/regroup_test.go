@@ -6,6 +6,7 @@ import (
 
 	"github.com/floorlog/floorlog/events"
 	"github.com/floorlog/floorlog/events/mcpt"
+	"github.com/floorlog/floorlog/events/testkit"
 	"github.com/floorlog/floorlog/gateway/api"
 	"github.com/floorlog/floorlog/gateway/radio"
 )
@@ -17,7 +18,7 @@ func (c liveCall) link(other api.Call) {
 		ID: events.ParticipantID(other.ID), User: mcpt.URI(other.ID), Role: other.Role, Claims: other.Claims,
 		FloorAddr: other.FloorAddr, MediaAddr: other.MediaAddr, SSRC: &other.SSRC,
 	})
-	must(c.t, err)
+	testkit.Must(c.t, err)
 }
 
 func hearsOnly(users ...mcpt.URI) func(radio.Status) bool {
@@ -49,11 +50,11 @@ func TestTwoProcessesCarryATemporaryGroup(t *testing.T) {
 	joint := newCall(t, centre, "joint", func(c *events.Call) { c.Temporary, c.Mode = true, events.Dual })
 	desk, dee := joint.join("desk", 200), joint.join("dee", 1)
 	merged, err := north.Merge(ctx, north.id)
-	must(t, err)
+	testkit.Must(t, err)
 	joint.link(merged)
 	north.link(joint.get())
 	_, err = joint.Initialise(ctx, joint.id)
-	must(t, err)
+	testkit.Must(t, err)
 	dee.until(hearsOnly("sip:ann"))
 	ann.heardBy("merged", desk, dee, ben, chief, cy)
 
@@ -64,20 +65,20 @@ func TestTwoProcessesCarryATemporaryGroup(t *testing.T) {
 	desk.until(knowsOf("sip:ann"))
 	ann.heardBy("overridden", desk, dee, ben, chief)
 	desk.heardBy("overriding", ann, dee, ben, chief, cy)
-	must(t, desk.Release())
+	testkit.Must(t, desk.Release())
 	cy.until(hearsOnly("sip:ann"))
 
 	// The queue is served across the link, and both sides survive kill -9.
 	dee.presses(isQueued)
-	must(t, ann.Release())
+	testkit.Must(t, ann.Release())
 	ben.until(maySend)
 	centre.Kill()
 	station.Kill()
-	must(t, station.Start())
-	must(t, station.Ready(ctx))
-	must(t, centre.Start())
-	must(t, centre.Ready(ctx))
-	must(t, ben.Release())
+	testkit.Must(t, station.Start())
+	testkit.Must(t, station.Ready(ctx))
+	testkit.Must(t, centre.Start())
+	testkit.Must(t, centre.Ready(ctx))
+	testkit.Must(t, ben.Release())
 	dee.until(maySend)
 	cy.until(hearsOnly("sip:dee"))
 	dee.heardBy("restarted", desk, ann, ben, chief, cy)
@@ -88,16 +89,16 @@ func TestTwoProcessesCarryATemporaryGroup(t *testing.T) {
 		h.until(knowsOf("sip:chief"))
 	}
 	chief.heardBy("overriding again", desk, dee, ann, ben, cy)
-	must(t, dee.Release())
+	testkit.Must(t, dee.Release())
 	ann.until(hearsOnly("sip:chief"))
 	ann.presses(isQueued)
 
 	// The split leaves the group with its own talker and queue.
-	must(t, joint.Leave(ctx, joint.id, "north", events.StepTwo))
+	testkit.Must(t, joint.Leave(ctx, joint.id, "north", events.StepTwo))
 	desk.until(hearsOnly())
 	_, err = north.Split(ctx, north.id)
-	must(t, err)
-	must(t, chief.Release())
+	testkit.Must(t, err)
+	testkit.Must(t, chief.Release())
 	ann.until(maySend)
 	ann.heardBy("split", ben, chief, cy)
 	north.replays()

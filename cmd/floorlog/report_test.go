@@ -18,6 +18,7 @@ import (
 	"github.com/floorlog/floorlog/events"
 	"github.com/floorlog/floorlog/events/folder"
 	"github.com/floorlog/floorlog/events/mcpt"
+	"github.com/floorlog/floorlog/events/testkit"
 	"github.com/floorlog/floorlog/gateway/radio"
 	"github.com/floorlog/floorlog/replay/capture"
 	"github.com/floorlog/floorlog/replay/report"
@@ -39,15 +40,15 @@ func (b browser) tookNoMarkup() {
 func twoTalkers(t *testing.T) string {
 	path := filepath.Join(t.TempDir(), "two.pcapng")
 	file, err := os.Create(path)
-	must(t, err)
+	testkit.Must(t, err)
 	defer file.Close()
 	w, start := capture.NewWriter(file), events.At(time.Date(2026, 3, 1, 14, 2, 0, 0, time.UTC))
 	server, ann, ben := netip.MustParseAddrPort("192.0.2.1:5002"), netip.MustParseAddrPort("192.0.2.2:6002"), netip.MustParseAddrPort("192.0.2.3:6002")
 	write := func(ms events.Duration, from, to netip.AddrPort, message mcpt.Message) {
 		message.SSRC = mcpt.SSRC(from.Addr().As4()[3])
 		packet, err := message.Marshal()
-		must(t, err)
-		must(t, w.WriteUDP(start.Add(ms*1e6), from, to, packet, ""))
+		testkit.Must(t, err)
+		testkit.Must(t, w.WriteUDP(start.Add(ms*1e6), from, to, packet, ""))
 	}
 	burst := func(ms events.Duration, talker, listener netip.AddrPort, user mcpt.URI, n mcpt.Sequence) {
 		write(ms-10, talker, server, mcpt.Message{Type: mcpt.Request})
@@ -58,7 +59,7 @@ func twoTalkers(t *testing.T) string {
 	burst(3000, ben, ann, markup, 2)
 	write(4000, ann, server, mcpt.Message{Type: mcpt.Release})
 	write(4500, ben, server, mcpt.Message{Type: mcpt.Release})
-	must(t, w.Close())
+	testkit.Must(t, w.Close())
 	return path
 }
 
@@ -78,7 +79,7 @@ func loggedCallPicture(t *testing.T, b browser, n *local.Node) {
 	ann, ben := c.join("ann", 5), c.join(markup, 5)
 	ann.presses(maySend)
 	ben.presses(isQueued)
-	must(t, ann.Release())
+	testkit.Must(t, ann.Release())
 	ben.until(maySend)
 	dir := t.TempDir()
 	page, bundle := filepath.Join(dir, "call.html"), filepath.Join(dir, "call.bundle")
@@ -101,8 +102,8 @@ func loggedCallPicture(t *testing.T, b browser, n *local.Node) {
 	b.holds(`performance.getEntriesByType('resource').length === 0`)
 
 	whole, err := os.ReadFile(bundle)
-	must(t, err)
-	must(t, os.WriteFile(bundle, whole[:len(whole)-20], 0o600))
+	testkit.Must(t, err)
+	testkit.Must(t, os.WriteFile(bundle, whole[:len(whole)-20], 0o600))
 	floorlog(t, 1, "report", "--bundle", bundle, "--out", page)
 	b.open("file://" + page)
 	b.shows("#warnings", "the log is damaged")
@@ -152,16 +153,16 @@ func capturePicture(t *testing.T, b browser) {
 func radioPicture(t *testing.T, b browser) {
 	data, page := t.TempDir(), filepath.Join(t.TempDir(), "radio.html")
 	journal, err := folder.Record(t.Context(), data, "walk")
-	must(t, err)
+	testkit.Must(t, err)
 	r, err := radio.Listen(radio.Config{User: "sip:ann@example.test", Journal: journal})
-	must(t, err)
+	testkit.Must(t, err)
 	silent, err := radio.Listen(radio.Config{User: "silent"})
-	must(t, err)
+	testkit.Must(t, err)
 	defer silent.Close()
-	must(t, r.Join(radio.Call{Floor: silent.FloorAddr(), Media: silent.MediaAddr(), ImplicitRequest: true, Granted: true}))
-	must(t, r.Release())
-	must(t, r.Close())
-	must(t, journal.Close())
+	testkit.Must(t, r.Join(radio.Call{Floor: silent.FloorAddr(), Media: silent.MediaAddr(), ImplicitRequest: true, Granted: true}))
+	testkit.Must(t, r.Release())
+	testkit.Must(t, r.Close())
+	testkit.Must(t, journal.Close())
 	floorlog(t, 0, "report", "walk", "--data", data, "--out", page)
 
 	b.open("file://" + page)
@@ -206,18 +207,18 @@ func searchPicture(t *testing.T, b browser, n *local.Node) {
 func wantStatus(t *testing.T, status int, address string, adjust ...func(*http.Request)) string {
 	t.Helper()
 	request, err := http.NewRequestWithContext(patient(t), http.MethodGet, address, nil)
-	must(t, err)
+	testkit.Must(t, err)
 	for _, change := range adjust {
 		change(request)
 	}
 	response, err := http.DefaultClient.Do(request)
-	must(t, err)
+	testkit.Must(t, err)
 	defer response.Body.Close()
 	if response.StatusCode != status {
 		t.Fatalf("%s: status %d, not %d", address, response.StatusCode, status)
 	}
 	body, err := io.ReadAll(response.Body)
-	must(t, err)
+	testkit.Must(t, err)
 	return string(body)
 }
 
@@ -225,14 +226,14 @@ func wantStatus(t *testing.T, status int, address string, adjust ...func(*http.R
 func livePicture(t *testing.T, b browser) {
 	const token = "open-sesame"
 	nodes, err := local.NewCluster(binary, t.TempDir())
-	must(t, err)
+	testkit.Must(t, err)
 	for _, n := range nodes {
 		n.Env, n.Client.Token = append(n.Env, "FLOORLOG_TOKEN="+token), token
 	}
 	t.Cleanup(nodes.Kill)
-	must(t, nodes.Start(patient(t)))
+	testkit.Must(t, nodes.Start(patient(t)))
 	owner, other, err := nodes.Owner(patient(t))
-	must(t, err)
+	testkit.Must(t, err)
 	c := newCall(t, owner, "a/b #1", func(c *events.Call) { c.Timers.T2 = events.Duration(time.Hour) })
 	ann, _ := c.join("ann", 5), c.join("cy", 5)
 
@@ -253,11 +254,11 @@ func livePicture(t *testing.T, b browser) {
 
 	other.Kill()
 	b.shows("#status", "Reconnecting")
-	must(t, other.Start())
-	must(t, nodes.Ready(patient(t)))
+	testkit.Must(t, other.Start())
+	testkit.Must(t, nodes.Ready(patient(t)))
 	c.join("ben", 5)
 	b.shows("#status, #lanes, #note-kind", "Live", "ben", "Granted (1)")
-	must(t, c.Release(patient(t), c.id, events.StepTwo))
+	testkit.Must(t, c.Release(patient(t), c.id, events.StepTwo))
 	b.shows("#status, #ladder", "Ended", "Released")
 
 	asked := b.eval(`[location.href, ...performance.getEntriesByType('resource').map(e => e.name)].join(' ')`)

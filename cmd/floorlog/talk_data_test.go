@@ -9,13 +9,14 @@ import (
 	"testing"
 
 	"github.com/floorlog/floorlog/events"
+	"github.com/floorlog/floorlog/events/testkit"
 	"github.com/floorlog/floorlog/gateway/api"
 	"github.com/floorlog/floorlog/replay/bundle"
 )
 
 func callsIn(t *testing.T, args ...string) (list api.CallList) {
 	t.Helper()
-	must(t, json.Unmarshal([]byte(floorlog(t, 0, append([]string{"calls", "--json"}, args...)...)), &list))
+	testkit.Must(t, json.Unmarshal([]byte(floorlog(t, 0, append([]string{"calls", "--json"}, args...)...)), &list))
 	return list
 }
 
@@ -31,7 +32,7 @@ func TestTalkJournalsEachRunAsACall(t *testing.T) {
 	ben.presses(maySend)
 	ann.does("wait taken\npress\nwait done")
 	ann.until(func(l talkLine) bool { return l.Denied != nil })
-	must(t, ben.Release())
+	testkit.Must(t, ben.Release())
 	ann.does("wait idle\npress\nwait granted")
 	select {
 	case <-ben.Voice():
@@ -41,7 +42,7 @@ func TestTalkJournalsEachRunAsACall(t *testing.T) {
 	ann.does("quit")
 	ann.ends()
 	again := startTalk(t, "ann", flags...)
-	must(t, again.stdin.Close())
+	testkit.Must(t, again.stdin.Close())
 	again.ends()
 
 	page := callsIn(t, "--data", data, "--limit", "1")
@@ -82,31 +83,31 @@ func TestTalkJournalsEachRunAsACall(t *testing.T) {
 // dropTransmissions rewrites a bundle, with a sound chain, to say that the radio sent no voice.
 func dropTransmissions(t *testing.T, path string) {
 	text, err := os.ReadFile(path)
-	must(t, err)
+	testkit.Must(t, err)
 	reader, err := bundle.NewReader(strings.NewReader(string(text)))
-	must(t, err)
+	testkit.Must(t, err)
 	var (
 		genuine, forged events.Head
 		records         [][]byte
 	)
 	for data, err := range reader.Records() {
-		must(t, err)
+		testkit.Must(t, err)
 		var record events.Record
 		record, genuine, err = genuine.Open(data)
-		must(t, err)
+		testkit.Must(t, err)
 		for i, step := range record.Steps {
 			if step.Event.Voice != nil {
 				record.Steps[i].Decisions = nil
 			}
 		}
 		data, forged, err = forged.Seal(record.Rules, record.Epoch, record.Steps)
-		must(t, err)
+		testkit.Must(t, err)
 		records = append(records, data)
 	}
 	file, err := os.Create(path)
-	must(t, err)
+	testkit.Must(t, err)
 	defer file.Close()
-	must(t, bundle.Write(file, func(yield func([]byte, error) bool) {
+	testkit.Must(t, bundle.Write(file, func(yield func([]byte, error) bool) {
 		for _, data := range records {
 			if !yield(data, nil) {
 				return

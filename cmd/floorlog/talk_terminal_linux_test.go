@@ -10,6 +10,8 @@ import (
 	"time"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/floorlog/floorlog/events/testkit"
 )
 
 // openTerminal returns a pseudo-terminal: the user's side, and the program's.
@@ -19,16 +21,16 @@ func openTerminal(t *testing.T) (user, program *os.File) {
 		t.Skipf("no pseudo-terminals: %v", err)
 	}
 	raw, err := user.SyscallConn()
-	must(t, err)
+	testkit.Must(t, err)
 	var number uint32
-	must(t, raw.Control(func(fd uintptr) {
+	testkit.Must(t, raw.Control(func(fd uintptr) {
 		if err = unix.IoctlSetPointerInt(int(fd), unix.TIOCSPTLCK, 0); err == nil {
 			number, err = unix.IoctlGetUint32(int(fd), unix.TIOCGPTN)
 		}
 	}))
-	must(t, err)
+	testkit.Must(t, err)
 	program, err = os.OpenFile(fmt.Sprintf("/dev/pts/%d", number), os.O_RDWR|syscall.O_NOCTTY, 0)
-	must(t, err)
+	testkit.Must(t, err)
 	t.Cleanup(func() { user.Close(); program.Close() })
 	return user, program
 }
@@ -44,12 +46,12 @@ func TestTalkRestoresItsTerminal(t *testing.T) {
 			user, program := openTerminal(t)
 			modes := func() unix.Termios {
 				modes, err := unix.IoctlGetTermios(int(program.Fd()), unix.TCGETS)
-				must(t, err)
+				testkit.Must(t, err)
 				return *modes
 			}
 			before, screen := modes(), ""
 			shows := func(text string) {
-				must(t, user.SetReadDeadline(time.Now().Add(time.Minute)))
+				testkit.Must(t, user.SetReadDeadline(time.Now().Add(time.Minute)))
 				for buffer := make([]byte, 4096); !strings.Contains(screen, text); {
 					n, err := user.Read(buffer)
 					if screen += string(buffer[:n]); err != nil {
@@ -59,18 +61,18 @@ func TestTalkRestoresItsTerminal(t *testing.T) {
 			}
 			talk := exec.CommandContext(patient(t), binary, append([]string{"talk", "--user", "ann"}, peerFlags(t, 2)[0]...)...)
 			talk.Stdin, talk.Stdout, talk.Stderr, talk.Env = program, program, program, append(os.Environ(), "TERM=xterm")
-			must(t, talk.Start())
+			testkit.Must(t, talk.Start())
 			shows(" IDLE ")
 			_, err := user.WriteString(" ")
-			must(t, err)
+			testkit.Must(t, err)
 			shows(" TALKING ")
 			if exit.key != "" {
 				_, err = user.WriteString(exit.key)
 			} else {
 				err = talk.Process.Signal(exit.signal)
 			}
-			must(t, err)
-			must(t, talk.Wait())
+			testkit.Must(t, err)
+			testkit.Must(t, talk.Wait())
 			if after := modes(); after != before {
 				t.Errorf("the terminal was %+v, and is left %+v", before, after)
 			}

@@ -18,8 +18,8 @@ import (
 	"time"
 
 	"github.com/floorlog/floorlog/cmd/floorlog/internal/audio"
-	"github.com/floorlog/floorlog/cmd/floorlog/internal/local"
 	"github.com/floorlog/floorlog/events"
+	"github.com/floorlog/floorlog/events/testkit"
 	"github.com/floorlog/floorlog/projections/activity"
 )
 
@@ -48,11 +48,11 @@ func startTalk(t *testing.T, name string, flags ...string) *talkProcess {
 	p := &talkProcess{t: t}
 	p.cmd = exec.CommandContext(patient(t), binary, append([]string{"talk", "--json", "--user", "sip:" + name + "@example.test"}, flags...)...)
 	stdout, err := p.cmd.StdoutPipe()
-	must(t, err)
+	testkit.Must(t, err)
 	p.stdin, err = p.cmd.StdinPipe()
-	must(t, err)
+	testkit.Must(t, err)
 	p.lines, p.cmd.Stderr = bufio.NewScanner(stdout), &p.stderr
-	must(t, p.cmd.Start())
+	testkit.Must(t, p.cmd.Start())
 	t.Cleanup(func() { _, _ = p.cmd.Process.Kill(), p.cmd.Wait() })
 	p.until(func(l talkLine) bool { return l.State != "" })
 	return p
@@ -61,7 +61,7 @@ func startTalk(t *testing.T, name string, flags ...string) *talkProcess {
 func (p *talkProcess) does(script string) {
 	p.t.Helper()
 	_, err := io.WriteString(p.stdin, script+"\n")
-	must(p.t, err)
+	testkit.Must(p.t, err)
 }
 
 func (p *talkProcess) until(done func(talkLine) bool) {
@@ -71,7 +71,7 @@ func (p *talkProcess) until(done func(talkLine) bool) {
 			p.t.Fatalf("talk ended in %+v: %v: %s", p.last, p.cmd.Wait(), &p.stderr)
 		}
 		p.last = talkLine{}
-		must(p.t, json.Unmarshal(p.lines.Bytes(), &p.last))
+		testkit.Must(p.t, json.Unmarshal(p.lines.Bytes(), &p.last))
 	}
 }
 
@@ -79,7 +79,7 @@ func (p *talkProcess) until(done func(talkLine) bool) {
 func (p *talkProcess) ends() string {
 	p.t.Helper()
 	for p.lines.Scan() {
-		must(p.t, json.Unmarshal(p.lines.Bytes(), &p.last))
+		testkit.Must(p.t, json.Unmarshal(p.lines.Bytes(), &p.last))
 	}
 	if err := p.cmd.Wait(); err != nil {
 		p.t.Fatalf("%v: %s", err, &p.stderr)
@@ -106,7 +106,7 @@ func twoNotes(t *testing.T) string {
 		file, _ = bin.Append(file, bin.LittleEndian, frame)
 	}
 	path := filepath.Join(t.TempDir(), "notes.wav")
-	must(t, os.WriteFile(path, file, 0o600))
+	testkit.Must(t, os.WriteFile(path, file, 0o600))
 	return path
 }
 
@@ -114,7 +114,7 @@ func twoNotes(t *testing.T) string {
 func notesIn(t *testing.T, path string) (notes []float64, packets map[float64]int) {
 	t.Helper()
 	data, err := os.ReadFile(path)
-	must(t, err)
+	testkit.Must(t, err)
 	samples, _ := audio.ReadWAV(bytes.NewReader(data)) // one that is still empty has no notes
 	packets = map[float64]int{}
 	for packet := range slices.Chunk(samples, 160) {
@@ -141,14 +141,14 @@ func awaitNote(t *testing.T, path string, hertz float64, want int) {
 		if _, packets := notesIn(t, path); packets[hertz] >= want {
 			return
 		}
-		must(t, ctx.Err())
+		testkit.Must(t, ctx.Err())
 	}
 }
 
 func burstsOf(t *testing.T, args ...string) (bursts []activity.Burst, summary string) {
 	t.Helper()
 	var list struct{ Bursts []activity.Burst }
-	must(t, json.Unmarshal([]byte(floorlog(t, 0, append([]string{"history", "--bursts", "--json"}, args...)...)), &list))
+	testkit.Must(t, json.Unmarshal([]byte(floorlog(t, 0, append([]string{"history", "--bursts", "--json"}, args...)...)), &list))
 	for _, b := range list.Bursts {
 		summary += strings.TrimSuffix(string(b.User), "@example.test") + " "
 	}
@@ -166,7 +166,7 @@ func TestTwoTalksMakeACall(t *testing.T) {
 	ann.does("\ufeffposition\r\n\r\nshout\r\npress\r")
 	ben.until(hearing("ann"))
 	ben.does("press\nwait done")
-	must(t, ben.stdin.Close())
+	testkit.Must(t, ben.stdin.Close())
 	ben.until(func(l talkLine) bool { return l.Position == 1 })
 	awaitNote(t, benHeard, 1000, 10)
 	ann.does("release")
@@ -174,7 +174,7 @@ func TestTwoTalksMakeACall(t *testing.T) {
 	ann.until(hearing("ben"))
 	ann.until(quiet)
 	awaitNote(t, annHeard, 1500, 1)
-	must(t, ann.cmd.Process.Signal(os.Interrupt))
+	testkit.Must(t, ann.cmd.Process.Signal(os.Interrupt))
 	contains(t, ann.ends(), "no position to ask for", `line 3: "shout"`)
 
 	// Voice and floor use different ports, so a packet at either end may be lost.
@@ -195,13 +195,13 @@ func TestTalkEndsWithItsCall(t *testing.T) {
 	n := serve(t)
 	call := []string{"--server", n.Client.URL, "--call", "fire", "--stay"}
 	first, second := startTalk(t, "ann", call...), startTalk(t, "ann", append(call, "--listen-floor", "127.0.0.1:0")...)
-	must(t, first.stdin.Close())
+	testkit.Must(t, first.stdin.Close())
 	if got := (liveCall{t, n.Client, "fire"}).get().Participants; !slices.Equal(got, []events.ParticipantID{"ann", "ann-2"}) {
 		t.Errorf("the participants are %v", got)
 	}
-	must(t, second.cmd.Process.Signal(syscall.SIGHUP))
+	testkit.Must(t, second.cmd.Process.Signal(syscall.SIGHUP))
 	second.ends()
-	must(t, n.Client.Release(patient(t), "fire", events.StepTwo))
+	testkit.Must(t, n.Client.Release(patient(t), "fire", events.StepTwo))
 	contains(t, first.ends(), "the call has ended")
 	contains(t, floorlog(t, 2, append([]string{"talk", "--user", "ann"}, call...)...), "give another --call")
 }
@@ -209,10 +209,10 @@ func TestTalkEndsWithItsCall(t *testing.T) {
 // peerFlags returns the flags of each of some radios, which all list each other.
 func peerFlags(t *testing.T, radios int, common ...string) (flags [][]string) {
 	for range radios {
-		floor, err := local.FreeAddress()
-		must(t, err)
-		media, err := local.FreeAddress()
-		must(t, err)
+		floor, err := testkit.FreeAddress()
+		testkit.Must(t, err)
+		media, err := testkit.FreeAddress()
+		testkit.Must(t, err)
 		common, flags = append(common, "--floor", floor, "--media", media), append(flags, []string{"--listen-floor", floor, "--listen-media", media})
 	}
 	for i := range flags {
@@ -241,7 +241,7 @@ func TestTalkOffTheNetwork(t *testing.T) {
 			ben.until(sending)
 			cy.until(hearing("ben"))
 			awaitNote(t, heard, 600, 10)
-			must(t, cy.cmd.Process.Kill())
+			testkit.Must(t, cy.cmd.Process.Kill())
 			_ = cy.cmd.Wait()
 
 			if notes, _ := notesIn(t, heard); !slices.Equal(notes, []float64{1000, 600}) {
@@ -258,8 +258,8 @@ func TestTalkOffTheNetwork(t *testing.T) {
 
 func TestTalkNamesWhatIsWrong(t *testing.T) {
 	t.Parallel()
-	closed, err := local.FreeAddress()
-	must(t, err)
+	closed, err := testkit.FreeAddress()
+	testkit.Must(t, err)
 	direct, notes := "--floor "+closed+" --media "+closed, twoNotes(t)
 	for flags, want := range map[string]string{
 		"":                                 "give --call ID",

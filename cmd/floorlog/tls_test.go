@@ -8,6 +8,7 @@ import (
 	"testing"
 
 	"github.com/floorlog/floorlog/cmd/floorlog/internal/local"
+	"github.com/floorlog/floorlog/events/testkit"
 )
 
 func TestCommandsReachANodeOverTLS(t *testing.T) {
@@ -15,7 +16,7 @@ func TestCommandsReachANodeOverTLS(t *testing.T) {
 	lender := httptest.NewTLSServer(nil) // of its certificate for loopback, and a client that trusts it
 	defer lender.Close()
 	key, err := x509.MarshalPKCS8PrivateKey(lender.TLS.Certificates[0].PrivateKey)
-	must(t, err)
+	testkit.Must(t, err)
 	dir := t.TempDir()
 	cert := saved(t, dir, "cert", string(pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: lender.Certificate().Raw})))
 	saved(t, dir, "key", string(pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: key})))
@@ -23,12 +24,12 @@ func TestCommandsReachANodeOverTLS(t *testing.T) {
 	audit := saved(t, dir, "audit", "barley\n")
 	n, err := local.NewNode(binary, dir, "node", "--floor", "127.0.0.1:0", "--media", "127.0.0.1:0", "--config",
 		saved(t, dir, "node.yaml", "http_cert: cert\nhttp_key: key\ntoken_file: control\naudit_token_file: audit\n"))
-	must(t, err)
+	testkit.Must(t, err)
 	address := strings.TrimPrefix(n.Client.URL, "http://")
 	n.Client.URL, n.Client.HTTP, n.Client.Token = "https://"+address, lender.Client(), "sesame"
 	t.Cleanup(n.Kill)
-	must(t, n.Start())
-	must(t, n.Ready(patient(t)))
+	testkit.Must(t, n.Start())
+	testkit.Must(t, n.Ready(patient(t)))
 	newCall(t, n, "fire")
 
 	auditor := []string{"--server", address, "--server-ca", cert, "--token-file", audit}

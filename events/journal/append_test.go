@@ -15,6 +15,7 @@ import (
 	"github.com/nats-io/nats.go/jetstream"
 
 	"github.com/floorlog/floorlog/events"
+	"github.com/floorlog/floorlog/events/testkit"
 )
 
 // race has a writer on each log contend for one call until it holds n records,
@@ -84,7 +85,7 @@ func repeat(t *testing.T, l *Log, records []Entry) {
 	t.Helper()
 	for _, record := range records {
 		seq, err := l.Append(testContext(t), record.Call, record.Seq-1, record.Data)
-		check(t, err)
+		testkit.Must(t, err)
 		equal(t, seq, record.Seq)
 	}
 }
@@ -104,7 +105,7 @@ func TestRecordSizes(t *testing.T) {
 	ctx := testContext(t)
 	j := open(t, Config{Dir: t.TempDir()})
 	l, err := j.Log(ctx, Shard(strings.Repeat("s", maxShardName)))
-	check(t, err)
+	testkit.Must(t, err)
 	live := follow(t, l, 0)
 	call := events.CallID(strings.Repeat("🚒", 128))
 	_, err = l.Append(ctx, call, 0, make([]byte, MaxRecord+1))
@@ -115,7 +116,7 @@ func TestRecordSizes(t *testing.T) {
 	sizes := []int{MaxRecord, 0, MaxRecord, MaxRecord}
 	for i, size := range sizes {
 		_, err := l.Append(ctx, call, Seq(i), bytes.Repeat([]byte{byte(i)}, size))
-		check(t, err)
+		testkit.Must(t, err)
 	}
 	for _, got := range [][]Entry{readAll(t, l, call, 0), live.await(t, len(sizes))} {
 		for i, size := range sizes {
@@ -136,11 +137,11 @@ func TestRefusedAppendWaitsAndHealthSaysWhy(t *testing.T) {
 		_, err := l.Append(testContext(t), "fire", 1, []byte("second"))
 		stored <- err
 	}()
-	eventually(t, "ill health", func() bool { return l.Health() != nil })
+	testkit.Eventually(t, "ill health", func() bool { return l.Health() != nil })
 	refused(t, l.Health(), "maximum messages")
 	reconfigure(t, j, func(cfg *jetstream.StreamConfig) { cfg.MaxMsgs = -1 })
-	check(t, <-stored)
-	check(t, l.Health())
+	testkit.Must(t, <-stored)
+	testkit.Must(t, l.Health())
 }
 
 func TestWhenToResend(t *testing.T) {
@@ -200,17 +201,17 @@ func BenchmarkAppend(b *testing.B) {
 		b.ReportAllocs()
 		for b.Loop() {
 			seq, err := l.Append(b.Context(), "fire", after, record)
-			check(b, err)
+			testkit.Must(b, err)
 			after = seq
 		}
 	}
 	b.Run("file fsync", func(b *testing.B) {
 		file, err := os.Create(filepath.Join(b.TempDir(), "plain"))
-		check(b, err)
+		testkit.Must(b, err)
 		defer file.Close()
 		for b.Loop() {
 			_, err := file.Write(record)
-			check(b, errors.Join(err, file.Sync()))
+			testkit.Must(b, errors.Join(err, file.Sync()))
 		}
 	})
 	b.Run("one node", func(b *testing.B) {

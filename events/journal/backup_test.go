@@ -15,12 +15,13 @@ import (
 	"github.com/nats-io/nats-server/v2/server/archive"
 
 	"github.com/floorlog/floorlog/events"
+	"github.com/floorlog/floorlog/events/testkit"
 )
 
 func backupOf(t testing.TB, j *Journal) []byte {
 	t.Helper()
 	var backup bytes.Buffer
-	check(t, j.Backup(testContext(t), &backup))
+	testkit.Must(t, j.Backup(testContext(t), &backup))
 	return backup.Bytes()
 }
 
@@ -29,7 +30,7 @@ func sample(t testing.TB) ([]byte, []Entry) {
 	j, l := unsynced(t)
 	entries := riddle(t, l, 5)
 	_, err := j.Place(testContext(t), "kept", testShard)
-	check(t, err)
+	testkit.Must(t, err)
 	return backupOf(t, j), entries
 }
 
@@ -43,7 +44,7 @@ func holdsSample(t *testing.T, j *Journal, l *Log, want []Entry) {
 	_, err := l.Append(testContext(t), "gone", 0, []byte("again"))
 	equal(t, errors.Is(err, ErrFenced), true)
 	shard, _, err := j.Placement(testContext(t), "kept")
-	check(t, err)
+	testkit.Must(t, err)
 	equal(t, shard, testShard)
 }
 
@@ -51,7 +52,7 @@ func TestACutOrAlteredBackupIsRefused(t *testing.T) {
 	t.Parallel()
 	backup, _ := sample(t)
 	manifest, err := CheckBackup(bytes.NewReader(backup))
-	check(t, err)
+	testkit.Must(t, err)
 	equal(t, []string{manifest.Streams[0].Name, manifest.Streams[1].Name}, []string{"FLOORLOG_main", placementStream})
 	equal(t, manifest.Streams[0].Lost, 0)
 	for i := 0; i < len(backup); i += 1 + i/64 {
@@ -83,11 +84,11 @@ func TestAHalfRestoredJournalIsRefusedUntilItIsRestored(t *testing.T) {
 			j, err := Open(ctx, cfg)
 			if err == nil {
 				_, err = j.Log(ctx, testShard)
-				check(t, j.Close())
+				testkit.Must(t, j.Close())
 			}
 			refused(t, err, "has not finished")
 
-			check(t, Restore(ctx, cfg, bytes.NewReader(backup), asItIs))
+			testkit.Must(t, Restore(ctx, cfg, bytes.NewReader(backup), asItIs))
 			refused(t, Restore(ctx, cfg, bytes.NewReader(backup), asItIs), "not empty")
 			j = open(t, cfg)
 			holdsSample(t, j, openLog(t, j), entries)
@@ -105,19 +106,19 @@ func TestEveryNodeOfARestoredClusterHasItsCopy(t *testing.T) {
 		restoring.Go(func() { errs[i] = Restore(testContext(t), c.configs[i], file, asItIs) })
 	}
 	restoring.Wait()
-	check(t, errors.Join(errs[:]...))
+	testkit.Must(t, errors.Join(errs[:]...))
 	for _, cfg := range c.configs {
 		alone := t.TempDir()
-		check(t, os.CopyFS(alone, os.DirFS(cfg.Dir)))
+		testkit.Must(t, os.CopyFS(alone, os.DirFS(cfg.Dir)))
 		equal(t, IsReplica(alone), true)
-		check(t, Detach(alone))
+		testkit.Must(t, Detach(alone))
 		j := open(t, Config{Dir: alone})
 		holdsSample(t, j, openLog(t, j), entries)
 	}
 	c.start(1, 2)
 	holdsSample(t, c.journals[2], c.logs[2], entries)
 	manifest, err := CheckBackup(bytes.NewReader(backupOf(t, c.journals[1])))
-	check(t, err)
+	testkit.Must(t, err)
 	equal(t, manifest.Streams[0].Entries, uint64(len(entries)))
 }
 
@@ -138,9 +139,9 @@ func TestNoPurgeSpoilsABackup(t *testing.T) {
 	other := open(t, Config{External: &External{URL: j.conn.ConnectedUrl()}})
 	theirs := openLog(t, other)
 	fire, flood := extend(t, l, "fire", nil, 3), extend(t, l, "flood", nil, 3)
-	check(t, j.Backup(ctx, &meddler{func() {
+	testkit.Must(t, j.Backup(ctx, &meddler{func() {
 		entomb(t, theirs, fire)
-		eventually(t, "the other node to hear", func() bool {
+		testkit.Eventually(t, "the other node to hear", func() bool {
 			heard := other.hold.heard.Load()
 			return heard != nil && time.Since(*heard) < holdEvery
 		})
@@ -148,7 +149,7 @@ func TestNoPurgeSpoilsABackup(t *testing.T) {
 	}}))
 	refused(t, j.Backup(ctx, &meddler{func() { // as a node would that has not heard
 		entomb(t, l, flood)
-		check(t, j.ask(ctx, apiStreamPurge+l.stream.name, purgeRequest{l.callPrefix + "flood", flood[1].Seq}, ignore))
+		testkit.Must(t, j.ask(ctx, apiStreamPurge+l.stream.name, purgeRequest{l.callPrefix + "flood", flood[1].Seq}, ignore))
 	}}), "try again")
 }
 
@@ -159,7 +160,7 @@ func FuzzBackup(f *testing.F) {
 		var packed bytes.Buffer // so that the data gets past the compression's checksums
 		packer := s2.NewWriter(&packed, s2.WriterBlockSize(restoreChunk), s2.WriterConcurrency(1))
 		_, err := packer.Write(append([]byte(archive.MagicBytes), data...))
-		check(t, errors.Join(err, packer.Close()))
+		testkit.Must(t, errors.Join(err, packer.Close()))
 		_, _ = checkSnapshot(&packed, 1)
 		if _, err := CheckBackup(bytes.NewReader(data)); err == nil {
 			_, err = CheckBackup(bytes.NewReader(data[:len(data)-1]))
@@ -172,9 +173,9 @@ func FuzzBlock(f *testing.F) {
 	dir := f.TempDir()
 	j := open(f, Config{Dir: dir})
 	riddle(f, openLog(f, j), 2)
-	check(f, j.Close())
+	testkit.Must(f, j.Close())
 	block, err := os.ReadFile(filepath.Join(dir, streamsDir, testShard.stream(), "msgs", "1.blk"))
-	check(f, err)
+	testkit.Must(f, err)
 	equal(f, checkBlock(testShard.stream(), 1, block), nil)
 	f.Add(block)
 	f.Add(block[:len(block)/2])

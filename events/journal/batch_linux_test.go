@@ -5,6 +5,8 @@ import (
 	"os"
 	"path/filepath"
 	"testing"
+
+	"github.com/floorlog/floorlog/events/testkit"
 )
 
 // With more room each time, the disk fills before a batch is staged, during that, and as it is committed.
@@ -17,17 +19,17 @@ func TestABatchThatMeetsAFullDiskLosesNothing(t *testing.T) {
 	for _, room := range []int64{0, 40 << 10, 110 << 10} {
 		free := fill(t, cfg.Dir)
 		ballast, err := os.Stat(filepath.Join(cfg.Dir, "ballast"))
-		check(t, err)
-		check(t, os.Truncate(filepath.Join(cfg.Dir, "ballast"), ballast.Size()-room))
+		testkit.Must(t, err)
+		testkit.Must(t, os.Truncate(filepath.Join(cfg.Dir, "ballast"), ballast.Size()-room))
 		l.stream.gate.mu.Lock()
 		l.stream.gate.resume = l.stream.gate.resume.Add(-batchRest)
 		l.stream.gate.mu.Unlock()
 
 		wait := c.appendAll(t, l)
-		eventually(t, "ill health", func() bool { return l.Health() != nil })
+		testkit.Eventually(t, "ill health", func() bool { return l.Health() != nil })
 		if room == 110<<10 {
 			// Some of the batch is in the block, unsynced. Given time to ask after it, no append takes that for stored.
-			eventually(t, "the batch to be given up", func() bool {
+			testkit.Eventually(t, "the batch to be given up", func() bool {
 				l.stream.mu.Lock()
 				defer l.stream.mu.Unlock()
 				return l.stream.progress.refusal != nil || l.stream.progress.waiting < len(c)
@@ -39,8 +41,8 @@ func TestABatchThatMeetsAFullDiskLosesNothing(t *testing.T) {
 			equal(t, waiting, len(c))
 		}
 		free()
-		check(t, errors.Join(wait()...))
-		eventually(t, "health", func() bool { return l.Health() == nil })
+		testkit.Must(t, errors.Join(wait()...))
+		testkit.Eventually(t, "health", func() bool { return l.Health() == nil })
 		c.isStored(t, l)
 	}
 	followed := live.await(t, 4*len(c))
@@ -49,6 +51,6 @@ func TestABatchThatMeetsAFullDiskLosesNothing(t *testing.T) {
 			equal(t, followed[entry.Seq-1], entry)
 		}
 	}
-	check(t, j.Close())
+	testkit.Must(t, j.Close())
 	c.isStored(t, openLog(t, open(t, cfg)))
 }

@@ -9,6 +9,7 @@ import (
 	"testing"
 
 	"github.com/floorlog/floorlog/events"
+	"github.com/floorlog/floorlog/events/testkit"
 )
 
 // crowd is many calls, and the entries that each has so far.
@@ -29,7 +30,7 @@ func shutGate(l *Log) (open func(t *testing.T, n int)) {
 	g.batching = true
 	g.mu.Unlock()
 	return func(t *testing.T, n int) {
-		eventually(t, "a backlog", func() bool {
+		testkit.Eventually(t, "a backlog", func() bool {
 			g.mu.Lock()
 			defer g.mu.Unlock()
 			if len(g.queue) == n {
@@ -68,7 +69,7 @@ func (c crowd) isStored(t *testing.T, l *Log) {
 
 func batchOf(t *testing.T, l *Log, seq Seq) string {
 	m, err := l.stream.get(testContext(t), query{From: seq})
-	check(t, err)
+	testkit.Must(t, err)
 	return m.header.Get(batchIDHeader)
 }
 
@@ -76,7 +77,7 @@ func TestABacklogIsStoredInOneBatch(t *testing.T) {
 	t.Parallel()
 	_, l := single(t)
 	live, c := follow(t, l, 0), newCrowd(t, l, 2*minBatch)
-	check(t, errors.Join(c.appendAll(t, l)()...))
+	testkit.Must(t, errors.Join(c.appendAll(t, l)()...))
 	c.isStored(t, l)
 	for _, entries := range c {
 		equal(t, batchOf(t, l, entries[0].Seq), "")
@@ -88,7 +89,7 @@ func TestABacklogIsStoredInOneBatch(t *testing.T) {
 	// This is what happens when a batch's acknowledgement is lost.
 	first, second := c[0][0], c[0][1]
 	seq, err := l.Append(testContext(t), second.Call, first.Seq, second.Data)
-	check(t, err)
+	testkit.Must(t, err)
 	equal(t, seq, second.Seq)
 }
 
@@ -96,7 +97,7 @@ func TestASmallBacklogIsNotBatched(t *testing.T) {
 	t.Parallel()
 	_, l := single(t)
 	c := newCrowd(t, l, minBatch-1)
-	check(t, errors.Join(c.appendAll(t, l)()...))
+	testkit.Must(t, errors.Join(c.appendAll(t, l)()...))
 	c.isStored(t, l)
 	equal(t, batchOf(t, l, c[0][1].Seq), "")
 }
@@ -113,7 +114,7 @@ func TestALostFenceInABatchHarmsNoOtherCall(t *testing.T) {
 		}
 	}
 	c[loser] = rival
-	check(t, errors.Join(c.appendAll(t, l)()...))
+	testkit.Must(t, errors.Join(c.appendAll(t, l)()...))
 	c.isStored(t, l)
 	equal(t, batchOf(t, l, c[loser][2].Seq) != "", true)
 }

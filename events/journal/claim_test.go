@@ -4,6 +4,8 @@ import (
 	"errors"
 	"sync"
 	"testing"
+
+	"github.com/floorlog/floorlog/events/testkit"
 )
 
 func TestOneClaimWinsEvenUnderOneName(t *testing.T) {
@@ -12,7 +14,7 @@ func TestOneClaimWinsEvenUnderOneName(t *testing.T) {
 	_, l := single(t)
 	for range 3 {
 		over, err := l.Owner(ctx)
-		check(t, err)
+		testkit.Must(t, err)
 		winners := make(chan Claim, 4)
 		var rivals sync.WaitGroup
 		for range cap(winners) {

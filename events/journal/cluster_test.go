@@ -6,35 +6,16 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
-	"math/rand/v2"
 	"net"
 	"slices"
 	"strings"
 	"sync"
 	"testing"
+
+	"github.com/floorlog/floorlog/events/testkit"
 )
 
 const testSecret = "$2a$ any/thing@at:all%é"
-
-var usedPorts sync.Map
-
-// freePort picks below the ephemeral range, so that no outgoing connection takes
-// the port while its server is down.
-func freePort(t testing.TB) int {
-	t.Helper()
-	for range 100 {
-		port := 20000 + rand.IntN(10000)
-		if _, used := usedPorts.LoadOrStore(port, true); used {
-			continue
-		}
-		if listener, err := net.Listen("tcp", fmt.Sprint("127.0.0.1:", port)); err == nil {
-			check(t, listener.Close())
-			return port
-		}
-	}
-	t.Fatal("no free port")
-	return 0
-}
 
 type testCluster struct {
 	t        testing.TB
@@ -47,7 +28,9 @@ func planCluster(t testing.TB, files TLS) *testCluster {
 	c := &testCluster{t: t}
 	var addresses []string
 	for range c.configs {
-		addresses = append(addresses, fmt.Sprint("127.0.0.1:", freePort(t)))
+		address, err := testkit.FreeAddress()
+		testkit.Must(t, err)
+		addresses = append(addresses, address)
 	}
 	for i, address := range addresses {
 		node := fmt.Sprint("n", i)
@@ -76,12 +59,12 @@ func (c *testCluster) start(nodes ...int) {
 		opening.Go(func() { c.logs[i], errs[i] = c.journals[i].Log(testContext(c.t), testShard) })
 	}
 	opening.Wait()
-	check(c.t, errors.Join(errs[:]...))
+	testkit.Must(c.t, errors.Join(errs[:]...))
 }
 
 func (c *testCluster) stop(nodes ...int) {
 	for _, i := range nodes {
-		check(c.t, c.journals[i].Close())
+		testkit.Must(c.t, c.journals[i].Close())
 	}
 }
 
@@ -89,7 +72,7 @@ func (c *testCluster) stop(nodes ...int) {
 func (c *testCluster) leader(asked int) int {
 	c.t.Helper()
 	name, err := c.logs[asked].Leader(testContext(c.t))
-	check(c.t, err)
+	testkit.Must(c.t, err)
 	return slices.IndexFunc(c.configs[:], func(cfg Config) bool { return cfg.Cluster.Node == name })
 }
 
@@ -129,12 +112,12 @@ func TestLeaderLossAndReturnWithAnEmptyDisk(t *testing.T) {
 	records = extend(t, c.logs[a], "fire", records, 10)
 	equal(t, live.await(t, 20), records)
 	_, err := c.journals[a].Place(ctx, "fire", testShard)
-	check(t, err)
+	testkit.Must(t, err)
 
 	c.configs[lost].Dir = t.TempDir()
 	c.start(lost)
 	equal(t, follow(t, c.logs[lost], 0).await(t, 20), records)
-	eventually(t, "the empty node to hold the records", func() bool {
+	testkit.Eventually(t, "the empty node to hold the records", func() bool {
 		return c.journals[lost].embedded.store.holds(testShard.stream()) &&
 			c.journals[lost].embedded.current.Load().JetStreamIsStreamCurrent(journalAccount, testShard.stream())
 	})
@@ -154,7 +137,7 @@ func TestNothingIsStoredWithoutAMajority(t *testing.T) {
 	records := extend(t, l, "fire", nil, 1)
 
 	c.stop(a, b)
-	eventually(t, "ill health, with no traffic", func() bool { return l.Health() != nil })
+	testkit.Eventually(t, "ill health, with no traffic", func() bool { return l.Health() != nil })
 	refused(t, l.Health(), "majority")
 	if _, err := l.Append(briefly(t), "fire", 1, []byte("record 1")); !errors.Is(err, context.DeadlineExceeded) {
 		t.Fatalf("Append: %v", err)
@@ -165,14 +148,14 @@ func TestNothingIsStoredWithoutAMajority(t *testing.T) {
 
 	c.start(a)
 	records = extend(t, l, "fire", records, 1)
-	eventually(t, "health", func() bool { return l.Health() == nil })
+	testkit.Eventually(t, "health", func() bool { return l.Health() == nil })
 
 	// Two of three can also start from cold.
 	c.stop(alone, a)
 	c.start(a, b)
 	equal(t, readAll(t, c.logs[b], "fire", 0), records)
 	shards, err := c.journals[b].Shards(testContext(t))
-	check(t, err)
+	testkit.Must(t, err)
 	equal(t, shards, []Shard{testShard})
 }
 
@@ -184,14 +167,14 @@ func TestStepDownUnderLoad(t *testing.T) {
 	for i, j := range c.journals {
 		var load sync.WaitGroup
 		load.Go(func() { appendAtOnce(t, c.logs[i], fmt.Sprint(i, "-"), calls) })
-		eventually(t, "the node to lead nothing", func() bool {
-			check(t, j.StepDown(testContext(t)))
+		testkit.Eventually(t, "the node to lead nothing", func() bool {
+			testkit.Must(t, j.StepDown(testContext(t)))
 			return c.leader(i) != i && !j.embedded.current.Load().JetStreamIsLeader()
 		})
 		load.Wait()
 	}
 	last, err := c.logs[0].Last(testContext(t))
-	check(t, err)
+	testkit.Must(t, err)
 	equal(t, last, 3*calls)
 	for i, entry := range live.await(t, 3*calls) {
 		equal(t, entry.Seq, Seq(i+1))
@@ -233,14 +216,14 @@ func TestAStrangerCannotJoin(t *testing.T) {
 				c.configs[i].Logger = slog.New(slog.NewTextHandler(said, &slog.HandlerOptions{Level: slog.LevelDebug}))
 				c.journals[i] = open(t, c.configs[i])
 			}
-			eventually(t, "a refusal, and the others to meet", func() bool {
+			testkit.Eventually(t, "a refusal, and the others to meet", func() bool {
 				return said.has(complaint) && c.journals[0].embedded.current.Load().NumRemotes() == 1
 			})
 			if _, err := c.journals[2].Log(briefly(t), testShard); !errors.Is(err, context.DeadlineExceeded) {
 				t.Fatalf("Log: %v", err)
 			}
 			opts, err := c.journals[0].embedded.options()
-			check(t, err)
+			testkit.Must(t, err)
 			if said.has(testSecret) || said.has(opts.Cluster.Password) {
 				t.Fatal("the secret was logged")
 			}
@@ -252,7 +235,7 @@ func TestBusyRoutePortIsAnError(t *testing.T) {
 	t.Parallel()
 	cfg := planCluster(t, TLS{}).configs[0]
 	listener, err := net.Listen("tcp", cfg.Cluster.Listen)
-	check(t, err)
+	testkit.Must(t, err)
 	defer listener.Close()
 	_, err = Open(testContext(t), cfg)
 	refused(t, err, "address already in use")

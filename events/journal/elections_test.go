@@ -3,11 +3,13 @@ package journal
 import (
 	"testing"
 	"time"
+
+	"github.com/floorlog/floorlog/events/testkit"
 )
 
 // TestMain has shortened the timers, which shows that every name links.
 func TestTimersAreShortened(t *testing.T) {
-	check(t, shortenElections())
+	testkit.Must(t, shortenElections())
 	for _, timer := range serverTimers {
 		equal(t, *timer.value, timer.short)
 	}

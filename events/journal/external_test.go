@@ -7,6 +7,7 @@ import (
 	"crypto/x509"
 	"encoding/pem"
 	"net"
+	"net/netip"
 	"os"
 	"path/filepath"
 	"strings"
@@ -16,6 +17,8 @@ import (
 	"github.com/nats-io/jwt/v2"
 	"github.com/nats-io/nats-server/v2/server"
 	"github.com/nats-io/nkeys"
+
+	"github.com/floorlog/floorlog/events/testkit"
 )
 
 func natsOptions(t testing.TB) *server.Options {
@@ -25,7 +28,7 @@ func natsOptions(t testing.TB) *server.Options {
 func startNATS(t testing.TB, opts *server.Options) *server.Server {
 	t.Helper()
 	srv, err := server.NewServer(opts)
-	check(t, err)
+	testkit.Must(t, err)
 	srv.Start()
 	t.Cleanup(func() { srv.Shutdown(); srv.WaitForShutdown() })
 	if !srv.ReadyForConnections(testDeadline) {
@@ -37,7 +40,7 @@ func startNATS(t testing.TB, opts *server.Options) *server.Server {
 func writeFile(t testing.TB, content []byte) string {
 	t.Helper()
 	path := filepath.Join(t.TempDir(), "file")
-	check(t, os.WriteFile(path, content, 0o600))
+	testkit.Must(t, os.WriteFile(path, content, 0o600))
 	return path
 }
 
@@ -45,7 +48,7 @@ func writeFile(t testing.TB, content []byte) string {
 func certify(t testing.TB) TLS {
 	t.Helper()
 	public, private, err := ed25519.GenerateKey(nil)
-	check(t, err)
+	testkit.Must(t, err)
 	template := &x509.Certificate{
 		NotAfter:              time.Now().Add(time.Hour),
 		IPAddresses:           []net.IP{net.IPv4(127, 0, 0, 1)},
@@ -56,9 +59,9 @@ func certify(t testing.TB) TLS {
 	}
 	template.Subject.CommonName = rand.Text()
 	der, err := x509.CreateCertificate(rand.Reader, template, template, public, private)
-	check(t, err)
+	testkit.Must(t, err)
 	key, err := x509.MarshalPKCS8PrivateKey(private)
-	check(t, err)
+	testkit.Must(t, err)
 	cert := writeFile(t, pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: der}))
 	return TLS{CA: cert, Cert: cert, Key: writeFile(t, pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: key}))}
 }
@@ -68,9 +71,9 @@ func requireCredentials(t *testing.T, opts *server.Options) string {
 	t.Helper()
 	newKey := func(kind nkeys.PrefixByte) (nkeys.KeyPair, string) {
 		pair, err := nkeys.CreatePair(kind)
-		check(t, err)
+		testkit.Must(t, err)
 		public, err := pair.PublicKey()
-		check(t, err)
+		testkit.Must(t, err)
 		return pair, public
 	}
 	operator, operatorID := newKey(nkeys.PrefixByteOperator)
@@ -83,15 +86,15 @@ func requireCredentials(t *testing.T, opts *server.Options) string {
 	storing.Limits.JetStreamLimits = jwt.JetStreamLimits{DiskStorage: -1, Streams: -1}
 	for _, claims := range []*jwt.AccountClaims{storing, jwt.NewAccountClaims(systemID)} {
 		token, err := claims.Encode(operator)
-		check(t, err)
-		check(t, opts.AccountResolver.Store(claims.Subject, token))
+		testkit.Must(t, err)
+		testkit.Must(t, opts.AccountResolver.Store(claims.Subject, token))
 	}
 	token, err := jwt.NewUserClaims(userID).Encode(account)
-	check(t, err)
+	testkit.Must(t, err)
 	seed, err := user.Seed()
-	check(t, err)
+	testkit.Must(t, err)
 	creds, err := jwt.FormatUserConfig(token, seed)
-	check(t, err)
+	testkit.Must(t, err)
 	return writeFile(t, creds)
 }
 
@@ -99,7 +102,7 @@ func TestExternalWithCredentialsAndTLS(t *testing.T) {
 	t.Parallel()
 	opts, files := natsOptions(t), certify(t)
 	secure, err := files.load()
-	check(t, err)
+	testkit.Must(t, err)
 	secure.ClientCAs, secure.ClientAuth = secure.RootCAs, tls.RequireAndVerifyClientCert
 	opts.TLSConfig, opts.TLSVerify, opts.TLSTimeout = secure, true, testDeadline.Seconds()
 	creds := requireCredentials(t, opts)
@@ -145,7 +148,9 @@ func TestUnsuitableExternalIsRefused(t *testing.T) {
 func TestExternalRestartIsWaitedOut(t *testing.T) {
 	t.Parallel()
 	opts := natsOptions(t)
-	opts.Port = freePort(t)
+	address, err := testkit.FreeAddress()
+	testkit.Must(t, err)
+	opts.Port = int(netip.MustParseAddrPort(address).Port())
 	srv := startNATS(t, opts.Clone())
 	l := openLog(t, open(t, Config{External: &External{URL: srv.ClientURL()}}))
 	live := follow(t, l, 0)
@@ -153,10 +158,10 @@ func TestExternalRestartIsWaitedOut(t *testing.T) {
 
 	srv.Shutdown()
 	srv.WaitForShutdown()
-	eventually(t, "ill health", func() bool { return l.Health() != nil })
+	testkit.Eventually(t, "ill health", func() bool { return l.Health() != nil })
 	refused(t, l.Health(), "disconnected")
 	startNATS(t, opts)
 	records = extend(t, l, "fire", records, 2)
 	equal(t, live.await(t, 4), records)
-	eventually(t, "health", func() bool { return l.Health() == nil })
+	testkit.Eventually(t, "health", func() bool { return l.Health() == nil })
 }

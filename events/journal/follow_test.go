@@ -6,6 +6,8 @@ import (
 	"testing"
 
 	"github.com/nats-io/nats.go/jetstream"
+
+	"github.com/floorlog/floorlog/events/testkit"
 )
 
 var errEnough = errors.New("enough")
@@ -89,7 +91,7 @@ func TestDamageIsReportedAsAGap(t *testing.T) {
 	cfg := shardSettings(testShard, 1)
 	cfg.DenyDelete = false
 	raw, err := api(t, j).CreateStream(ctx, cfg)
-	check(t, err)
+	testkit.Must(t, err)
 	for after := range uint64(8) {
 		subject := testShard.callPrefix() + "fire"
 		if after == 6 {
@@ -100,10 +102,10 @@ func TestDamageIsReportedAsAGap(t *testing.T) {
 			fence = append(fence, jetstream.WithExpectLastSequencePerSubject(after))
 		}
 		_, err := api(t, j).Publish(ctx, subject, nil, fence...)
-		check(t, err)
+		testkit.Must(t, err)
 	}
 	for _, seq := range []uint64{3, 4, 8} {
-		check(t, raw.DeleteMsg(ctx, seq))
+		testkit.Must(t, raw.DeleteMsg(ctx, seq))
 	}
 	reconfigure(t, j, func(cfg *jetstream.StreamConfig) { cfg.DenyDelete = true })
 	l := openLog(t, j)
@@ -112,7 +114,7 @@ func TestDamageIsReportedAsAGap(t *testing.T) {
 	tell := func(e Entry, err error) (resume Seq) {
 		gap, _ := errors.AsType[*GapError](err)
 		if gap == nil {
-			check(t, err)
+			testkit.Must(t, err)
 			story = append(story, fmt.Sprint(e.Seq))
 			return e.Seq
 		}

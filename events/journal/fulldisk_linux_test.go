@@ -9,6 +9,8 @@ import (
 	"sync"
 	"syscall"
 	"testing"
+
+	"github.com/floorlog/floorlog/events/testkit"
 )
 
 func smallDisk(t *testing.T) string {
@@ -17,7 +19,7 @@ func smallDisk(t *testing.T) string {
 	if err := syscall.Mount("tmpfs", dir, "tmpfs", 0, "size=16m"); err != nil {
 		t.Skipf("mounting a tmpfs needs root: %v", err)
 	}
-	t.Cleanup(func() { check(t, syscall.Unmount(dir, syscall.MNT_DETACH)) })
+	t.Cleanup(func() { testkit.Must(t, syscall.Unmount(dir, syscall.MNT_DETACH)) })
 	return dir
 }
 
@@ -28,7 +30,7 @@ func fill(t *testing.T, dir string) (free func()) {
 	if err := os.WriteFile(path, make([]byte, 16<<20), 0o600); !errors.Is(err, syscall.ENOSPC) {
 		t.Fatalf("filling the disk: %v", err)
 	}
-	return func() { check(t, os.Remove(path)) }
+	return func() { testkit.Must(t, os.Remove(path)) }
 }
 
 // A scribe appends to one call until stopped, and keeps what was acknowledged.
@@ -84,23 +86,23 @@ func TestFullDiskLosesNothingAndHeals(t *testing.T) {
 	for range 2 {
 		writer.more(t)
 		free := fill(t, cfg.Dir)
-		eventually(t, "ill health", func() bool { return l.Health() != nil })
+		testkit.Eventually(t, "ill health", func() bool { return l.Health() != nil })
 		refused(t, l.Health(), "no space left")
 
 		// Reads go on, and show nothing that was not stored.
 		last, err := l.Last(testContext(t))
-		check(t, err)
+		testkit.Must(t, err)
 		acked := writer.acked.await(t, int(last))
 		equal(t, readAll(t, l, "fire", 0), acked)
 		equal(t, follow(t, l, 0).await(t, len(acked)), acked)
 
 		free()
-		eventually(t, "health", func() bool { return l.Health() == nil })
+		testkit.Eventually(t, "health", func() bool { return l.Health() == nil })
 	}
 	writer.more(t)
 	acked := writer.finish()
 	equal(t, live.await(t, len(acked)), acked)
-	check(t, j.Close())
+	testkit.Must(t, j.Close())
 
 	free := fill(t, cfg.Dir)
 	_, err := Open(testContext(t), cfg)
@@ -123,15 +125,15 @@ func TestClusterOutlivesItsLeadersFullDisk(t *testing.T) {
 
 	faulty := c.journals[full].embedded
 	free := fill(t, c.configs[full].Dir)
-	eventually(t, "the fault", func() bool { return faulty.fault() != nil })
+	testkit.Eventually(t, "the fault", func() bool { return faulty.fault() != nil })
 	// A full disk may stop only the stream; this is the worse of its outcomes.
-	check(t, faulty.current.Load().ShutdownJetStream())
+	testkit.Must(t, faulty.current.Load().ShutdownJetStream())
 	writer.more(t)
 	_, err := c.logs[full].Owner(testContext(t))
-	check(t, err)
-	eventually(t, "health, by the other nodes' disks", func() bool { return c.logs[full].Health() == nil })
+	testkit.Must(t, err)
+	testkit.Eventually(t, "health, by the other nodes' disks", func() bool { return c.logs[full].Health() == nil })
 	free()
-	eventually(t, "the repair", func() bool { return faulty.fault() == nil && c.logs[full].Health() == nil })
+	testkit.Eventually(t, "the repair", func() bool { return faulty.fault() == nil && c.logs[full].Health() == nil })
 
 	c.stop(a)
 	writer.more(t)

@@ -13,6 +13,7 @@ import (
 	"github.com/google/go-cmp/cmp"
 
 	"github.com/floorlog/floorlog/events"
+	"github.com/floorlog/floorlog/events/testkit"
 )
 
 // testDeadline only ends a test that hangs.
@@ -42,24 +43,10 @@ func briefly(t testing.TB) context.Context {
 	return ctx
 }
 
-func check(t testing.TB, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
-
 func equal[T any](t testing.TB, got, want T) {
 	t.Helper()
 	if diff := cmp.Diff(want, got); diff != "" {
 		t.Fatalf("-want +got:\n%s", diff)
-	}
-}
-
-func eventually(t testing.TB, what string, done func() bool) {
-	t.Helper()
-	if until(testContext(t), done) != nil {
-		t.Fatalf("gave up waiting for %s", what)
 	}
 }
 
@@ -69,15 +56,15 @@ func open(t testing.TB, cfg Config) *Journal {
 		cfg.Logger = slog.New(slog.NewTextHandler(t.Output(), nil))
 	}
 	j, err := Open(testContext(t), cfg)
-	check(t, err)
-	t.Cleanup(func() { check(t, j.Close()) })
+	testkit.Must(t, err)
+	t.Cleanup(func() { testkit.Must(t, j.Close()) })
 	return j
 }
 
 func openLog(t testing.TB, j *Journal) *Log {
 	t.Helper()
 	l, err := j.Log(testContext(t), testShard)
-	check(t, err)
+	testkit.Must(t, err)
 	return l
 }
 
@@ -98,7 +85,7 @@ func extend(t testing.TB, l *Log, call events.CallID, entries []Entry, n int) []
 		}
 		data := fmt.Appendf(nil, "record %d", len(entries))
 		seq, err := l.Append(ctx, call, after, data)
-		check(t, err)
+		testkit.Must(t, err)
 		entries = append(entries, Entry{Seq: seq, Call: call, Data: data})
 	}
 	return entries
@@ -107,7 +94,7 @@ func extend(t testing.TB, l *Log, call events.CallID, entries []Entry, n int) []
 func readAll(t testing.TB, l *Log, call events.CallID, after Seq) (entries []Entry) {
 	t.Helper()
 	for entry, err := range l.Read(testContext(t), call, after) {
-		check(t, err)
+		testkit.Must(t, err)
 		entries = append(entries, entry)
 	}
 	return entries
@@ -141,7 +128,7 @@ func follow(t testing.TB, l *Log, after Seq) *tail {
 // await returns the entries once there are at least n.
 func (tl *tail) await(t testing.TB, n int) (entries []Entry) {
 	t.Helper()
-	eventually(t, fmt.Sprintf("%d entries", n), func() bool {
+	testkit.Eventually(t, fmt.Sprintf("%d entries", n), func() bool {
 		tl.mu.Lock()
 		defer tl.mu.Unlock()
 		entries = tl.entries

@@ -6,6 +6,8 @@ import (
 	"path/filepath"
 	"strings"
 	"testing"
+
+	"github.com/floorlog/floorlog/events/testkit"
 )
 
 func refused(t testing.TB, err error, cause string) {
@@ -23,15 +25,15 @@ func TestReopenKeepsRecordsFencesAndID(t *testing.T) {
 	live := follow(t, l, 0)
 	records := extend(t, l, "fire", nil, 3)
 	claim, err := l.Claim(ctx, Claim{}, "n1")
-	check(t, err)
+	testkit.Must(t, err)
 	equal(t, live.await(t, 4), append(records[:3:3], Entry{Seq: 4, Claim: &claim}))
-	check(t, j.Close())
+	testkit.Must(t, j.Close())
 
 	again := openLog(t, open(t, cfg))
 	equal(t, again.ID(), l.ID())
 	equal(t, readAll(t, again, "fire", 0), records)
 	owner, err := again.Owner(ctx)
-	check(t, err)
+	testkit.Must(t, err)
 	equal(t, owner, claim)
 	if _, err := again.Append(ctx, "fire", 0, []byte("anew")); !errors.Is(err, ErrFenced) {
 		t.Fatalf("got %v, want ErrFenced", err)
@@ -46,17 +48,17 @@ func TestShardsAreListedWithoutThePlacements(t *testing.T) {
 	ctx := testContext(t)
 	j := open(t, Config{Dir: t.TempDir()})
 	shards, err := j.Shards(ctx)
-	check(t, err)
+	testkit.Must(t, err)
 	equal(t, shards, nil)
 	want := []Shard{"east-1", "placement", "west_2"}
 	for _, shard := range want {
 		_, err := j.Log(ctx, shard)
-		check(t, err)
+		testkit.Must(t, err)
 	}
 	_, err = j.Place(ctx, "fire", "east-1")
-	check(t, err)
+	testkit.Must(t, err)
 	shards, err = j.Shards(ctx)
-	check(t, err)
+	testkit.Must(t, err)
 	equal(t, shards, want)
 }
 
@@ -66,10 +68,10 @@ func TestSingleNodeOpensNoPort(t *testing.T) {
 	if srv := j.embedded.current.Load(); srv.Addr() != nil || srv.ClusterAddr() != nil || !srv.JetStreamConfig().SyncAlways {
 		t.Fatal("the server listens, or does not sync")
 	}
-	check(t, l.Health())
-	check(t, j.StepDown(testContext(t)))
+	testkit.Must(t, l.Health())
+	testkit.Must(t, j.StepDown(testContext(t)))
 	leader, err := l.Leader(testContext(t))
-	check(t, err)
+	testkit.Must(t, err)
 	equal(t, leader, "floorlog")
 }
 
@@ -77,7 +79,7 @@ func TestClosedJournalRefusesEverything(t *testing.T) {
 	t.Parallel()
 	ctx := testContext(t)
 	j, l := single(t)
-	check(t, j.Close())
+	testkit.Must(t, j.Close())
 	_, err := l.Append(ctx, "fire", 0, nil)
 	refused(t, err, "closed")
 	_, err = l.Last(ctx)
@@ -93,13 +95,13 @@ func TestFolderIsGuarded(t *testing.T) {
 	extend(t, openLog(t, j), "fire", nil, 1)
 	_, err := Open(ctx, Config{Dir: dir})
 	refused(t, err, "in use by another process")
-	check(t, j.Close())
+	testkit.Must(t, j.Close())
 
 	_, err = openStore(dir, &Cluster{Node: "n1"}, false)
 	refused(t, err, "holds the journal of a single node")
 
 	// A stream that the server cannot recover must not be created afresh over its records.
-	check(t, os.WriteFile(filepath.Join(dir, "jetstream", journalAccount, "streams", testShard.stream(), "meta.inf"), []byte("{"), 0o600))
+	testkit.Must(t, os.WriteFile(filepath.Join(dir, "jetstream", journalAccount, "streams", testShard.stream(), "meta.inf"), []byte("{"), 0o600))
 	_, err = open(t, Config{Dir: dir}).Log(ctx, testShard)
 	refused(t, err, "could not recover")
 }

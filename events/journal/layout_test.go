@@ -5,20 +5,22 @@ import (
 	"time"
 
 	"github.com/nats-io/nats.go/jetstream"
+
+	"github.com/floorlog/floorlog/events/testkit"
 )
 
 // api is an operator's way in.
 func api(t testing.TB, j *Journal) jetstream.JetStream {
 	t.Helper()
 	js, err := jetstream.New(j.conn)
-	check(t, err)
+	testkit.Must(t, err)
 	return js
 }
 
 func rawStream(t testing.TB, j *Journal) jetstream.Stream {
 	t.Helper()
 	s, err := api(t, j).Stream(testContext(t), testShard.stream())
-	check(t, err)
+	testkit.Must(t, err)
 	return s
 }
 
@@ -27,7 +29,7 @@ func reconfigure(t testing.TB, j *Journal, change func(*jetstream.StreamConfig))
 	cfg := rawStream(t, j).CachedInfo().Config
 	change(&cfg)
 	_, err := api(t, j).UpdateStream(testContext(t), cfg)
-	check(t, err)
+	testkit.Must(t, err)
 }
 
 func TestUnsafeStreamsAreRefused(t *testing.T) {
@@ -52,10 +54,10 @@ func TestUnsafeStreamsAreRefused(t *testing.T) {
 		cfg := shardSettings(testShard, 1)
 		change(&cfg)
 		_, err := api(t, j).CreateStream(ctx, cfg)
-		check(t, err)
+		testkit.Must(t, err)
 		_, err = j.Log(ctx, testShard)
 		refused(t, err, cause)
-		check(t, api(t, j).DeleteStream(ctx, cfg.Name))
+		testkit.Must(t, api(t, j).DeleteStream(ctx, cfg.Name))
 	}
 	refused(t, checkSettings(shardSettings(testShard, 1), shardSettings(testShard, 3)), "num_replicas")
 }
@@ -71,11 +73,11 @@ func TestReplacedStreamIsNoticed(t *testing.T) {
 	t.Parallel()
 	ctx := testContext(t)
 	j, l := single(t)
-	check(t, api(t, j).DeleteStream(ctx, testShard.stream()))
+	testkit.Must(t, api(t, j).DeleteStream(ctx, testShard.stream()))
 	_, err := api(t, j).CreateStream(ctx, shardSettings(testShard, 1))
-	check(t, err)
+	testkit.Must(t, err)
 	refused(t, l.Follow(ctx, 0, nil), "replaced")
 	_, err = l.Append(ctx, "fire", 0, nil)
 	refused(t, err, "replaced")
-	eventually(t, "ill health", func() bool { return l.Health() != nil })
+	testkit.Eventually(t, "ill health", func() bool { return l.Health() != nil })
 }

@@ -3,6 +3,8 @@ package journal
 import (
 	"sync"
 	"testing"
+
+	"github.com/floorlog/floorlog/events/testkit"
 )
 
 func TestACallIsPlacedOnce(t *testing.T) {
@@ -24,7 +26,7 @@ func TestACallIsPlacedOnce(t *testing.T) {
 	}
 	rivals.Wait()
 	won, placed, err := j.Placement(ctx, "fire.1")
-	check(t, err)
+	testkit.Must(t, err)
 	equal(t, placed, true)
 	equal(t, shards, []Shard{won, won, won, won})
 }

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/floorlog/floorlog/events"
+	"github.com/floorlog/floorlog/events/testkit"
 )
 
 // BenchmarkPurge removes old calls from a journal of 330 MB that syncs every write, while another call
@@ -24,11 +25,11 @@ func BenchmarkPurge(b *testing.B) {
 	}
 	for i := range 320 {
 		_, err := l.Append(b.Context(), events.CallID(fmt.Sprint("later-", i)), 0, make([]byte, MaxRecord))
-		check(b, err)
+		testkit.Must(b, err)
 	}
 	cfg := Config{Dir: b.TempDir()}
-	check(b, Restore(b.Context(), cfg, bytes.NewReader(backupOf(b, j)), asItIs))
-	check(b, j.Close())
+	testkit.Must(b, Restore(b.Context(), cfg, bytes.NewReader(backupOf(b, j)), asItIs))
+	testkit.Must(b, j.Close())
 	time.Sleep(duplicateWindow) // or the server reads every block as it starts, and a purge finds them in memory
 
 	var live []Entry
@@ -64,11 +65,11 @@ func BenchmarkPurge(b *testing.B) {
 				readAll(b, l, entries[0].Call, 0)
 				tombstone := entomb(b, l, entries)
 				if way == "steps" {
-					check(b, l.Purge(b.Context(), tombstone.Call))
+					testkit.Must(b, l.Purge(b.Context(), tombstone.Call))
 					continue
 				}
 				request := fmt.Appendf(nil, `{"filter": %q, "seq": %d}`, l.callPrefix+escape(tombstone.Call), tombstone.Seq)
-				check(b, l.stream.journal.askOnce(b.Context(), apiStreamPurge+l.stream.name, request, ignore))
+				testkit.Must(b, l.stream.journal.askOnce(b.Context(), apiStreamPurge+l.stream.name, request, ignore))
 			}
 			close(stop)
 			appending.Wait()

@@ -6,6 +6,7 @@ import (
 	"testing"
 
 	"github.com/floorlog/floorlog/events"
+	"github.com/floorlog/floorlog/events/testkit"
 )
 
 // entomb removes a call whose entries are given, and returns its tombstone's entry.
@@ -14,7 +15,7 @@ func entomb(t testing.TB, l *Log, entries []Entry) Entry {
 	last := entries[len(entries)-1]
 	tombstone := events.Tombstone{Removed: 1, Head: events.Head{Index: events.Index(len(entries)), Hash: events.Hash{7}}}
 	seq, err := l.Remove(testContext(t), last.Call, last.Seq, tombstone)
-	check(t, err)
+	testkit.Must(t, err)
 	return Entry{Seq: seq, Call: last.Call, Data: tombstone.Marshal(), Tombstone: &tombstone}
 }
 
@@ -31,7 +32,7 @@ func walk(t testing.TB, l *Log, meanwhile func(Entry)) (entries []Entry, lost ui
 		}
 		return nil
 	})
-	check(t, err)
+	testkit.Must(t, err)
 	return entries, ledger.Lost(end)
 }
 
@@ -42,7 +43,7 @@ func riddle(t testing.TB, l *Log, rounds int) (kept []Entry) {
 		gone, kept = extend(t, l, "gone", gone, 2), extend(t, l, "kept", kept, 1)
 	}
 	kept = append(kept, entomb(t, l, gone))
-	check(t, l.Purge(testContext(t), "gone"))
+	testkit.Must(t, l.Purge(testContext(t), "gone"))
 	return kept
 }
 
@@ -67,7 +68,7 @@ func TestARemovedCallLeavesItsTombstoneAndAShutFence(t *testing.T) {
 		}
 		_, lost := walk(t, l, nil)
 		equal(t, lost, 0)
-		check(t, l.Purge(ctx, "fire"))
+		testkit.Must(t, l.Purge(ctx, "fire"))
 	}
 	left, _ := walk(t, l, nil)
 	equal(t, left, append(longer, tombstone))
@@ -81,10 +82,10 @@ func TestReadersOvertakenByAPurgeFindTheTombstone(t *testing.T) {
 	var read []Entry
 	var tombstone Entry
 	for entry, err := range l.Read(ctx, "flood", 0) {
-		check(t, err)
+		testkit.Must(t, err)
 		if read = append(read, entry); len(read) == 1 {
 			tombstone = entomb(t, l, flood)
-			check(t, l.Purge(ctx, "flood"))
+			testkit.Must(t, l.Purge(ctx, "flood"))
 		}
 	}
 	equal(t, read, append(flood[:len(read)-1:len(read)-1], tombstone))
@@ -94,7 +95,7 @@ func TestReadersOvertakenByAPurgeFindTheTombstone(t *testing.T) {
 	walked, lost := walk(t, l, func(e Entry) {
 		if e.Seq == 1 {
 			tombstone = entomb(t, l, fire)
-			check(t, l.Purge(ctx, "fire"))
+			testkit.Must(t, l.Purge(ctx, "fire"))
 		}
 	})
 	equal(t, lost, 0)
@@ -107,12 +108,12 @@ func TestPurgedHolesCostNoRoundTrips(t *testing.T) {
 	j, l := unsynced(t)
 	kept := riddle(t, l, holes)
 	asked, err := j.side.SubscribeSync(apiLeaderGet + ">")
-	check(t, err)
-	check(t, j.side.Flush())
+	testkit.Must(t, err)
+	testkit.Must(t, j.side.Flush())
 	walked, lost := walk(t, l, nil)
 	equal(t, walked, kept)
 	equal(t, lost, 0)
-	check(t, j.side.Flush())
+	testkit.Must(t, j.side.Flush())
 	if questions, _, _ := asked.Pending(); questions > holes/10 { // a slow batch is followed by one
 		t.Fatalf("the leader was asked %d times about %d holes", questions, holes)
 	}

@@ -8,6 +8,7 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/floorlog/floorlog/events"
+	"github.com/floorlog/floorlog/events/testkit"
 )
 
 func escapesSafely(id string) bool {
@@ -40,7 +41,7 @@ func FuzzEscape(f *testing.F) {
 
 func TestStoredNamesArePinned(t *testing.T) {
 	subject, err := callSubject(testShard.callPrefix(), "Fire-1_é. *")
-	check(t, err)
+	testkit.Must(t, err)
 	equal(t, subject, "floorlog.main.call.Fire-1_%C3%A9%2E%20%2A")
 	equal(t, testShard.ownerSubject(), "floorlog.main.owner")
 	equal(t, testShard.stream(), "FLOORLOG_main")
@@ -65,7 +66,7 @@ func TestAwkwardIDsStayApart(t *testing.T) {
 
 func TestShardNames(t *testing.T) {
 	for _, good := range []Shard{"a", "east-1_b", Shard(strings.Repeat("z", 48))} {
-		check(t, good.Validate())
+		testkit.Must(t, good.Validate())
 	}
 	for _, bad := range []Shard{"", "A", "a.b", "a b", "*", "š", "\xff", Shard(strings.Repeat("z", 49))} {
 		refused(t, bad.Validate(), "shard name")

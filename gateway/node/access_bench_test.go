@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/floorlog/floorlog/events/mcpt"
+	"github.com/floorlog/floorlog/events/testkit"
 	"github.com/floorlog/floorlog/gateway/node"
 )
 
@@ -20,7 +21,7 @@ func BenchmarkAccess(b *testing.B) {
 	c.join("ben")
 
 	file, err := os.Create(filepath.Join(c.config.Data, "baseline"))
-	must(b, err)
+	testkit.Must(b, err)
 	defer file.Close()
 	echo, probe := socket(b, "127.0.0.1"), newPeer(b, "probe", "127.0.0.1")
 	probe.FloorAddr = addressOf(echo)

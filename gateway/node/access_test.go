@@ -16,6 +16,7 @@ import (
 	"time"
 
 	"github.com/floorlog/floorlog/events/mcpt"
+	"github.com/floorlog/floorlog/events/testkit"
 	"github.com/floorlog/floorlog/gateway/api"
 	"github.com/floorlog/floorlog/gateway/node"
 )
@@ -35,7 +36,7 @@ func TestTokenGuardsAllButReadiness(t *testing.T) {
 	}
 	status, _ := s.http(http.MethodGet, "/metrics", "")
 	equal(t, "/metrics with no token", status, 401)
-	must(t, (&api.Client{URL: s.URL}).Ready(s.ctx))
+	testkit.Must(t, (&api.Client{URL: s.URL}).Ready(s.ctx))
 }
 
 func TestTheAuditTokenOnlyReads(t *testing.T) {
@@ -101,15 +102,15 @@ func TestAWebPageCannotDriveANodeWithNoToken(t *testing.T) {
 func certify(tb testing.TB, certFile, keyFile string, expires time.Time) *http.Client {
 	tb.Helper()
 	public, private, err := ed25519.GenerateKey(nil)
-	must(tb, err)
+	testkit.Must(tb, err)
 	template := &x509.Certificate{NotAfter: expires, IPAddresses: []net.IP{net.IPv4(127, 0, 0, 1)}}
 	der, err := x509.CreateCertificate(rand.Reader, template, template, public, private)
-	must(tb, err)
+	testkit.Must(tb, err)
 	key, err := x509.MarshalPKCS8PrivateKey(private)
-	must(tb, err)
+	testkit.Must(tb, err)
 	cert := pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: der})
-	must(tb, os.WriteFile(certFile, cert, 0o600))
-	must(tb, os.WriteFile(keyFile, pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: key}), 0o600))
+	testkit.Must(tb, os.WriteFile(certFile, cert, 0o600))
+	testkit.Must(tb, os.WriteFile(keyFile, pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: key}), 0o600))
 	trusted := x509.NewCertPool()
 	trusted.AppendCertsFromPEM(cert)
 	client := &http.Client{Transport: &http.Transport{TLSClientConfig: &tls.Config{RootCAs: trusted}}}
@@ -137,10 +138,10 @@ func TestACertificateIsRenewedUnderALiveCall(t *testing.T) {
 	mentions(t, s.config.Check(), "not a certificate and its key")
 	for until := time.Now().Add(1200 * time.Millisecond); time.Now().Before(until); time.Sleep(200 * time.Millisecond) {
 		s.client.CloseIdleConnections()
-		must(t, s.Ready(s.ctx)) // half a renewal, for longer than the files go unread, changes nothing
+		testkit.Must(t, s.Ready(s.ctx)) // half a renewal, for longer than the files go unread, changes nothing
 	}
-	must(t, os.Rename(nextKey, key))
-	eventually(t, "the new certificate", func() bool { time.Sleep(50 * time.Millisecond); return renewed.Ready(s.ctx) == nil })
+	testkit.Must(t, os.Rename(nextKey, key))
+	testkit.Eventually(t, "the new certificate", func() bool { time.Sleep(50 * time.Millisecond); return renewed.Ready(s.ctx) == nil })
 	c.floorIs("taken [ann] []") // on the connection from before, since this client does not trust the new one
 	ann.say("still here")
 	ben.hears("still here")

@@ -12,6 +12,7 @@ import (
 
 	"github.com/floorlog/floorlog/events"
 	"github.com/floorlog/floorlog/events/mcpt"
+	"github.com/floorlog/floorlog/events/testkit"
 	"github.com/floorlog/floorlog/gateway/api"
 )
 
@@ -119,8 +120,8 @@ func TestRepeatedRequestsAreSafe(t *testing.T) {
 	equal(t, "the repeated answer", post("/v1/calls/c/participants", join, 200), first)
 	post("/v1/calls/c/participants", strings.Replace(join, "sip:ann", "sip:eve", 1), 409)
 
-	must(t, s.Release(s.ctx, "c", events.StepTwo))
-	must(t, s.Release(s.ctx, "c", events.StepTwo))
+	testkit.Must(t, s.Release(s.ctx, "c", events.StepTwo))
+	testkit.Must(t, s.Release(s.ctx, "c", events.StepTwo))
 	post("/v1/calls", `{"id":"c"}`, 409)
 	post("/v1/calls/c/participants", join, 409)
 	call{s, "c"}.floorIs("released [] []")
@@ -163,14 +164,14 @@ func TestIDsAreText(t *testing.T) {
 	for _, id := range ids {
 		c := s.call(id)
 		p := newPeer(t, events.ParticipantID(id), "127.0.0.1")
-		must(t, c.admit(p, func(j *api.Join) { j.User = "sip:p@x" }))
-		must(t, s.Leave(s.ctx, id, p.name, events.StepTwo))
+		testkit.Must(t, c.admit(p, func(j *api.Join) { j.User = "sip:p@x" }))
+		testkit.Must(t, s.Leave(s.ctx, id, p.name, events.StepTwo))
 		equal(t, "records of "+string(id), len(c.history()), 3)
 	}
 	var listed []events.CallID
 	for cursor, more := "", true; more; more = cursor != "" {
 		page, err := s.Calls(s.ctx, cursor, 4)
-		must(t, err)
+		testkit.Must(t, err)
 		for _, c := range page.Calls {
 			listed = append(listed, c.ID)
 		}
@@ -186,20 +187,20 @@ func TestReleaseInTwoSteps(t *testing.T) {
 	ann, ben, cy := c.join("ann"), c.join("ben"), c.join("cy")
 	ann.request(1, mcpt.Granted)
 	ben.request(1, mcpt.PositionInfo)
-	must(t, c.Leave(c.ctx, c.id, "ann", events.StepOne))
+	testkit.Must(t, c.Leave(c.ctx, c.id, "ann", events.StepOne))
 	ben.expect(mcpt.Granted)
 	c.drops("floor", "leaving", ann.release)
 	leaver, err := c.Participant(c.ctx, c.id, "ann")
-	must(t, err)
+	testkit.Must(t, err)
 	equal(t, "leaving", leaver.Leaving, true)
-	must(t, c.Leave(c.ctx, c.id, "ann", events.StepTwo))
+	testkit.Must(t, c.Leave(c.ctx, c.id, "ann", events.StepTwo))
 	c.drops("floor", "unknown_source", ann.release)
 
-	must(t, c.Release(c.ctx, c.id, events.StepOne))
+	testkit.Must(t, c.Release(c.ctx, c.id, events.StepOne))
 	c.restart()
 	c.floorIs("releasing [] []")
 	c.drops("media", "not_permitted", func() { ben.say("too late") })
 	c.drops("floor", "leaving", cy.release)
-	must(t, c.Release(c.ctx, c.id, events.StepTwo))
+	testkit.Must(t, c.Release(c.ctx, c.id, events.StepTwo))
 	c.replays()
 }

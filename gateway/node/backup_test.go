@@ -13,6 +13,7 @@ import (
 
 	"github.com/floorlog/floorlog/events"
 	"github.com/floorlog/floorlog/events/journal"
+	"github.com/floorlog/floorlog/events/testkit"
 	"github.com/floorlog/floorlog/gateway/api"
 	"github.com/floorlog/floorlog/gateway/node"
 	"github.com/floorlog/floorlog/replay"
@@ -21,22 +22,22 @@ import (
 func restore(t testing.TB, config node.Config, backup []byte) node.Restored {
 	t.Helper()
 	restored, err := node.Restore(t.Context(), config, bytes.NewReader(backup))
-	must(t, err)
+	testkit.Must(t, err)
 	equal(t, "the restored journal is whole", restored.Verification.Whole, true)
 	return restored
 }
 
 func (s *server) backup() []byte {
 	body, err := s.Backup(s.ctx)
-	must(s.tb, err)
+	testkit.Must(s.tb, err)
 	backup, err := io.ReadAll(body)
-	must(s.tb, errors.Join(err, body.Close()))
+	testkit.Must(s.tb, errors.Join(err, body.Close()))
 	return backup
 }
 
 func operatorsNATS(tb testing.TB) *journal.External {
 	nats, err := natsserver.NewServer(&natsserver.Options{Host: "127.0.0.1", Port: natsserver.RANDOM_PORT, JetStream: true, StoreDir: tb.TempDir(), NoSigs: true})
-	must(tb, err)
+	testkit.Must(tb, err)
 	nats.Start()
 	tb.Cleanup(func() { nats.Shutdown(); nats.WaitForShutdown() })
 	equal(tb, "NATS is up", nats.ReadyForConnections(patience), true)
@@ -72,14 +73,14 @@ func TestARestoredNodeReplaysIdenticallyAndEndsWhatWasLive(t *testing.T) {
 	equal(t, "and nothing is made", os.IsNotExist(err), true)
 	for whole, file := range map[bool][]byte{true: backup, false: cut} {
 		verdict, err := node.VerifyBackup(s.ctx, bytes.NewReader(file))
-		must(t, err)
+		testkit.Must(t, err)
 		equal(t, "the backup is whole", verdict.Whole, whole)
 	}
 
 	again := start(t, func(c *node.Config) { equal(t, "calls ended", restore(t, *c, backup).Ended, 1) })
 	for id, added := range map[events.CallID]events.Index{ended.id: 0, live.id: 1} {
 		result, err := replay.Verify(again.Records(s.ctx, id), heads[id])
-		must(t, err)
+		testkit.Must(t, err)
 		equal(t, "identical", result.Identical, true)
 		equal(t, "records", result.Records, heads[id].Index+added)
 		call{again, id}.floorIs("released [] []")

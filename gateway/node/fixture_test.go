@@ -18,6 +18,7 @@ import (
 	"github.com/floorlog/floorlog/events"
 	"github.com/floorlog/floorlog/events/journal"
 	"github.com/floorlog/floorlog/events/mcpt"
+	"github.com/floorlog/floorlog/events/testkit"
 	"github.com/floorlog/floorlog/gateway/api"
 	"github.com/floorlog/floorlog/gateway/node"
 	"github.com/floorlog/floorlog/replay"
@@ -56,11 +57,11 @@ func TestStoreFixture(t *testing.T) {
 		ended, finish := begin(s)
 		s.prefix = ""
 		s.restart()
-		eventually(t, "every call to be fenced", func() bool { return s.metric("append_seconds_count") >= len(calls)/2+2 })
+		testkit.Eventually(t, "every call to be fenced", func() bool { return s.metric("append_seconds_count") >= len(calls)/2+2 })
 		t.Log(name)
 		finish()
-		must(t, ended.Release(s.ctx, ended.id, events.StepOne))
-		must(t, ended.Release(s.ctx, ended.id, events.StepTwo))
+		testkit.Must(t, ended.Release(s.ctx, ended.id, events.StepOne))
+		testkit.Must(t, ended.Release(s.ctx, ended.id, events.StepTwo))
 		calls = append(calls, c, ended)
 	}
 	calls = append(calls, oddsAndEnds(s), protectedCall(s))
@@ -75,21 +76,21 @@ func TestStoreFixture(t *testing.T) {
 func (s *server) storeFolder(path string, heads map[events.CallID]events.Head) {
 	t := s.tb
 	data, err := json.Marshal(heads)
-	must(t, err)
-	must(t, os.WriteFile(filepath.Join(s.config.Data, headsFile), data, 0o600))
+	testkit.Must(t, err)
+	testkit.Must(t, os.WriteFile(filepath.Join(s.config.Data, headsFile), data, 0o600))
 	file, err := os.OpenFile(path, os.O_CREATE|os.O_EXCL|os.O_WRONLY, 0o644)
-	must(t, err)
+	testkit.Must(t, err)
 	archive := zip.NewWriter(file)
-	must(t, archive.AddFS(os.DirFS(s.config.Data)))
-	must(t, archive.Close())
-	must(t, file.Close())
+	testkit.Must(t, archive.AddFS(os.DirFS(s.config.Data)))
+	testkit.Must(t, archive.Close())
+	testkit.Must(t, file.Close())
 }
 
 // oddsAndEnds is a call with what the stories leave out: SDP, NAT, a location, a leaver, an expiry and a notice.
 func oddsAndEnds(s *server) call {
 	c := s.call("odds & ends/消防", func(c *events.Call) { c.Group, c.Timers.T8 = "sip:fire@example.test", events.MinTimer })
 	ann, ben := newPeer(s.tb, "ann", s.radios), c.join("ben", func(j *api.Join) { j.NAT = true })
-	must(s.tb, c.admit(ann, offering(ann.offer("mc_priority=9;mc_floor_ssrc=7", "a=ssrc:4242 cname:ann\r\n"))))
+	testkit.Must(s.tb, c.admit(ann, offering(ann.offer("mc_priority=9;mc_floor_ssrc=7", "a=ssrc:4242 cname:ann\r\n"))))
 	ann.ssrc = parameter(s.tb, ann.SDP, "mc_floor_ssrc")
 	ann.send(mcpt.Message{Type: mcpt.Request, Location: mcpt.Some(mcpt.Location{Type: mcpt.LocationPLMN, Value: []byte{1, 2, 3}})})
 	ann.expect(mcpt.Granted)
@@ -99,7 +100,7 @@ func oddsAndEnds(s *server) call {
 	}
 	ben.expect(mcpt.Taken)
 	c.join("cy")
-	must(s.tb, c.Leave(s.ctx, c.id, "cy", events.StepOne))
+	testkit.Must(s.tb, c.Leave(s.ctx, c.id, "cy", events.StepOne))
 	return c
 }
 
@@ -120,39 +121,39 @@ func protectedCall(s *server) call {
 // staysProtected checks that the stored key unseals, and that its replay window and its claim still hold.
 func (c call) staysProtected() {
 	stored, err := c.Participant(c.ctx, c.id, "ann")
-	must(c.tb, err)
+	testkit.Must(c.tb, err)
 	ann := &keyHolder{peer: newPeer(c.tb, "ann", "127.0.0.1"), sent: 1}
 	ann.ssrc = *stored.SSRC
 	ann.use(&fixtureKeys[1])
 	ann.Admission, err = c.ChangeParticipant(c.ctx, c.id, "ann", api.ParticipantChange{FloorAddr: addressOf(ann.floor)})
-	must(c.tb, err)
+	testkit.Must(c.tb, err)
 	c.refuses("replayed", ann.peer, ann.makes(mcpt.Request))
 	ann.sends(mcpt.Release)
 	ann.gets(mcpt.Idle)
-	must(c.tb, c.Leave(c.ctx, c.id, "ann", events.StepTwo))
+	testkit.Must(c.tb, c.Leave(c.ctx, c.id, "ann", events.StepTwo))
 	refusedWith(c.tb, c.call("another").admit(ann.peer, withKey(&fixtureKeys[0])), api.KeyReused)
 }
 
 func TestEveryReleasedFormatOpensWhole(t *testing.T) {
 	t.Parallel()
 	fixtures, err := filepath.Glob("testdata/format-*.zip")
-	must(t, err)
+	testkit.Must(t, err)
 	equal(t, "fixtures", len(fixtures) >= int(events.Format), true)
 	for _, fixture := range fixtures {
 		for _, snapshots := range []string{"kept", "deleted"} {
 			t.Run(filepath.Base(fixture)+", snapshots "+snapshots, func(t *testing.T) {
 				archive, err := zip.OpenReader(fixture)
-				must(t, err)
+				testkit.Must(t, err)
 				defer archive.Close()
 				s := start(t, sealedUnder(t, fixtureSealKey), func(c *node.Config) {
-					must(t, os.CopyFS(c.Data, archive))
+					testkit.Must(t, os.CopyFS(c.Data, archive))
 					if snapshots == "deleted" {
-						must(t, os.RemoveAll(filepath.Join(c.Data, "pebble")))
+						testkit.Must(t, os.RemoveAll(filepath.Join(c.Data, "pebble")))
 					}
 				})
 				heads := storedHeads(t, archive)
 				listed, err := s.Calls(s.ctx, "", 1000)
-				must(t, err)
+				testkit.Must(t, err)
 				equal(t, "calls", len(listed.Calls), len(heads))
 				for id, head := range heads {
 					call{s, id}.isWhole(head)
@@ -191,12 +192,12 @@ func TestStoreBackupFixture(t *testing.T) {
 		for _, id := range removedCalls {
 			entomb(t, log, id, heads[id])
 		}
-		must(t, log.Purge(s.ctx, removedCalls[0]))
+		testkit.Must(t, log.Purge(s.ctx, removedCalls[0]))
 		_, err := j.Place(s.ctx, "live", "main")
-		must(t, err)
+		testkit.Must(t, err)
 		file, err := os.OpenFile(*backupFixture+".backup", os.O_CREATE|os.O_EXCL|os.O_WRONLY, 0o644)
-		must(t, err)
-		must(t, errors.Join(j.Backup(s.ctx, file), file.Close()))
+		testkit.Must(t, err)
+		testkit.Must(t, errors.Join(j.Backup(s.ctx, file), file.Close()))
 	})
 	s.storeFolder(*backupFixture+".zip", heads)
 }
@@ -204,16 +205,16 @@ func TestStoreBackupFixture(t *testing.T) {
 func TestEveryReleasedBackupAndTombstoneOpens(t *testing.T) {
 	t.Parallel()
 	fixtures, err := filepath.Glob("testdata/tombstones-*.zip")
-	must(t, err)
+	testkit.Must(t, err)
 	equal(t, "there are fixtures", len(fixtures) > 0, true)
 	for _, fixture := range fixtures {
 		archive, err := zip.OpenReader(fixture)
-		must(t, err)
+		testkit.Must(t, err)
 		defer archive.Close()
 		backup, err := os.ReadFile(strings.TrimSuffix(fixture, ".zip") + ".backup")
-		must(t, err)
+		testkit.Must(t, err)
 		for name, fill := range map[string]func(*node.Config){
-			"folder": func(c *node.Config) { must(t, os.CopyFS(c.Data, archive)) },
+			"folder": func(c *node.Config) { testkit.Must(t, os.CopyFS(c.Data, archive)) },
 			"backup": func(c *node.Config) { restore(t, *c, backup) },
 		} {
 			s, heads := start(t, fill), storedHeads(t, archive)
@@ -231,29 +232,29 @@ func TestEveryReleasedBackupAndTombstoneOpens(t *testing.T) {
 
 func storedHeads(t *testing.T, fixture fs.FS) (heads map[events.CallID]events.Head) {
 	data, err := fs.ReadFile(fixture, headsFile)
-	must(t, err)
-	must(t, json.Unmarshal(data, &heads))
+	testkit.Must(t, err)
+	testkit.Must(t, json.Unmarshal(data, &heads))
 	return heads
 }
 
 // isWhole checks that a stored call has every record, that no key of one is lost in reading, and that it carries on.
 func (c call) isWhole(stored events.Head) {
-	eventually(c.tb, string(c.id)+" to be resumed", func() bool {
+	testkit.Eventually(c.tb, string(c.id)+" to be resumed", func() bool {
 		got := c.get()
 		return got.State == events.CallReleased || got.Index > stored.Index
 	})
 	var head events.Head
 	for data, err := range c.Records(c.ctx, c.id) {
-		must(c.tb, err)
+		testkit.Must(c.tb, err)
 		record, next, err := head.Open(data)
-		must(c.tb, err)
+		testkit.Must(c.tb, err)
 		again, _, err := head.Seal(record.Rules, record.Epoch, record.Steps)
-		must(c.tb, err)
+		testkit.Must(c.tb, err)
 		equal(c.tb, fmt.Sprintf("record %d of %s is read whole", record.Index, c.id), record.Format != events.Format || bytes.Equal(again, data), true)
 		head = next
 	}
 	result, err := replay.Verify(c.Records(c.ctx, c.id), stored)
-	must(c.tb, err)
+	testkit.Must(c.tb, err)
 	if d := result.Divergence; result.Damage != "" || d != nil && d.LoggedRules == fold.Rules {
 		c.tb.Fatalf("%s: %s %+v; if a rule has changed, raise fold.Rules", c.id, result.Damage, d)
 	}

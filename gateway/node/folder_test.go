@@ -13,6 +13,7 @@ import (
 	"github.com/floorlog/floorlog/events"
 	"github.com/floorlog/floorlog/events/journal"
 	"github.com/floorlog/floorlog/events/mcpt"
+	"github.com/floorlog/floorlog/events/testkit"
 	"github.com/floorlog/floorlog/gateway/api"
 	"github.com/floorlog/floorlog/gateway/node"
 	"github.com/floorlog/floorlog/replay"
@@ -33,17 +34,17 @@ func failure(t *testing.T, config node.Config) error {
 // tamper appends a record to a call of a stopped node.
 func (c call) tamper(record []byte) {
 	j, err := journal.Open(c.ctx, journal.Config{Dir: filepath.Join(c.config.Data, "journal")})
-	must(c.tb, err)
+	testkit.Must(c.tb, err)
 	defer j.Close()
 	log, err := j.Log(c.ctx, "main")
-	must(c.tb, err)
+	testkit.Must(c.tb, err)
 	var last journal.Seq
 	for entry, err := range log.Read(c.ctx, c.id, 0) {
-		must(c.tb, err)
+		testkit.Must(c.tb, err)
 		last = entry.Seq
 	}
 	_, err = log.Append(c.ctx, c.id, last, record)
-	must(c.tb, err)
+	testkit.Must(c.tb, err)
 }
 
 func TestAFolderInUseIsRefused(t *testing.T) {
@@ -59,7 +60,7 @@ func TestAFolderInUseIsRefused(t *testing.T) {
 func TestANewerFormatIsRefused(t *testing.T) {
 	t.Parallel()
 	dir := t.TempDir()
-	must(t, os.WriteFile(filepath.Join(dir, "format.json"), []byte(`{"format": 2}`), 0o600))
+	testkit.Must(t, os.WriteFile(filepath.Join(dir, "format.json"), []byte(`{"format": 2}`), 0o600))
 	equal(t, "a newer folder", errors.Is(failure(t, configIn(dir)), events.ErrNewerFormat), true)
 
 	c := start(t).call("c")
@@ -78,7 +79,7 @@ func TestADamagedCallIsReportedAndSparesTheOthers(t *testing.T) {
 	_, err := s.Create(s.ctx, events.NewCall("damaged"))
 	refusedWith(t, err, api.Damaged)
 	result, err := replay.Verify(s.Records(s.ctx, "damaged"), events.Head{})
-	must(t, err)
+	testkit.Must(t, err)
 	equal(t, "identical", result.Identical, false)
 	mentions(t, errors.New(result.Damage), "record 2")
 	sound.join("ann").expect(mcpt.Idle)
@@ -92,7 +93,7 @@ func TestDeadlinesStandAcrossARestart(t *testing.T) {
 	ann.say("a long speech")
 	ben.hears("a long speech")
 	var started events.Running
-	eventually(t, "T2 to start", func() bool {
+	testkit.Eventually(t, "T2 to start", func() bool {
 		for _, entry := range c.history() {
 			for _, d := range entry.Decisions {
 				if d.Start != nil && d.Start.Name == events.StopTalking {
@@ -103,7 +104,7 @@ func TestDeadlinesStandAcrossARestart(t *testing.T) {
 		return started.Deadline != 0
 	})
 	c.restart()
-	eventually(t, "the revoke", func() bool { return c.get().State == events.PendingRevoke })
+	testkit.Eventually(t, "the revoke", func() bool { return c.get().State == events.PendingRevoke })
 	for _, entry := range c.history() {
 		if expired := entry.Event.Expired; expired != nil {
 			equal(t, "the run that expired", *expired, started)
@@ -116,7 +117,7 @@ func TestAnOperatorsNATSHoldsEverything(t *testing.T) {
 	nats, err := natsserver.NewServer(&natsserver.Options{
 		Host: "127.0.0.1", Port: natsserver.RANDOM_PORT, JetStream: true, StoreDir: t.TempDir(), NoSigs: true, NoLog: true,
 	})
-	must(t, err)
+	testkit.Must(t, err)
 	nats.Start()
 	t.Cleanup(func() { nats.Shutdown(); nats.WaitForShutdown() })
 	equal(t, "NATS is up", nats.ReadyForConnections(patience), true)
@@ -126,7 +127,7 @@ func TestAnOperatorsNATSHoldsEverything(t *testing.T) {
 	ann, ben := c.join("ann"), c.join("ben")
 	ann.request(1, mcpt.Granted)
 	ben.request(1, mcpt.PositionInfo)
-	c.restart(func() { must(t, os.RemoveAll(c.config.Data)) })
+	c.restart(func() { testkit.Must(t, os.RemoveAll(c.config.Data)) })
 	c.floorIs("taken [ann] [ben]")
 
 	// A second node on the same journal is a mistake, but never gives two writers.

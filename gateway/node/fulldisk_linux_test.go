@@ -11,6 +11,7 @@ import (
 
 	"github.com/floorlog/floorlog/events"
 	"github.com/floorlog/floorlog/events/mcpt"
+	"github.com/floorlog/floorlog/events/testkit"
 	"github.com/floorlog/floorlog/gateway/api"
 	"github.com/floorlog/floorlog/gateway/node"
 )
@@ -21,7 +22,7 @@ func TestAFullDiskSendsNothingUnloggedAndRecovers(t *testing.T) {
 	if err := syscall.Mount("tmpfs", dir, "tmpfs", 0, "size=16m"); err != nil {
 		t.Skip("cannot mount a small file system:", err)
 	}
-	t.Cleanup(func() { must(t, syscall.Unmount(dir, syscall.MNT_DETACH)) })
+	t.Cleanup(func() { testkit.Must(t, syscall.Unmount(dir, syscall.MNT_DETACH)) })
 	c := start(t, func(c *node.Config) { c.Data = dir }).call("c")
 	ann, ben := c.join("ann"), c.join("ben")
 	ann.request(1, mcpt.Granted)
@@ -30,7 +31,7 @@ func TestAFullDiskSendsNothingUnloggedAndRecovers(t *testing.T) {
 	mentions(t, os.WriteFile(ballast, make([]byte, 16<<20), 0o600), "no space")
 	// The journal's last page has a little room left, which these use up.
 	asked := 0
-	eventually(t, "/readyz to fail", func() bool {
+	testkit.Eventually(t, "/readyz to fail", func() bool {
 		if asked < 200 {
 			ben.send(mcpt.Message{Type: mcpt.PositionRequest})
 			asked++
@@ -47,11 +48,11 @@ func TestAFullDiskSendsNothingUnloggedAndRecovers(t *testing.T) {
 	c.floorIs("taken [ann] []")
 	equal(t, "Granted messages sent", c.metric(`messages_sent_total{type="Granted"}`), 1)
 
-	must(t, os.Remove(ballast))
+	testkit.Must(t, os.Remove(ballast))
 	for ben.next().Type != mcpt.Granted {
 		continue
 	}
-	eventually(t, "/readyz to recover", func() bool { return c.Ready(c.ctx) == nil })
+	testkit.Eventually(t, "/readyz to recover", func() bool { return c.Ready(c.ctx) == nil })
 	var logged [][]byte
 	for _, entry := range c.history() {
 		for _, d := range entry.Decisions {

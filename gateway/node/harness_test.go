@@ -17,6 +17,7 @@ import (
 	"time"
 
 	"github.com/floorlog/floorlog/events"
+	"github.com/floorlog/floorlog/events/testkit"
 	"github.com/floorlog/floorlog/gateway/api"
 	"github.com/floorlog/floorlog/gateway/node"
 	"github.com/floorlog/floorlog/replay"
@@ -28,13 +29,6 @@ const patience = 30 * time.Second
 const hour = events.Duration(time.Hour)
 
 var anyPort = netip.MustParseAddrPort("127.0.0.1:0")
-
-func must(tb testing.TB, err error) {
-	tb.Helper()
-	if err != nil {
-		tb.Fatal(err)
-	}
-}
 
 func equal[T comparable](tb testing.TB, what string, got, want T) {
 	tb.Helper()
@@ -54,15 +48,6 @@ func refusedWith(tb testing.TB, err error, code api.Code) {
 	tb.Helper()
 	if refusal, is := errors.AsType[*api.Error](err); !is || refusal.Code != code {
 		tb.Fatalf("got the error %v, want the code %q", err, code)
-	}
-}
-
-func eventually(tb testing.TB, what string, holds func() bool) {
-	tb.Helper()
-	for deadline := time.Now().Add(patience); !holds(); time.Sleep(2 * time.Millisecond) {
-		if time.Now().After(deadline) {
-			tb.Fatalf("waited in vain for %s", what)
-		}
 	}
 }
 
@@ -101,11 +86,11 @@ func (s *server) start() {
 	defer cancel()
 	var err error
 	s.node, err = node.Start(ctx, s.config)
-	must(s.tb, err)
-	must(s.tb, s.node.Ready(ctx))
+	testkit.Must(s.tb, err)
+	testkit.Must(s.tb, s.node.Ready(ctx))
 	s.Client = &api.Client{URL: s.node.URL(), Token: s.config.Token, HTTP: s.client}
 	status, err := s.Cluster(ctx)
-	must(s.tb, err)
+	testkit.Must(s.tb, err)
 	s.config.Floor, s.config.Media = status.Shards[0].FloorAddr, status.Shards[0].MediaAddr
 }
 
@@ -125,14 +110,14 @@ func (s *server) restart(meanwhile ...func()) {
 	var held []net.PacketConn
 	for _, address := range []netip.AddrPort{s.config.Floor, s.config.Media} {
 		conn, err := net.ListenPacket("udp", address.String())
-		must(s.tb, err)
+		testkit.Must(s.tb, err)
 		held = append(held, conn)
 	}
 	for _, do := range meanwhile {
 		do()
 	}
 	for _, conn := range held {
-		must(s.tb, conn.Close())
+		testkit.Must(s.tb, conn.Close())
 	}
 	s.start()
 }
@@ -141,7 +126,7 @@ func (s *server) restart(meanwhile ...func()) {
 func (s *server) http(method, path, body string, headers ...string) (int, string) {
 	s.tb.Helper()
 	request, err := http.NewRequestWithContext(s.ctx, method, s.URL+path, strings.NewReader(body))
-	must(s.tb, err)
+	testkit.Must(s.tb, err)
 	request.Header.Set("Content-Type", "application/json")
 	for pair := range slices.Chunk(headers, 2) {
 		if request.Header.Set(pair[0], pair[1]); pair[0] == "Host" {
@@ -149,10 +134,10 @@ func (s *server) http(method, path, body string, headers ...string) (int, string
 		}
 	}
 	response, err := cmp.Or(s.client, http.DefaultClient).Do(request)
-	must(s.tb, err)
+	testkit.Must(s.tb, err)
 	defer response.Body.Close()
 	text, err := io.ReadAll(response.Body)
-	must(s.tb, err)
+	testkit.Must(s.tb, err)
 	return response.StatusCode, string(text)
 }
 
@@ -173,7 +158,7 @@ func (s *server) drops(socket, reason string, act func()) {
 	name := fmt.Sprintf("dropped_total{reason=%q,socket=%q}", reason, socket)
 	before := s.metric(name)
 	act()
-	eventually(s.tb, name, func() bool { return s.metric(name) > before })
+	testkit.Eventually(s.tb, name, func() bool { return s.metric(name) > before })
 }
 
 // call is a call on a server.
@@ -193,14 +178,14 @@ func (s *server) call(id events.CallID, adjust ...func(*events.Call)) call {
 		change(&config)
 	}
 	_, err := s.Create(s.ctx, config)
-	must(s.tb, err)
+	testkit.Must(s.tb, err)
 	return call{s, id}
 }
 
 func (c call) get() api.Call {
 	c.tb.Helper()
 	got, err := c.Call(c.ctx, c.id)
-	must(c.tb, err)
+	testkit.Must(c.tb, err)
 	return got
 }
 
@@ -214,7 +199,7 @@ func (c call) floorIs(want string) {
 func (c call) history() (entries []replay.Entry) {
 	c.tb.Helper()
 	for entry, err := range replay.Entries(c.Records(c.ctx, c.id)) {
-		must(c.tb, err)
+		testkit.Must(c.tb, err)
 		entries = append(entries, entry)
 	}
 	return entries
@@ -223,7 +208,7 @@ func (c call) history() (entries []replay.Entry) {
 func (c call) replays() {
 	c.tb.Helper()
 	result, err := replay.Verify(c.Records(c.ctx, c.id), c.get().Head)
-	must(c.tb, err)
+	testkit.Must(c.tb, err)
 	if !result.Identical {
 		c.tb.Fatalf("replay: %+v, %+v", result, result.Divergence)
 	}

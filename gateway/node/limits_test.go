@@ -6,6 +6,7 @@ import (
 
 	"github.com/floorlog/floorlog/events"
 	"github.com/floorlog/floorlog/events/mcpt"
+	"github.com/floorlog/floorlog/events/testkit"
 	"github.com/floorlog/floorlog/gateway/api"
 	"github.com/floorlog/floorlog/gateway/node"
 )
@@ -20,13 +21,13 @@ func TestAFullNodeRefusesNewCallsAndServesItsOwn(t *testing.T) {
 
 	// A retry is no new call, and nor is a join.
 	_, err = s.Create(s.ctx, second.get().Call)
-	must(t, err)
+	testkit.Must(t, err)
 	ann := first.join("ann")
 	first.join("ben")
 	ann.request(1, mcpt.Granted)
 
-	must(t, s.Release(s.ctx, "second", events.StepTwo))
-	eventually(t, "room for a call", func() bool {
+	testkit.Must(t, s.Release(s.ctx, "second", events.StepTwo))
+	testkit.Eventually(t, "room for a call", func() bool {
 		_, err := s.Create(s.ctx, events.NewCall("third"))
 		return err == nil
 	})
@@ -47,7 +48,7 @@ func TestAFloodAddsOnlyItsAllowanceToTheLog(t *testing.T) {
 			flooder.send(mcpt.Message{Type: mcpt.PositionRequest})
 			stranger.send(mcpt.Message{Type: mcpt.Request})
 		}
-		eventually(t, "the flood to be read", func() bool { return dropped("unknown_source") == round*perRound })
+		testkit.Eventually(t, "the flood to be read", func() bool { return dropped("unknown_source") == round*perRound })
 	}
 	ben.request(1, mcpt.Granted)
 

@@ -11,6 +11,7 @@ import (
 	"testing"
 
 	"github.com/floorlog/floorlog/events/mcpt"
+	"github.com/floorlog/floorlog/events/testkit"
 	"github.com/floorlog/floorlog/gateway/node"
 )
 
@@ -22,7 +23,7 @@ var (
 func read(tb testing.TB, path string) string {
 	tb.Helper()
 	data, err := os.ReadFile(path)
-	must(tb, err)
+	testkit.Must(tb, err)
 	return string(data)
 }
 
@@ -56,8 +57,8 @@ func TestMetricsFollowWhatHappens(t *testing.T) {
 	ann.request(1, mcpt.Granted)
 	ben.request(1, mcpt.PositionInfo)
 	c.http(http.MethodGet, "/v1/calls/nobody", "")
-	eventually(t, "five events", func() bool { return c.metric("events_total") == 5 })
-	eventually(t, "the queueing", func() bool { return c.metric(`decisions_total{kind="position"}`) == 1 })
+	testkit.Eventually(t, "five events", func() bool { return c.metric("events_total") == 5 })
+	testkit.Eventually(t, "the queueing", func() bool { return c.metric(`decisions_total{kind="position"}`) == 1 })
 	for name, want := range map[string]int{
 		`decisions_total{kind="granted"}`: 1, `decisions_total{kind="taken"}`: 1, "access_seconds_count": 2, "calls": 1,
 		`http_responses_total{status="201"}`: 3, `http_responses_total{status="404"}`: 1,

@@ -8,6 +8,7 @@ import (
 
 	"github.com/floorlog/floorlog/events"
 	"github.com/floorlog/floorlog/events/mcpt"
+	"github.com/floorlog/floorlog/events/testkit"
 	"github.com/floorlog/floorlog/gateway/api"
 )
 
@@ -62,7 +63,7 @@ var stories = map[string]func(*server) (call, func()){
 			ann.hears("chief")
 			old.hears("ann")
 			ann.release()
-			eventually(s.tb, "the overrider alone", func() bool { return fmt.Sprint(c.get().Talkers) == "[chief]" })
+			testkit.Eventually(s.tb, "the overrider alone", func() bool { return fmt.Sprint(c.get().Talkers) == "[chief]" })
 			chief.say("to all")
 			old.hears("to all")
 		}
@@ -89,7 +90,7 @@ var stories = map[string]func(*server) (call, func()){
 		ann := c.join("ann")
 		c.join("ben")
 		_, err := c.Change(c.ctx, c.id, api.CallChange{Type: events.ImminentPeril})
-		must(s.tb, err)
+		testkit.Must(s.tb, err)
 		return c, func() {
 			equal(s.tb, "indicator", ann.request(1, mcpt.Granted).Indicator.Value, mcpt.SystemCall|mcpt.ImminentPerilCall)
 		}
@@ -121,7 +122,7 @@ var stories = map[string]func(*server) (call, func()){
 		ann.expect(mcpt.PositionInfo)
 		c.floorIs("taken [chief] [ann]")
 		_, err := c.ChangeParticipant(c.ctx, c.id, "ann", api.ParticipantChange{Upgrade: events.Emergency, ImplicitRequest: true})
-		must(s.tb, err)
+		testkit.Must(s.tb, err)
 		ann.expect(mcpt.PositionInfo)
 		return c, func() {
 			equal(s.tb, "cause", chief.expect(mcpt.Revoke).Cause.Value, mcpt.RevokePreempted)
@@ -129,7 +130,7 @@ var stories = map[string]func(*server) (call, func()){
 			equal(s.tb, "indicator", ann.expect(mcpt.Granted).Indicator.Value, mcpt.EmergencyCall)
 			equal(s.tb, "type", c.get().Type, events.Emergency)
 			downgraded, err := c.Change(c.ctx, c.id, api.CallChange{Type: events.Normal})
-			must(s.tb, err)
+			testkit.Must(s.tb, err)
 			equal(s.tb, "type", downgraded.Type, events.Normal)
 		}
 	},
@@ -164,7 +165,7 @@ var stories = map[string]func(*server) (call, func()){
 		return c, func() {
 			c.floorIs("initialising [] [ann]")
 			_, err := c.Initialise(c.ctx, c.id)
-			must(s.tb, err)
+			testkit.Must(s.tb, err)
 			equal(s.tb, "track", fmt.Sprint(north.expect(mcpt.Granted).Track.References), "[7]")
 			equal(s.tb, "talker", ann.expect(mcpt.Taken).GrantedParty, "sip:zed@example.test")
 			north.say("zed")
@@ -177,7 +178,7 @@ var stories = map[string]func(*server) (call, func()){
 		ann.request(1, mcpt.Granted)
 		ben.request(1, mcpt.PositionInfo)
 		merged, err := c.Merge(c.ctx, c.id)
-		must(s.tb, err)
+		testkit.Must(s.tb, err)
 		equal(s.tb, "claim", merged.Claims[0].User, ann.user())
 		hq := c.join("hq", func(j *api.Join) { j.Role = events.Controlling })
 		equal(s.tb, "the queued request, sent on", hq.expect(mcpt.Request).User, ben.user())
@@ -185,7 +186,7 @@ var stories = map[string]func(*server) (call, func()){
 			ann.say("up")
 			hq.hears("up")
 			_, err := c.Split(c.ctx, c.id)
-			must(s.tb, err)
+			testkit.Must(s.tb, err)
 			c.floorIs("taken [ann] [ben]")
 			ann.release()
 			ben.expect(mcpt.Granted)
@@ -205,14 +206,14 @@ func TestEveryKindOfCallCarriesOnAfterARestart(t *testing.T) {
 			}
 			s.restart(func() {
 				if snapshots == "deleted" {
-					must(t, os.RemoveAll(filepath.Join(s.config.Data, "pebble")))
+					testkit.Must(t, os.RemoveAll(filepath.Join(s.config.Data, "pebble")))
 				}
 			})
-			eventually(t, "every call to be fenced", func() bool { return s.metric("append_seconds_count") >= len(stories) })
+			testkit.Eventually(t, "every call to be fenced", func() bool { return s.metric("append_seconds_count") >= len(stories) })
 			for name, c := range calls {
 				t.Log(name)
 				endings[name]()
-				must(t, c.Release(c.ctx, c.id, events.StepTwo))
+				testkit.Must(t, c.Release(c.ctx, c.id, events.StepTwo))
 				c.replays()
 			}
 		})

@@ -12,6 +12,7 @@ import (
 
 	"github.com/floorlog/floorlog/events"
 	"github.com/floorlog/floorlog/events/mcpt"
+	"github.com/floorlog/floorlog/events/testkit"
 	"github.com/floorlog/floorlog/gateway/api"
 )
 
@@ -31,7 +32,7 @@ type peer struct {
 func socket(tb testing.TB, ip string) *net.UDPConn {
 	tb.Helper()
 	conn, err := net.ListenUDP("udp", &net.UDPAddr{IP: net.ParseIP(ip)})
-	must(tb, err)
+	testkit.Must(tb, err)
 	tb.Cleanup(func() { conn.Close() })
 	return conn
 }
@@ -56,7 +57,7 @@ func (p *peer) user() mcpt.URI { return mcpt.URI("sip:" + p.name + "@example.tes
 func (c call) join(name events.ParticipantID, adjust ...func(*api.Join)) *peer {
 	c.tb.Helper()
 	p := newPeer(c.tb, name, c.radios)
-	must(c.tb, c.admit(p, adjust...))
+	testkit.Must(c.tb, c.admit(p, adjust...))
 	return p
 }
 
@@ -87,14 +88,14 @@ func (p *peer) encode(message mcpt.Message) []byte {
 	p.tb.Helper()
 	message.SSRC = p.ssrc
 	packet, err := message.Marshal()
-	must(p.tb, err)
+	testkit.Must(p.tb, err)
 	return packet
 }
 
 func (p *peer) write(conn *net.UDPConn, datagram []byte, to netip.AddrPort) {
 	p.tb.Helper()
 	_, err := conn.WriteToUDPAddrPort(datagram, to)
-	must(p.tb, err)
+	testkit.Must(p.tb, err)
 }
 
 func (p *peer) sendRaw(datagram []byte)   { p.write(p.floor, datagram, p.FloorAddr) }
@@ -110,7 +111,7 @@ func (p *peer) request(priority mcpt.Priority, want mcpt.Type) mcpt.Message {
 
 func (p *peer) read(conn *net.UDPConn, what string) []byte {
 	p.tb.Helper()
-	must(p.tb, conn.SetReadDeadline(time.Now().Add(patience)))
+	testkit.Must(p.tb, conn.SetReadDeadline(time.Now().Add(patience)))
 	buffer := make([]byte, 2048)
 	n, err := conn.Read(buffer)
 	if err != nil {
@@ -125,7 +126,7 @@ func (p *peer) next() mcpt.Message {
 	datagram := p.read(p.floor, "floor message")
 	p.received = append(p.received, datagram)
 	message, err := mcpt.Unmarshal(datagram)
-	must(p.tb, err)
+	testkit.Must(p.tb, err)
 	return message
 }
 
@@ -147,7 +148,7 @@ func (p *peer) expect(want mcpt.Type) mcpt.Message {
 func (p *peer) say(words string) {
 	p.tb.Helper()
 	packet, err := (&rtp.Packet{Header: rtp.Header{Version: 2, SSRC: uint32(p.ssrc)}, Payload: []byte(words)}).Marshal()
-	must(p.tb, err)
+	testkit.Must(p.tb, err)
 	p.write(p.media, packet, p.MediaAddr)
 }
 
@@ -156,6 +157,6 @@ func (p *peer) say(words string) {
 func (p *peer) hears(words string) {
 	p.tb.Helper()
 	var packet rtp.Packet
-	must(p.tb, packet.Unmarshal(p.read(p.media, "voice")))
+	testkit.Must(p.tb, packet.Unmarshal(p.read(p.media, "voice")))
 	equal(p.tb, string(p.name)+" heard", string(packet.Payload), words)
 }

@@ -8,13 +8,14 @@ import (
 	"testing"
 
 	"github.com/floorlog/floorlog/events"
+	"github.com/floorlog/floorlog/events/testkit"
 	"github.com/floorlog/floorlog/gateway/api"
 	"github.com/floorlog/floorlog/gateway/node"
 )
 
 func profiles(tb testing.TB, text string) (all node.Profiles) {
 	tb.Helper()
-	must(tb, json.Unmarshal([]byte(text), &all))
+	testkit.Must(tb, json.Unmarshal([]byte(text), &all))
 	return all
 }
 

@@ -15,6 +15,7 @@ import (
 	"github.com/floorlog/floorlog/events"
 	"github.com/floorlog/floorlog/events/mcpt"
 	"github.com/floorlog/floorlog/events/srtcp"
+	"github.com/floorlog/floorlog/events/testkit"
 	"github.com/floorlog/floorlog/gateway/api"
 	"github.com/floorlog/floorlog/gateway/node"
 )
@@ -28,7 +29,7 @@ func randomHex(octets int) string {
 func sealedUnder(tb testing.TB, keys ...string) func(*node.Config) {
 	tb.Helper()
 	keyring, err := srtcp.ReadKeyring(strings.NewReader(strings.Join(keys, "\n")))
-	must(tb, err)
+	testkit.Must(tb, err)
 	return func(c *node.Config) { c.Seal = keyring }
 }
 
@@ -55,16 +56,16 @@ func (c call) joinAnnUnder(key *api.SRTCP, adjust ...func(*api.Join)) *keyHolder
 func (h *keyHolder) use(given *api.SRTCP) {
 	h.tb.Helper()
 	key, err := srtcp.ParseKey(given.MKI, given.Key, given.Salt)
-	must(h.tb, err)
+	testkit.Must(h.tb, err)
 	h.cipher, err = srtcp.NewCipher(key)
-	must(h.tb, err)
+	testkit.Must(h.tb, err)
 }
 
 func (h *keyHolder) protect(packets ...[]byte) []byte {
 	h.tb.Helper()
 	h.sent++
 	datagram, err := h.cipher.Protect(slices.Concat(packets...), h.sent)
-	must(h.tb, err)
+	testkit.Must(h.tb, err)
 	return datagram
 }
 
@@ -85,14 +86,14 @@ func (h *keyHolder) gets(want mcpt.Type) []byte {
 	for {
 		datagram := h.read(h.floor, want.String())
 		packet, err := h.cipher.Open(datagram)
-		must(h.tb, err)
+		testkit.Must(h.tb, err)
 		label, _ := srtcp.LabelOf(datagram)
 		if label.Index <= h.heard {
 			h.tb.Fatalf("%s was sent index %d after %d", h.name, label.Index, h.heard)
 		}
 		h.heard = label.Index
 		message, err := mcpt.Unmarshal(packet)
-		if must(h.tb, err); message.Type == want {
+		if testkit.Must(h.tb, err); message.Type == want {
 			return datagram
 		}
 	}
@@ -106,7 +107,7 @@ func (c call) refuses(reason string, from *peer, datagram []byte) {
 func (c call) rekeyAnn(key *api.SRTCP) {
 	c.tb.Helper()
 	_, err := c.ChangeParticipant(c.ctx, c.id, "ann", api.ParticipantChange{SRTCP: key})
-	must(c.tb, err)
+	testkit.Must(c.tb, err)
 }
 
 func TestProtectedCalls(t *testing.T) {
@@ -193,9 +194,9 @@ func keysChange(t *testing.T, c call) {
 	first.MKI, old = "0000000a", slices.Concat(old[:len(old)-4], []byte{0, 0, 0, 10})
 	c.rekeyAnn(first)
 	c.refuses("replayed", ann.peer, old)
-	must(t, c.Leave(c.ctx, c.id, "ann", events.StepTwo))
+	testkit.Must(t, c.Leave(c.ctx, c.id, "ann", events.StepTwo))
 	ann.name, ann.sent = "ann again", 10
-	must(t, c.admit(ann.peer, withKey(first)))
+	testkit.Must(t, c.admit(ann.peer, withKey(first)))
 	c.refuses("replayed", ann.peer, old)
 	ann.use(first)
 	ann.sends(mcpt.Request)
@@ -212,7 +213,7 @@ func onlyTheVerifiedFixesAnAddress(t *testing.T, c call) {
 	isAt := func(floor, media *peer) func() bool {
 		return func() bool {
 			got, err := c.Participant(c.ctx, c.id, "ann")
-			must(t, err)
+			testkit.Must(t, err)
 			return got.FloorAddr == addressOf(floor.floor) && got.MediaAddr == addressOf(media.media)
 		}
 	}
@@ -224,10 +225,10 @@ func onlyTheVerifiedFixesAnAddress(t *testing.T, c call) {
 	equal(t, "unmoved", isAt(inside, inside)(), true)
 
 	withheld, keepAlive := ann.makes(mcpt.Ack), ann.sends(mcpt.Ack)
-	eventually(t, "ann's floor address", isAt(ann.peer, inside))
-	eventually(t, "ann's media address", func() bool { ann.say(""); return isAt(ann.peer, ann.peer)() })
+	testkit.Eventually(t, "ann's floor address", isAt(ann.peer, inside))
+	testkit.Eventually(t, "ann's media address", func() bool { ann.say(""); return isAt(ann.peer, ann.peer)() })
 	_, err := c.ChangeParticipant(c.ctx, c.id, "ann", api.ParticipantChange{FloorAddr: addressOf(inside.floor)})
-	must(t, err)
+	testkit.Must(t, err)
 	c.refuses("replayed", eve, keepAlive)
 	c.refuses("replayed", eve, withheld)
 	equal(t, "still open", isAt(inside, inside)(), true)
@@ -243,12 +244,12 @@ func oneKeyInSeveralCalls(t *testing.T, fire call) {
 	asking := func(ssrc mcpt.SSRC) func(*api.Join) {
 		return offering(desk.offer(fmt.Sprintf("mc_floor_ssrc=%d", uint32(ssrc)), ""))
 	}
-	must(t, fire.admit(desk, asking(70), withKey(key)))
+	testkit.Must(t, fire.admit(desk, asking(70), withKey(key)))
 	answer := desk.SDP
-	must(t, fire.admit(desk, asking(70), withKey(key)))
+	testkit.Must(t, fire.admit(desk, asking(70), withKey(key)))
 	equal(t, "a retry's answer", desk.SDP, answer)
 	server := fire.get().SSRC
-	must(t, fire.Release(fire.ctx, fire.id, events.StepTwo))
+	testkit.Must(t, fire.Release(fire.ctx, fire.id, events.StepTwo))
 
 	renamed := &api.SRTCP{Key: strings.ToUpper(key.Key), Salt: key.Salt, MKI: "00000001"}
 	refusedWith(t, police.admit(ann.peer, withKey(renamed)), api.KeyReused)
@@ -256,12 +257,12 @@ func oneKeyInSeveralCalls(t *testing.T, fire call) {
 		refusedWith(t, police.admit(desk, asking(used), withKey(key)), api.KeyReused)
 	}
 	refusedWith(t, police.admit(desk, withKey(key), func(j *api.Join) { j.SSRC = &server }), api.KeyReused)
-	must(t, police.admit(desk, asking(71), withKey(key)))
+	testkit.Must(t, police.admit(desk, asking(71), withKey(key)))
 	_, err := police.ChangeParticipant(police.ctx, police.id, "desk", api.ParticipantChange{SDP: desk.offer("mc_floor_ssrc=70", "")})
 	refusedWith(t, err, api.KeyReused)
 
 	leg := ann.twin()
-	must(t, police.admit(leg, withKey(key)))
+	testkit.Must(t, police.admit(leg, withKey(key)))
 	police.refuses("unknown_ssrc", leg, request)
 	_, err = police.ChangeParticipant(police.ctx, police.id, "ann", api.ParticipantChange{SSRC: &ann.ssrc})
 	mentions(t, err, string(fire.id))
@@ -289,7 +290,7 @@ func twoServersShareAKey(t *testing.T, top call) {
 		_, err := near.Join(near.ctx, near.id, api.Join{
 			ID: "peer", User: "sip:peer@example.test", Role: role, FloorAddr: there.FloorAddr, MediaAddr: there.MediaAddr, SSRC: &there.SSRC, SRTCP: key,
 		})
-		must(t, err)
+		testkit.Must(t, err)
 	}
 	link(north, top, events.Controlling)
 	link(top, north, events.NonControlling)
@@ -301,24 +302,24 @@ func twoServersShareAKey(t *testing.T, top call) {
 
 func voiceIsUntouched(t *testing.T, c call) {
 	ann, ben := c.joinAnnUnder(newKey()), newPeer(t, "ben", "127.0.0.1")
-	must(t, c.admit(ben, offering(strings.Replace(ben.offer("mc_floor_ssrc=5", ""), "AVP", "SAVP", 1)), withKey(newKey())))
+	testkit.Must(t, c.admit(ben, offering(strings.Replace(ben.offer("mc_floor_ssrc=5", ""), "AVP", "SAVP", 1)), withKey(newKey())))
 	equal(t, "RTP/SAVP in "+ben.SDP, strings.Contains(ben.SDP, " RTP/SAVP 0\r\n"), true)
 	ann.sends(mcpt.Request)
 	ann.gets(mcpt.Granted)
 	group, err := srtp.CreateContext(make([]byte, 16), make([]byte, 12), srtp.ProtectionProfileAeadAes128Gcm, srtp.MasterKeyIndicator([]byte("GMK GUK.")))
-	must(t, err)
+	testkit.Must(t, err)
 	voice, err := (&rtp.Packet{Header: rtp.Header{Version: 2, SSRC: uint32(ann.ssrc)}, Payload: []byte("end to end")}).Marshal()
-	must(t, err)
+	testkit.Must(t, err)
 	voice, err = group.EncryptRTP(nil, voice, nil)
-	must(t, err)
+	testkit.Must(t, err)
 	ann.write(ann.media, voice, ann.MediaAddr)
 	equal(t, "relayed", string(ben.read(ben.media, "voice")), string(voice))
 }
 
 func badKeysAreRefused(t *testing.T, c call) {
 	key, ann := newKey(), newPeer(t, "ann", "127.0.0.1")
-	must(t, c.admit(ann, withKey(key)))
-	must(t, c.admit(ann, withKey(key)))
+	testkit.Must(t, c.admit(ann, withKey(key)))
+	testkit.Must(t, c.admit(ann, withKey(key)))
 	refusedWith(t, c.admit(ann, withKey(&api.SRTCP{Key: randomHex(16), Salt: key.Salt, MKI: key.MKI})), api.Conflict)
 	mentions(t, c.admit(newPeer(t, "ben", "127.0.0.1"), withKey(key), func(j *api.Join) { j.SSRC = nil }), `srtcp: needs "ssrc"`)
 	for body, want := range map[string]string{

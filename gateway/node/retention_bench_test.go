@@ -14,6 +14,7 @@ import (
 	"github.com/floorlog/floorlog/events"
 	"github.com/floorlog/floorlog/events/journal"
 	"github.com/floorlog/floorlog/events/mcpt"
+	"github.com/floorlog/floorlog/events/testkit"
 	"github.com/floorlog/floorlog/gateway/node"
 )
 
@@ -51,10 +52,10 @@ func endedCalls(b *testing.B) []byte {
 	history := model.end().history()
 
 	j, err := journal.Open(b.Context(), journal.Config{External: operatorsNATS(b)})
-	must(b, err)
+	testkit.Must(b, err)
 	defer j.Close()
 	log, err := j.Log(b.Context(), "main")
-	must(b, err)
+	testkit.Must(b, err)
 	for first := 0; first < benchCalls; first += benchTogether {
 		var calls [benchTogether]struct {
 			state machine.State
@@ -70,17 +71,17 @@ func endedCalls(b *testing.B) []byte {
 				step.Event.At = events.At(time.Now())
 				var data []byte
 				c.state, step.Decisions, err = fold.Decide(c.state, step.Event)
-				must(b, err)
+				testkit.Must(b, err)
 				data, c.head, err = c.head.Seal(fold.Rules, 1, []events.Step{step})
-				must(b, err)
+				testkit.Must(b, err)
 				c.seq, err = log.Append(b.Context(), id, c.seq, data)
-				must(b, err)
+				testkit.Must(b, err)
 			}
 		}
 	}
 	var backup bytes.Buffer
 	began := time.Now()
-	must(b, j.Backup(b.Context(), &backup))
+	testkit.Must(b, j.Backup(b.Context(), &backup))
 	b.Logf("backup: %.1f MB in %v", float64(backup.Len())/1e6, time.Since(began))
 	return backup.Bytes()
 }

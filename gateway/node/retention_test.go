@@ -17,6 +17,7 @@ import (
 	"github.com/floorlog/floorlog/events"
 	"github.com/floorlog/floorlog/events/journal"
 	"github.com/floorlog/floorlog/events/mcpt"
+	"github.com/floorlog/floorlog/events/testkit"
 	"github.com/floorlog/floorlog/gateway/api"
 )
 
@@ -30,7 +31,7 @@ func (s *server) talkative(id events.CallID) call {
 }
 
 func (c call) end() call {
-	must(c.tb, c.Release(c.ctx, c.id, events.StepTwo))
+	testkit.Must(c.tb, c.Release(c.ctx, c.id, events.StepTwo))
 	return c
 }
 
@@ -40,7 +41,7 @@ func (c call) status() int {
 }
 
 func (c call) awaitRemoval() {
-	eventually(c.tb, string(c.id)+" to be removed", func() bool { return c.status() == http.StatusGone })
+	testkit.Eventually(c.tb, string(c.id)+" to be removed", func() bool { return c.status() == http.StatusGone })
 }
 
 // isGone checks all that a removed call must answer.
@@ -60,7 +61,7 @@ func (c call) isGone(head events.Head) {
 func (s *server) verifies() api.Verification {
 	s.tb.Helper()
 	verdict, err := s.Verify(s.ctx)
-	must(s.tb, err)
+	testkit.Must(s.tb, err)
 	equal(s.tb, fmt.Sprintf("%+v is whole", verdict), verdict.Whole, true)
 	return verdict
 }
@@ -68,10 +69,10 @@ func (s *server) verifies() api.Verification {
 // inJournal opens the journal of a stopped node.
 func (s *server) inJournal(do func(*journal.Journal, *journal.Log)) {
 	j, err := journal.Open(s.ctx, journal.Config{Dir: filepath.Join(s.config.Data, "journal")})
-	must(s.tb, err)
+	testkit.Must(s.tb, err)
 	defer j.Close()
 	log, err := j.Log(s.ctx, "main")
-	must(s.tb, err)
+	testkit.Must(s.tb, err)
 	do(j, log)
 }
 
@@ -79,43 +80,43 @@ func (s *server) inJournal(do func(*journal.Journal, *journal.Log)) {
 func entomb(t *testing.T, log *journal.Log, id events.CallID, head events.Head) {
 	var last journal.Seq
 	for entry, err := range log.Read(t.Context(), id, 0) {
-		must(t, err)
+		testkit.Must(t, err)
 		last = entry.Seq
 	}
 	_, err := log.Remove(t.Context(), id, last, events.Tombstone{Removed: events.At(time.Now()), Head: head})
-	must(t, err)
+	testkit.Must(t, err)
 }
 
 // stored returns what a running node's shard holds.
 func (s *server) stored() journal.BackedUp {
 	manifest, err := journal.CheckBackup(bytes.NewReader(s.backup()))
-	must(s.tb, err)
+	testkit.Must(s.tb, err)
 	return manifest.Streams[0]
 }
 
 // derived returns a stopped node's read models and heads, as text.
 func (s *server) derived() string {
 	store, err := snapshot.Open(filepath.Join(s.config.Data, "pebble"), slog.New(slog.DiscardHandler))
-	must(s.tb, err)
+	testkit.Must(s.tb, err)
 	defer store.Close()
 	var text strings.Builder
 	for row, err := range store.Shard("main").Descend(nil, []byte{0xff}) {
-		must(s.tb, err)
+		testkit.Must(s.tb, err)
 		fmt.Fprintf(&text, "row %q %x\n", row.Key, row.Value)
 	}
 	position, err := store.Shard("main").Heads(func(_ events.CallID, head events.Head) error {
 		_, err := fmt.Fprintln(&text, "head", head)
 		return err
 	})
-	must(s.tb, err)
+	testkit.Must(s.tb, err)
 	return fmt.Sprint(&text, position.Ledger.Removed, position.Ledger.Lost(position.Seq), len(position.Removals))
 }
 
 func (s *server) replaceSnapshots(with fs.FS) {
 	dir := filepath.Join(s.config.Data, "pebble")
-	must(s.tb, os.RemoveAll(dir))
+	testkit.Must(s.tb, os.RemoveAll(dir))
 	if with != nil {
-		must(s.tb, os.CopyFS(dir, with))
+		testkit.Must(s.tb, os.CopyFS(dir, with))
 	}
 }
 
@@ -125,7 +126,7 @@ func TestRetentionByAgeRemovesEndedCallsWholeOnEveryFollower(t *testing.T) {
 	logged := s.record()
 	early, midway := s.talkative("gone early").end(), s.talkative("gone midway")
 	behind := t.TempDir() // the snapshots of a standby that is down from now on
-	s.restart(func() { must(t, os.CopyFS(behind, os.DirFS(filepath.Join(s.config.Data, "pebble")))) })
+	s.restart(func() { testkit.Must(t, os.CopyFS(behind, os.DirFS(filepath.Join(s.config.Data, "pebble")))) })
 	gone := []call{early, midway.end(), s.talkative("gone unseen").end()}
 	live := s.talkative("live")
 	var heads []events.Head
@@ -142,7 +143,7 @@ func TestRetentionByAgeRemovesEndedCallsWholeOnEveryFollower(t *testing.T) {
 	s.stop()
 	s.inJournal(func(_ *journal.Journal, log *journal.Log) {
 		for _, c := range gone { // the node may have stopped first
-			must(t, log.Purge(s.ctx, c.id))
+			testkit.Must(t, log.Purge(s.ctx, c.id))
 		}
 	})
 
@@ -156,7 +157,7 @@ func TestRetentionByAgeRemovesEndedCallsWholeOnEveryFollower(t *testing.T) {
 			c.isGone(heads[i])
 		}
 		listed, err := s.Calls(s.ctx, "", 10)
-		must(t, err)
+		testkit.Must(t, err)
 		equal(t, "calls listed", len(listed.Calls), 1)
 		equal(t, "calls removed", s.verifies().Removed, 3)
 		s.stop()
@@ -176,7 +177,7 @@ func TestRetentionBySizeTakesTheEarliestToEndAndNoMore(t *testing.T) {
 	s.config.Retention.Size = s.stored().Bytes - size/5 // a call, before its tombstone and the restart
 	s.restart(func() { damaged.tamper([]byte("rubbish")) })
 	second.awaitRemoval()
-	eventually(t, "the journal to shrink", func() bool {
+	testkit.Eventually(t, "the journal to shrink", func() bool {
 		time.Sleep(1100 * time.Millisecond) // each look holds purges back for a second
 		return s.stored().Bytes <= s.config.Retention.Size
 	})
@@ -191,7 +192,7 @@ func TestAPurgeThatACrashPreventedIsFinishedUnderAnyPolicy(t *testing.T) {
 	s.restart(func() { s.inJournal(func(_ *journal.Journal, log *journal.Log) { entomb(t, log, c.id, head) }) })
 	c.isGone(head)
 	s.verifies()
-	eventually(t, "the purge", func() bool {
+	testkit.Eventually(t, "the purge", func() bool {
 		time.Sleep(1100 * time.Millisecond) // each look holds purges back for a second
 		stream := s.stored()
 		return uint64(stream.Last)-stream.Entries == uint64(head.Index)

@@ -15,6 +15,7 @@ import (
 
 	"github.com/floorlog/floorlog/events"
 	"github.com/floorlog/floorlog/events/mcpt"
+	"github.com/floorlog/floorlog/events/testkit"
 	"github.com/floorlog/floorlog/gateway/api"
 	"github.com/floorlog/floorlog/gateway/node"
 	"github.com/floorlog/floorlog/replay"
@@ -24,7 +25,7 @@ import (
 func TestKeysOutlastRestartsAndStaySealed(t *testing.T) {
 	t.Parallel()
 	log, err := os.Create(filepath.Join(t.TempDir(), "log"))
-	must(t, err)
+	testkit.Must(t, err)
 	defer log.Close()
 	oldSeal, newSeal, key := randomHex(32), randomHex(32), newKey()
 	s := start(t, sealedUnder(t, oldSeal), func(c *node.Config) {
@@ -37,7 +38,7 @@ func TestKeysOutlastRestartsAndStaySealed(t *testing.T) {
 
 	// With no operator's key, it fails closed.
 	s.restart(func() { s.config.Seal = nil })
-	eventually(t, "the repeated Granted to be withheld", func() bool { return s.metric(`dropped_total{reason="key_unavailable",socket="floor"}`) > 0 })
+	testkit.Eventually(t, "the repeated Granted to be withheld", func() bool { return s.metric(`dropped_total{reason="key_unavailable",socket="floor"}`) > 0 })
 	c.refuses("key_unavailable", ann.peer, ann.makes(mcpt.Release))
 	c.refuses("unprotected", ann.peer, ann.encode(mcpt.Message{Type: mcpt.Release}))
 	mentions(t, c.admit(newPeer(t, "cy", "127.0.0.1"), withKey(newKey())), "--seal-key-file")
@@ -46,7 +47,7 @@ func TestKeysOutlastRestartsAndStaySealed(t *testing.T) {
 
 	s.restart(func() {
 		sealedUnder(t, newSeal, oldSeal)(&s.config)
-		must(t, os.RemoveAll(filepath.Join(s.config.Data, "pebble")))
+		testkit.Must(t, os.RemoveAll(filepath.Join(s.config.Data, "pebble")))
 	})
 	ann.gets(mcpt.Granted)
 	c.refuses("replayed", ann.peer, request)
@@ -65,22 +66,22 @@ func TestKeysOutlastRestartsAndStaySealed(t *testing.T) {
 	_, view := s.http(http.MethodGet, "/v1/calls/c/participants/ann", "")
 	equal(t, "the MKI alone in "+view, strings.Contains(view, `"srtcp":{"mki":"`+key.MKI+`"}`), true)
 	_, err = export.Pcapng(&shown, replay.Entries(c.Records(c.ctx, c.id)))
-	must(t, err)
+	testkit.Must(t, err)
 	var sealed *events.SealedKey
 	for _, entry := range c.history() {
-		must(t, json.NewEncoder(&shown).Encode(entry))
+		testkit.Must(t, json.NewEncoder(&shown).Encode(entry))
 		if shown.WriteString(entry.Event.String()); entry.Event.Updated != nil {
 			sealed = entry.Event.Updated.Participant.SRTCP
 		}
 	}
 	s.stop()
 	logged, err := os.ReadFile(log.Name())
-	must(t, err)
+	testkit.Must(t, err)
 	equal(t, "a complaint in the log", bytes.Contains(logged, []byte(`level=ERROR msg="cannot unseal`)), true)
 	secrets := []string{key.Key, key.Salt, oldSeal, newSeal}
 	holdsNone(t, "what is shown", slices.Concat(shown.Bytes(), []byte(view), logged), append(secrets, hex.EncodeToString(sealed.Sealed)))
 	stored := false
-	must(t, filepath.WalkDir(s.config.Data, func(path string, entry fs.DirEntry, err error) error {
+	testkit.Must(t, filepath.WalkDir(s.config.Data, func(path string, entry fs.DirEntry, err error) error {
 		if err != nil || entry.IsDir() {
 			return err
 		}
@@ -97,9 +98,9 @@ func holdsNone(t *testing.T, where string, data []byte, secrets []string) {
 	t.Helper()
 	for _, secret := range secrets {
 		octets, err := hex.DecodeString(secret)
-		must(t, err)
+		testkit.Must(t, err)
 		quoted, err := json.Marshal(octets)
-		must(t, err)
+		testkit.Must(t, err)
 		for _, form := range [][]byte{octets, []byte(secret), quoted[1:13]} {
 			if bytes.Contains(data, form) {
 				t.Errorf("%s holds %s", where, secret)

@@ -11,6 +11,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/floorlog/floorlog/events/mcpt"
+	"github.com/floorlog/floorlog/events/testkit"
 	"github.com/floorlog/floorlog/gateway/node"
 )
 
@@ -25,14 +26,14 @@ func stallingDisk(t *testing.T) (dir string, stall func() (resume func())) {
 			t.Skipf("cannot make a file system: %v: %s", err, out)
 		}
 	}
-	t.Cleanup(func() { must(t, syscall.Unmount(dir, syscall.MNT_DETACH)) })
+	t.Cleanup(func() { testkit.Must(t, syscall.Unmount(dir, syscall.MNT_DETACH)) })
 	return dir, func() func() {
 		root, err := os.Open(dir)
-		must(t, err)
-		must(t, unix.IoctlSetInt(int(root.Fd()), freezeRequest, 0))
+		testkit.Must(t, err)
+		testkit.Must(t, unix.IoctlSetInt(int(root.Fd()), freezeRequest, 0))
 		resume := sync.OnceFunc(func() {
-			must(t, unix.IoctlSetInt(int(root.Fd()), thawRequest, 0))
-			must(t, root.Close())
+			testkit.Must(t, unix.IoctlSetInt(int(root.Fd()), thawRequest, 0))
+			testkit.Must(t, root.Close())
 		})
 		t.Cleanup(resume)
 		return resume
@@ -50,7 +51,7 @@ func TestAStalledDiskSendsNothingUnloggedAndRecovers(t *testing.T) {
 	resume := stall()
 	ann.release()
 	ben.send(mcpt.Message{Type: mcpt.Request})
-	eventually(t, "/readyz to fail", func() bool {
+	testkit.Eventually(t, "/readyz to fail", func() bool {
 		ann.say("still heard")
 		ben.hears("still heard")
 		return c.Ready(c.ctx) != nil
@@ -63,6 +64,6 @@ func TestAStalledDiskSendsNothingUnloggedAndRecovers(t *testing.T) {
 	for ben.next().Type != mcpt.Granted {
 		continue
 	}
-	eventually(t, "/readyz to recover", func() bool { return c.Ready(c.ctx) == nil })
+	testkit.Eventually(t, "/readyz to recover", func() bool { return c.Ready(c.ctx) == nil })
 	c.replays()
 }

@@ -11,6 +11,7 @@ import (
 
 	"github.com/floorlog/floorlog/events"
 	"github.com/floorlog/floorlog/events/mcpt"
+	"github.com/floorlog/floorlog/events/testkit"
 	"github.com/floorlog/floorlog/replay"
 )
 
@@ -24,10 +25,10 @@ type sent struct {
 func (c call) follow(query, lastID string) (next func() sent) {
 	ctx, cancel := context.WithTimeout(c.ctx, patience)
 	request, err := http.NewRequestWithContext(ctx, http.MethodGet, c.URL+"/v1/calls/"+string(c.id)+"/events"+query, nil)
-	must(c.tb, err)
+	testkit.Must(c.tb, err)
 	request.Header.Set("Last-Event-ID", lastID)
 	response, err := http.DefaultClient.Do(request)
-	must(c.tb, err)
+	testkit.Must(c.tb, err)
 	c.tb.Cleanup(func() { cancel(); response.Body.Close() })
 	lines := bufio.NewScanner(response.Body)
 	return func() (event sent) {
@@ -39,11 +40,11 @@ func (c call) follow(query, lastID string) (next func() sent) {
 			case "event":
 				event.kind = value
 			case "data":
-				must(c.tb, json.Unmarshal([]byte(value), &event.entry))
+				testkit.Must(c.tb, json.Unmarshal([]byte(value), &event.entry))
 				return event
 			}
 		}
-		must(c.tb, lines.Err())
+		testkit.Must(c.tb, lines.Err())
 		return sent{kind: "closed"}
 	}
 }
@@ -61,7 +62,7 @@ func TestTheStreamResumesWithoutGapOrRepeat(t *testing.T) {
 
 	next = c.follow("?after=0.0", got[1].id)
 	got = append(got, next(), next(), next())
-	must(t, c.Release(c.ctx, c.id, events.StepTwo))
+	testkit.Must(t, c.Release(c.ctx, c.id, events.StepTwo))
 	got = append(got, next())
 	equal(t, "after the last step", next().kind, "end")
 	equal(t, "after the end", next().kind, "closed")

@@ -9,6 +9,7 @@ import (
 
 	"github.com/floorlog/floorlog/events"
 	"github.com/floorlog/floorlog/events/mcpt"
+	"github.com/floorlog/floorlog/events/testkit"
 	"github.com/floorlog/floorlog/gateway/api"
 	"github.com/floorlog/floorlog/replay/capture"
 )
@@ -32,9 +33,9 @@ func TestTsharkDecodesWhatTheServerSends(t *testing.T) {
 	var file bytes.Buffer
 	writer := capture.NewWriter(&file)
 	for i, datagram := range ann.received {
-		must(t, writer.WriteUDP(events.Time(i), ann.FloorAddr, addressOf(ann.floor), datagram, ""))
+		testkit.Must(t, writer.WriteUDP(events.Time(i), ann.FloorAddr, addressOf(ann.floor), datagram, ""))
 	}
-	must(t, writer.Close())
+	testkit.Must(t, writer.Close())
 	args := []string{"-r", "-", "-d", fmt.Sprintf("udp.port==%d,rtcp", ann.FloorAddr.Port()), "-T", "fields"}
 	for _, field := range []string{
 		"_ws.malformed", "rtcp.app.subtype", "rtcp.app_data.mcptt.duration", "rtcp.app_data.mcptt.rej_cause.floor_revoke",

@@ -12,6 +12,7 @@ import (
 
 	"github.com/floorlog/floorlog/events"
 	"github.com/floorlog/floorlog/events/mcpt"
+	"github.com/floorlog/floorlog/events/testkit"
 	"github.com/floorlog/floorlog/gateway/api"
 	"github.com/floorlog/floorlog/gateway/node"
 )
@@ -129,7 +130,7 @@ func TestNATIsFixedByTheFirstPacket(t *testing.T) {
 	}
 	ann, ben := c.join("ann", behindNAT), c.join("ben", behindNAT)
 	ben.say("")
-	eventually(t, "ben's media address", func() bool {
+	testkit.Eventually(t, "ben's media address", func() bool {
 		p, err := c.Participant(c.ctx, c.id, "ben")
 		return err == nil && p.MediaAddr == addressOf(ben.media)
 	})
@@ -149,7 +150,7 @@ func TestNATIsFixedByTheFirstPacket(t *testing.T) {
 
 	// Signalling says that the radio has moved, so its next packet counts again.
 	_, err := c.ChangeParticipant(c.ctx, c.id, "ann", api.ParticipantChange{FloorAddr: addressOf(inside.floor)})
-	must(t, err)
+	testkit.Must(t, err)
 	thief.request(1, mcpt.Granted)
 	c.replays()
 }
@@ -162,7 +163,7 @@ func TestOneAddressInTwoCalls(t *testing.T) {
 	refusedWith(t, police.admit(desk.twin(), func(j *api.Join) { j.SSRC = nil }), api.Ambiguous)
 	refusedWith(t, police.admit(desk.twin(), func(j *api.Join) { j.SSRC = &desk.ssrc }), api.Ambiguous)
 	second := desk.twin()
-	must(t, police.admit(second))
+	testkit.Must(t, police.admit(second))
 
 	second.request(1, mcpt.Granted)
 	fire.floorIs("idle [] []")
@@ -172,7 +173,7 @@ func TestOneAddressInTwoCalls(t *testing.T) {
 	crew.hears("to fire")
 	patrol.hears("to police")
 
-	must(t, s.Release(s.ctx, "police", events.StepTwo))
+	testkit.Must(t, s.Release(s.ctx, "police", events.StepTwo))
 	s.drops("floor", "unknown_ssrc", second.release)
 	fire.floorIs("taken [desk] []")
 }
@@ -196,7 +197,7 @@ func TestFloorSSRCTellsCallsApart(t *testing.T) {
 		c, leg := s.call(id), desk.twin()
 		listener := c.join("listener")
 		asked := mcpt.SSRC(70 + i)
-		must(t, c.admit(leg, offering(leg.offer(
+		testkit.Must(t, c.admit(leg, offering(leg.offer(
 			"mc_queueing;mc_priority=9;mc_granted;mc_implicit_request;mc_floor_ssrc="+strconv.Itoa(int(asked)), "a=ssrc:4242 cname:desk\r\n"))))
 		for _, want := range []string{"mc_queueing", "mc_priority=5", "mc_granted", "mc_implicit_request"} {
 			equal(t, want+" in "+leg.SDP, strings.Contains(leg.SDP, want), true)
@@ -221,12 +222,12 @@ func TestANewOfferMovesARadio(t *testing.T) {
 	t.Parallel()
 	c := start(t).call("c")
 	ann, old, moved := c.join("ann"), newPeer(t, "ben", "127.0.0.1"), newPeer(t, "ben", "127.0.0.1")
-	must(t, c.admit(old, offering(old.offer("mc_priority=2", ""))))
+	testkit.Must(t, c.admit(old, offering(old.offer("mc_priority=2", ""))))
 	ann.request(1, mcpt.Granted)
 	old.request(2, mcpt.Deny)
 	var err error
 	moved.Admission, err = c.ChangeParticipant(c.ctx, c.id, "ben", api.ParticipantChange{SDP: moved.offer("mc_queueing;mc_priority=9", "")})
-	must(t, err)
+	testkit.Must(t, err)
 	equal(t, "the first cap in "+moved.SDP, strings.Contains(moved.SDP, "mc_priority=5"), true)
 	moved.expect(mcpt.Taken)
 	c.drops("floor", "unknown_source", old.release)
@@ -258,8 +259,8 @@ func TestIPv6(t *testing.T) {
 	for bind, annAt := range map[string]string{"[::1]:0": "::1", "[::]:0": "127.0.0.1"} {
 		c := start(t, func(c *node.Config) { c.Floor, c.Media = netip.MustParseAddrPort(bind), netip.MustParseAddrPort(bind) }).call("c")
 		ann, ben := newPeer(t, "ann", annAt), newPeer(t, "ben", "::1")
-		must(t, c.admit(ann))
-		must(t, c.admit(ben))
+		testkit.Must(t, c.admit(ann))
+		testkit.Must(t, c.admit(ben))
 		equal(t, "where ann must send", ann.FloorAddr.Addr().String(), annAt)
 		ann.request(1, mcpt.Granted)
 		ben.expect(mcpt.Taken)

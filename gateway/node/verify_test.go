@@ -18,6 +18,7 @@ import (
 	"github.com/floorlog/floorlog/engine/fold"
 	"github.com/floorlog/floorlog/events"
 	"github.com/floorlog/floorlog/events/journal"
+	"github.com/floorlog/floorlog/events/testkit"
 	"github.com/floorlog/floorlog/gateway/api"
 	"github.com/floorlog/floorlog/gateway/node"
 )
@@ -53,7 +54,7 @@ func (s *server) record() *errorLog {
 
 func fingerprint(t *testing.T, dir string) string {
 	hash := sha256.New()
-	must(t, filepath.WalkDir(dir, func(path string, _ fs.DirEntry, err error) error {
+	testkit.Must(t, filepath.WalkDir(dir, func(path string, _ fs.DirEntry, err error) error {
 		content, _ := os.ReadFile(path) // a folder has none
 		hash.Write(append(content, path...))
 		return err
@@ -73,10 +74,10 @@ func twoBlocks(t *testing.T) *server {
 			for range 9 {
 				var err error
 				last, err = log.Append(s.ctx, "filler", last, make([]byte, journal.MaxRecord))
-				must(t, err)
+				testkit.Must(t, err)
 			}
 			entomb(t, log, "filler", events.Head{Index: 9})
-			must(t, log.Purge(s.ctx, "filler"))
+			testkit.Must(t, log.Purge(s.ctx, "filler"))
 		})
 	})
 	across.end()
@@ -115,24 +116,24 @@ func TestDamageToTheStoreIsReportedByVerifyAndAtStart(t *testing.T) {
 			t.Run(fmt.Sprintf("%s, snapshots %v", damage.name, snapshots), func(t *testing.T) {
 				t.Parallel()
 				dir := t.TempDir()
-				must(t, os.CopyFS(dir, os.DirFS(sound.config.Data)))
+				testkit.Must(t, os.CopyFS(dir, os.DirFS(sound.config.Data)))
 				path := filepath.Join(dir, blocks, damage.block)
 				block, err := os.ReadFile(path)
-				must(t, errors.Join(err, os.Remove(path)))
+				testkit.Must(t, errors.Join(err, os.Remove(path)))
 				if damage.change != nil {
 					block = damage.change(block)
-					must(t, os.WriteFile(path, block, 0o600))
+					testkit.Must(t, os.WriteFile(path, block, 0o600))
 				}
 				if damage.crashed {
-					must(t, os.Remove(filepath.Join(dir, blocks, "index.db")))
+					testkit.Must(t, os.Remove(filepath.Join(dir, blocks, "index.db")))
 				}
 				if !snapshots {
-					must(t, os.RemoveAll(filepath.Join(dir, "pebble")))
+					testkit.Must(t, os.RemoveAll(filepath.Join(dir, "pebble")))
 				}
 
 				before := fingerprint(t, dir)
 				verdict, err := node.VerifyFolder(t.Context(), dir)
-				must(t, err)
+				testkit.Must(t, err)
 				equal(t, "verify left the folder as it was", fingerprint(t, dir) == before, true)
 				found := findings(verdict)
 				t.Log(found)
@@ -143,7 +144,7 @@ func TestDamageToTheStoreIsReportedByVerifyAndAtStart(t *testing.T) {
 					copies, _ := filepath.Glob(filepath.Join(dir, "journal/damaged/*.blk"))
 					equal(t, "copies of the block", len(copies), 1)
 					kept, err := os.ReadFile(copies[0])
-					must(t, err)
+					testkit.Must(t, err)
 					equal(t, "the copy is the block as it was found", bytes.Equal(kept, block), true)
 				}
 			})
@@ -165,22 +166,22 @@ func reportedAtStart(t *testing.T, dir string) {
 	config, logged := configIn(dir), new(errorLog)
 	config.Logger = logged.logger()
 	n, err := node.Start(ctx, config)
-	must(t, err)
+	testkit.Must(t, err)
 	defer n.Close()
 	if err := n.Ready(ctx); err != nil {
 		equal(t, err.Error()+" is damage", errors.Is(err, events.ErrDamaged), true)
 		t.Log("refused: ", err)
 		return
 	}
-	eventually(t, "the damage to be logged", func() bool { return strings.Contains(logged.String(), "journal is damaged") })
+	testkit.Eventually(t, "the damage to be logged", func() bool { return strings.Contains(logged.String(), "journal is damaged") })
 	verdict, err := (&api.Client{URL: n.URL()}).Verify(ctx)
-	must(t, err)
+	testkit.Must(t, err)
 	equal(t, "the running node is whole", verdict.Whole, false)
 	backup, err := (&api.Client{URL: n.URL()}).Backup(ctx)
-	must(t, err)
+	testkit.Must(t, err)
 	defer backup.Close()
 	manifest, err := journal.CheckBackup(backup)
-	must(t, err)
+	testkit.Must(t, err)
 	equal(t, "entries that its backup lacks", manifest.Streams[0].Lost, verdict.Lost)
 }
 
@@ -198,6 +199,6 @@ func TestVerifyReplaysEachCall(t *testing.T) {
 		c.tamper(record)
 	}
 	verdict, err := node.VerifyFolder(s.ctx, s.config.Data)
-	must(t, err)
+	testkit.Must(t, err)
 	equal(t, "findings, and calls of other rules", fmt.Sprint(findings(verdict), verdict.OtherRules), "[diverged forged 2] 1")
 }

@@ -9,6 +9,7 @@ import (
 	"github.com/floorlog/floorlog/events"
 	"github.com/floorlog/floorlog/events/folder"
 	"github.com/floorlog/floorlog/events/mcpt"
+	"github.com/floorlog/floorlog/events/testkit"
 	"github.com/floorlog/floorlog/gateway/radio"
 )
 
@@ -19,7 +20,7 @@ func served(t *testing.T, r *radio.Radio) *peer {
 func TestAnOnNetworkJournalReplays(t *testing.T) {
 	ann := newMember(t, "ann", radio.Config{SSRC: 0xa, Timers: radio.Timers{T100: time.Hour, T101: time.Hour, T103: time.Hour}})
 	p := served(t, ann.Radio)
-	must(t, ann.SetLocation(mcpt.Location{Type: mcpt.LocationCoordinates, Value: []byte{1, 2, 3, 4, 5, 6}}))
+	testkit.Must(t, ann.SetLocation(mcpt.Location{Type: mcpt.LocationCoordinates, Value: []byte{1, 2, 3, 4, 5, 6}}))
 	p.join(radio.Call{})
 	p.send(taken)
 	ann.until(talking(taken.GrantedParty))
@@ -27,7 +28,7 @@ func TestAnOnNetworkJournalReplays(t *testing.T) {
 		p.speak(p.media, "x")
 		<-ann.Voice()
 	}
-	must(t, ann.Press())
+	testkit.Must(t, ann.Press())
 	p.expect("Request location=coordinates:010203040506")
 	p.send(place(2), granted)
 	ann.until(maySend)
@@ -46,12 +47,12 @@ func TestAnOnNetworkJournalReplays(t *testing.T) {
 
 func TestNothingIsSentThatWasNotLogged(t *testing.T) {
 	journal, err := folder.Record(t.Context(), t.TempDir(), "call")
-	must(t, err)
+	testkit.Must(t, err)
 	r, err := radio.Listen(radio.Config{User: "ann", Journal: journal})
-	must(t, err)
+	testkit.Must(t, err)
 	p := served(t, r)
 	p.join(radio.Call{ImplicitRequest: true, Granted: true})
-	must(t, journal.Close())
+	testkit.Must(t, journal.Close())
 
 	wantError(t, r.SendVoice([]byte("x")), radio.ErrClosed)
 	wantError(t, r.Release(), radio.ErrClosed)
@@ -70,7 +71,7 @@ func TestNothingIsSentThatWasNotLogged(t *testing.T) {
 
 func TestKeepAlivesRepeatOnBothSockets(t *testing.T) {
 	r, err := radio.Listen(radio.Config{User: "ann", SSRC: 0xa, KeepAlive: 50 * time.Millisecond})
-	must(t, err)
+	testkit.Must(t, err)
 	defer r.Close()
 	p := served(t, r)
 	p.join(radio.Call{})
@@ -83,7 +84,7 @@ func TestKeepAlivesRepeatOnBothSockets(t *testing.T) {
 
 func TestChangesKeepEveryStateAndThenTheNewest(t *testing.T) {
 	p := joinedPeer(t, radio.Timers{})
-	must(t, p.radio.Press())
+	testkit.Must(t, p.radio.Press())
 	p.send(granted, mcpt.Message{Type: mcpt.Revoke}, idle)
 	for _, want := range []radio.State{radio.HasNoPermission, radio.PendingRequest, radio.HasPermission, radio.PendingRelease, radio.HasNoPermission} {
 		if got := (<-p.radio.Changes()).Status.State; got != want {
@@ -96,7 +97,7 @@ func TestChangesKeepEveryStateAndThenTheNewest(t *testing.T) {
 	}
 	p.send(append(batch, taken)...)
 	p.wait(talking(taken.GrantedParty))
-	must(t, p.radio.Close())
+	testkit.Must(t, p.radio.Close())
 	var last radio.Change
 	for change := range p.radio.Changes() {
 		last = change

@@ -13,6 +13,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/floorlog/floorlog/events/mcpt"
+	"github.com/floorlog/floorlog/events/testkit"
 	"github.com/floorlog/floorlog/gateway/radio"
 )
 
@@ -48,7 +49,7 @@ func newHost(t *testing.T) *host {
 		t.Skipf("making a network namespace needs root: %v", err)
 	}
 	h.links, err = netlink.NewHandleAt(h.space, unix.NETLINK_ROUTE)
-	must(t, err)
+	testkit.Must(t, err)
 	t.Cleanup(func() { h.links.Close(); h.space.Close() })
 	return h
 }
@@ -56,17 +57,17 @@ func newHost(t *testing.T) *host {
 // wire joins two hosts by a cable, which has the same name at both ends.
 func wire(name string, network int, a, b *host) {
 	t := a.t
-	must(t, a.links.LinkAdd(&netlink.Veth{LinkAttrs: netlink.LinkAttrs{Name: name}, PeerName: name, PeerNamespace: netlink.NsFd(b.space)}))
+	testkit.Must(t, a.links.LinkAdd(&netlink.Veth{LinkAttrs: netlink.LinkAttrs{Name: name}, PeerName: name, PeerNamespace: netlink.NsFd(b.space)}))
 	for i, h := range []*host{a, b} {
 		link, err := h.links.LinkByName(name)
-		must(t, err)
+		testkit.Must(t, err)
 		for _, text := range []string{"10.83.%d.%d/24", "fd83:%d::%d/64", "fe80::%d:%d/64"} {
 			address, err := netlink.ParseAddr(fmt.Sprintf(text, network, i+1))
-			must(t, err)
+			testkit.Must(t, err)
 			address.Flags = unix.IFA_F_NODAD
-			must(t, h.links.AddrAdd(link, address))
+			testkit.Must(t, h.links.AddrAdd(link, address))
 		}
-		must(t, h.links.LinkSetUp(link))
+		testkit.Must(t, h.links.LinkSetUp(link))
 	}
 	for _, h := range []*host{a, b} {
 		h.awaitMulticastRoute(name)
@@ -76,8 +77,8 @@ func wire(name string, network int, a, b *host) {
 // awaitMulticastRoute waits for the kernel to notice the cable, which it may put off for a second.
 func (h *host) awaitMulticastRoute(name string) {
 	link, err := h.links.LinkByName(name)
-	must(h.t, err)
-	eventually(h.t, func() bool {
+	testkit.Must(h.t, err)
+	testkit.Eventually(h.t, "a multicast route", func() bool {
 		filter := &netlink.Route{LinkIndex: link.Attrs().Index, Table: unix.RT_TABLE_LOCAL, Type: unix.RTN_MULTICAST}
 		routes, _ := h.links.RouteListFiltered(netlink.FAMILY_V6, filter, netlink.RT_FILTER_OIF|netlink.RT_FILTER_TABLE|netlink.RT_FILTER_TYPE)
 		return len(routes) > 0
@@ -117,7 +118,7 @@ func TestMulticastAcrossNamespaces(t *testing.T) {
 			wire("air", 1, left, right)
 			join := func(h *host, name, listen, group, device string) *member {
 				m, err := h.join(name, listen, group, radio.OffNetwork{SplitRoles: c.split, Queueing: true, Interface: device})
-				must(t, err)
+				testkit.Must(t, err)
 				return m
 			}
 			// Ann and Cy share a host. Ben's interface follows from his address, if he has given one.

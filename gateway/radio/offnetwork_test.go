@@ -14,6 +14,7 @@ import (
 	"github.com/floorlog/floorlog/events"
 	"github.com/floorlog/floorlog/events/folder"
 	"github.com/floorlog/floorlog/events/mcpt"
+	"github.com/floorlog/floorlog/events/testkit"
 	"github.com/floorlog/floorlog/gateway/radio"
 	"github.com/floorlog/floorlog/projections/activity"
 )
@@ -37,15 +38,15 @@ func newJournalled(t *testing.T) *member {
 	m := &member{t: t, dir: t.TempDir()}
 	var err error
 	m.journal, err = folder.Record(t.Context(), m.dir, "call")
-	must(t, err)
-	t.Cleanup(func() { must(t, m.journal.Close()) })
+	testkit.Must(t, err)
+	t.Cleanup(func() { testkit.Must(t, m.journal.Close()) })
 	return m
 }
 
 func (m *member) listen(name string, config radio.Config) (err error) {
 	config.User, config.Journal = mcpt.URI(name), m.journal
 	if m.Radio, err = radio.Listen(config); err == nil {
-		m.t.Cleanup(func() { must(m.t, m.Close()) })
+		m.t.Cleanup(func() { testkit.Must(m.t, m.Close()) })
 	}
 	return err
 }
@@ -53,17 +54,8 @@ func (m *member) listen(name string, config radio.Config) (err error) {
 func newMember(t *testing.T, name string, config radio.Config) *member {
 	t.Helper()
 	m := newJournalled(t)
-	must(t, m.listen(name, config))
+	testkit.Must(t, m.listen(name, config))
 	return m
-}
-
-func eventually(t *testing.T, attempt func() bool) {
-	t.Helper()
-	for limit := time.Now().Add(patience); !attempt(); time.Sleep(5 * time.Millisecond) {
-		if time.Now().After(limit) {
-			t.Fatal("it never happened")
-		}
-	}
 }
 
 // newGroup gives every radio the same list of peers. The first may originate the call.
@@ -76,7 +68,7 @@ func newGroup(t *testing.T, timers radio.Timers, off radio.OffNetwork, call radi
 	for i, m := range slices.Backward(members) {
 		own := call
 		own.OffNetwork, own.ImplicitRequest = &off, call.ImplicitRequest && i == 0
-		must(t, m.Join(own))
+		testkit.Must(t, m.Join(own))
 	}
 	return members
 }
@@ -103,7 +95,7 @@ func (m *member) says(packets int, listeners ...*member) {
 	m.t.Helper()
 	for n := range packets {
 		words := fmt.Sprint(m.SSRC(), n)
-		must(m.t, m.SendVoice([]byte(words)))
+		testkit.Must(m.t, m.SendVoice([]byte(words)))
 		for i, listener := range listeners {
 			select {
 			case voice := <-listener.Voice():
@@ -120,19 +112,19 @@ func (m *member) says(packets int, listeners ...*member) {
 // history closes the radio, and returns its logged steps once they have replayed alike.
 func (m *member) history() (steps []events.Step) {
 	m.t.Helper()
-	must(m.t, errors.Join(m.Close(), m.journal.Close()))
+	testkit.Must(m.t, errors.Join(m.Close(), m.journal.Close()))
 	archive, err := folder.Open(m.t.Context(), m.dir)
-	must(m.t, err)
+	testkit.Must(m.t, err)
 	defer archive.Close()
 	var (
 		head events.Head
 		fold handset.Handset
 	)
 	for data, err := range archive.Records(m.t.Context(), "call") {
-		must(m.t, err)
+		testkit.Must(m.t, err)
 		var record events.Record
 		record, head, err = head.Open(data)
-		must(m.t, err)
+		testkit.Must(m.t, err)
 		for _, step := range record.Steps {
 			if decided, agreed := fold.Follow(&step); !agreed {
 				m.t.Fatalf("record %d, %v: logged %v, replayed %v", head.Index, step.Event, step.Decisions, decided)
@@ -183,19 +175,19 @@ func inBothDesigns(t *testing.T, test func(t *testing.T, off radio.OffNetwork)) 
 // handsOver takes three radios through a queued request, and checks what their journals show.
 func handsOver(t *testing.T, split bool, ann, ben, cy *member) {
 	t.Helper()
-	must(t, ann.Press())
+	testkit.Must(t, ann.Press())
 	ann.until(maySend)
 	ben.until(talking("ann"))
 	cy.until(talking("ann"))
 	ann.says(100, ben, cy)
-	must(t, ben.Press())
+	testkit.Must(t, ben.Press())
 	ben.until(func(s radio.Status) bool { return s.Position == 1 })
 	ann.says(100, ben, cy)
-	must(t, ann.Release())
+	testkit.Must(t, ann.Release())
 	ben.until(maySend)
 	cy.until(talking("ben"))
 	ben.says(50, ann, cy)
-	must(t, ben.Release())
+	testkit.Must(t, ben.Release())
 	for _, m := range []*member{ann, cy} {
 		if s := m.until(func(s radio.Status) bool { return len(s.Talkers) == 0 }); s.Dropped.Malformed > 0 || len(m.Voice()) > 0 {
 			t.Errorf("dropped %+v, with %d packets unexplained", s.Dropped, len(m.Voice()))
@@ -231,14 +223,14 @@ func TestPrivateCallIsPreempted(t *testing.T) {
 		ann.until(maySend)
 		ben.until(talking("ann"))
 		ann.says(3, ben)
-		must(t, ben.Press())
+		testkit.Must(t, ben.Press())
 		ben.until(func(s radio.Status) bool { return mcpt.Is(s.Denied, mcpt.DenyFloorTaken) })
-		must(t, ben.PressWith(radio.Request{Type: mcpt.EmergencyCall}))
+		testkit.Must(t, ben.PressWith(radio.Request{Type: mcpt.EmergencyCall}))
 		ben.until(maySend)
 		wantError(t, ann.SendVoice([]byte("x")), radio.ErrNoPermission)
 		ben.says(3, ann)
 		wantError(t, ben.CancelQueued(), radio.ErrWrongState)
-		must(t, ann.Leave())
+		testkit.Must(t, ann.Leave())
 		wantError(t, ann.Press(), radio.ErrNoCall)
 		wantActivity(t, ann.history(), "ann 3 revoked; ben 3 call_released; asked: granted at 0")
 	})
@@ -249,7 +241,7 @@ func TestOnlyTheOriginatorBroadcasts(t *testing.T) {
 		group := newGroup(t, unhurried, off, radio.Call{Type: mcpt.BroadcastCall, ImplicitRequest: true}, "ann", "ben")
 		ann, ben := group[0], group[1]
 		ann.until(maySend)
-		must(t, ben.PressWith(radio.Request{Priority: 255}))
+		testkit.Must(t, ben.PressWith(radio.Request{Priority: 255}))
 		ben.until(func(s radio.Status) bool { return mcpt.Is(s.Denied, mcpt.DenyReceiveOnly) })
 		ann.says(3, ben)
 	})
@@ -284,11 +276,11 @@ func TestATalkerIsForgottenT203AfterItsLastPacket(t *testing.T) {
 func TestAStrangerIsPlayedOnceTheTalkerHasGone(t *testing.T) {
 	ann := newMember(t, "ann", radio.Config{Timers: unhurried})
 	p := served(t, ann.Radio)
-	must(t, ann.Join(radio.Call{OffNetwork: &radio.OffNetwork{Peers: []radio.Peer{{Floor: addr(p.floor), Media: addr(p.media)}}}}))
+	testkit.Must(t, ann.Join(radio.Call{OffNetwork: &radio.OffNetwork{Peers: []radio.Peer{{Floor: addr(p.floor), Media: addr(p.media)}}}}))
 	p.send(mcpt.Message{Type: mcpt.Taken, SSRC: 0xc, User: "cy"})
 	ann.until(talking("cy"))
 	p.speak(socket(t, "127.0.0.1"), "from no peer")
-	eventually(t, func() bool {
+	testkit.Eventually(t, "the peer's voice", func() bool {
 		p.speak(p.media, "hello")
 		return len(ann.Voice()) > 0
 	})

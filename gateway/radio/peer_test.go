@@ -10,6 +10,7 @@ import (
 	"github.com/pion/rtp"
 
 	"github.com/floorlog/floorlog/events/mcpt"
+	"github.com/floorlog/floorlog/events/testkit"
 	"github.com/floorlog/floorlog/gateway/radio"
 )
 
@@ -36,8 +37,8 @@ func newPeer(t *testing.T, ip string, timers radio.Timers) *peer {
 		User: "sip:ann@example.test", SSRC: 0xa, Priority: 5, Timers: timers,
 		ListenFloor: netip.AddrPortFrom(netip.MustParseAddr(ip), 0),
 	})
-	must(t, err)
-	t.Cleanup(func() { must(t, r.Close()) })
+	testkit.Must(t, err)
+	t.Cleanup(func() { testkit.Must(t, r.Close()) })
 	p.radio = r
 	return p
 }
@@ -55,37 +56,30 @@ func socket(t *testing.T, ip string) *net.UDPConn {
 	if err != nil && ip == "::1" {
 		t.Skipf("no IPv6 loopback: %v", err)
 	}
-	must(t, err)
+	testkit.Must(t, err)
 	t.Cleanup(func() { conn.Close() })
 	return conn
 }
 
 func addr(conn *net.UDPConn) netip.AddrPort { return conn.LocalAddr().(*net.UDPAddr).AddrPort() }
 
-func must(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
-
 func (p *peer) join(call radio.Call) {
 	p.t.Helper()
 	call.Floor, call.Media = addr(p.floor), addr(p.media)
-	must(p.t, p.radio.Join(call))
+	testkit.Must(p.t, p.radio.Join(call))
 }
 
 func (p *peer) write(from *net.UDPConn, to netip.AddrPort, data []byte) {
 	p.t.Helper()
 	_, err := from.WriteToUDPAddrPort(data, to)
-	must(p.t, err)
+	testkit.Must(p.t, err)
 }
 
 func (p *peer) encode(messages ...mcpt.Message) (datagram []byte) {
 	p.t.Helper()
 	for _, message := range messages {
 		packet, err := message.Marshal()
-		must(p.t, err)
+		testkit.Must(p.t, err)
 		datagram = append(datagram, packet...)
 	}
 	return datagram
@@ -100,16 +94,16 @@ func (p *peer) send(messages ...mcpt.Message) {
 func (p *peer) speak(from *net.UDPConn, payload string) {
 	p.t.Helper()
 	data, err := (&rtp.Packet{Header: rtp.Header{Version: 2, SSRC: 0xb}, Payload: []byte(payload)}).Marshal()
-	must(p.t, err)
+	testkit.Must(p.t, err)
 	p.write(from, p.radio.MediaAddr(), data)
 }
 
 func (p *peer) read(conn *net.UDPConn, wantFrom netip.AddrPort) []byte {
 	p.t.Helper()
-	must(p.t, conn.SetReadDeadline(time.Now().Add(patience)))
+	testkit.Must(p.t, conn.SetReadDeadline(time.Now().Add(patience)))
 	buffer := make([]byte, 1500)
 	n, from, err := conn.ReadFromUDPAddrPort(buffer)
-	must(p.t, err)
+	testkit.Must(p.t, err)
 	if from != wantFrom {
 		p.t.Fatalf("a packet came from %s, want %s", from, wantFrom)
 	}
@@ -119,7 +113,7 @@ func (p *peer) read(conn *net.UDPConn, wantFrom netip.AddrPort) []byte {
 func (p *peer) expect(want string) mcpt.Message {
 	p.t.Helper()
 	message, err := mcpt.Unmarshal(p.read(p.floor, p.radio.FloorAddr()))
-	must(p.t, err)
+	testkit.Must(p.t, err)
 	if message.String() != want {
 		p.t.Fatalf("the radio sent %q, want %q", message, want)
 	}
@@ -128,7 +122,7 @@ func (p *peer) expect(want string) mcpt.Message {
 
 func (p *peer) expectVoice() (packet rtp.Packet) {
 	p.t.Helper()
-	must(p.t, packet.Unmarshal(p.read(p.media, p.radio.MediaAddr())))
+	testkit.Must(p.t, packet.Unmarshal(p.read(p.media, p.radio.MediaAddr())))
 	return packet
 }
 

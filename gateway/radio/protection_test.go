@@ -12,15 +12,16 @@ import (
 	"github.com/floorlog/floorlog/events"
 	"github.com/floorlog/floorlog/events/mcpt"
 	"github.com/floorlog/floorlog/events/srtcp"
+	"github.com/floorlog/floorlog/events/testkit"
 	"github.com/floorlog/floorlog/gateway/radio"
 )
 
 func keyNumbered(t *testing.T, n int) (srtcp.Key, *srtcp.Cipher) {
 	t.Helper()
 	key, err := srtcp.ParseKey(fmt.Sprintf("%08x", n), fmt.Sprintf("%032x", n), fmt.Sprintf("%024x", n))
-	must(t, err)
+	testkit.Must(t, err)
 	cipher, err := srtcp.NewCipher(key)
-	must(t, err)
+	testkit.Must(t, err)
 	return key, cipher
 }
 
@@ -28,8 +29,8 @@ func peerOf(t *testing.T, config radio.Config) *peer {
 	t.Helper()
 	config.User, config.Timers = "sip:ann@example.test", radio.Timers{T100: time.Hour, T101: time.Hour, T103: time.Hour}
 	r, err := radio.Listen(config)
-	must(t, err)
-	t.Cleanup(func() { must(t, r.Close()) })
+	testkit.Must(t, err)
+	t.Cleanup(func() { testkit.Must(t, r.Close()) })
 	return &peer{t: t, floor: socket(t, "127.0.0.1"), media: socket(t, "127.0.0.1"), radio: r}
 }
 
@@ -37,7 +38,7 @@ func (p *peer) sendUnder(cipher *srtcp.Cipher, ssrc mcpt.SSRC, index events.SRTC
 	p.t.Helper()
 	message.SSRC = ssrc
 	datagram, err := cipher.Protect(p.encode(message), index)
-	must(p.t, err)
+	testkit.Must(p.t, err)
 	p.write(p.floor, p.radio.FloorAddr(), datagram)
 }
 
@@ -45,7 +46,7 @@ func (p *peer) expectUnder(cipher *srtcp.Cipher, want mcpt.Type) events.SRTCPInd
 	p.t.Helper()
 	datagram := p.read(p.floor, p.radio.FloorAddr())
 	packet, err := cipher.Open(datagram)
-	must(p.t, err)
+	testkit.Must(p.t, err)
 	if message, err := mcpt.Unmarshal(packet); err != nil || message.Type != want {
 		p.t.Fatalf("the radio sent %v, %v; want %v", message, err, want)
 	}
@@ -61,7 +62,7 @@ func TestAProtectedRadioHearsOnlyWhatIsVerifiedAndNew(t *testing.T) {
 	p.join(radio.Call{Key: first, ServerSSRC: mcpt.Some[mcpt.SSRC](server)})
 	p.expectUnder(under1, mcpt.Ack)
 	p.sendUnder(under1, server, 1, idle)
-	must(t, p.radio.Press())
+	testkit.Must(t, p.radio.Press())
 	index := p.expectUnder(under1, mcpt.Request)
 
 	p.send(granted)
@@ -73,11 +74,11 @@ func TestAProtectedRadioHearsOnlyWhatIsVerifiedAndNew(t *testing.T) {
 		t.Fatal("a dropped Granted was obeyed")
 	}
 
-	must(t, p.radio.AcceptKey(second))
+	testkit.Must(t, p.radio.AcceptKey(second))
 	p.sendUnder(under2, server, 2, granted)
 	p.wait(maySend)
-	must(t, p.radio.UseKey(second))
-	must(t, p.radio.Release())
+	testkit.Must(t, p.radio.UseKey(second))
+	testkit.Must(t, p.radio.Release())
 	if next := p.expectUnder(under2, mcpt.Release); next <= index {
 		t.Errorf("index %d follows %d", next, index)
 	}
@@ -102,14 +103,14 @@ func TestAGivenSSRCNeedsIndicesThatLast(t *testing.T) {
 	for range 2 {
 		p := peerOf(t, radio.Config{SSRC: 0xa, Indices: radio.IndexFile(path)})
 		p.join(radio.Call{Key: key})
-		must(t, p.radio.Press())
+		testkit.Must(t, p.radio.Press())
 		index := p.expectUnder(cipher, mcpt.Request)
 		if index <= last {
 			t.Errorf("a second run sent index %d after %d", index, last)
 		}
 		last = index
 	}
-	must(t, os.WriteFile(path, []byte("2147483000\n"), 0o600))
+	testkit.Must(t, os.WriteFile(path, []byte("2147483000\n"), 0o600))
 	p := peerOf(t, radio.Config{Indices: radio.IndexFile(path)})
 	wantError(t, p.radio.Join(radio.Call{Floor: addr(p.floor), Media: addr(p.media), Key: key}), srtcp.ErrExhausted)
 }
@@ -137,7 +138,7 @@ func FuzzIndexFile(f *testing.F) {
 	}
 	path := filepath.Join(f.TempDir(), "index")
 	f.Fuzz(func(t *testing.T, text string) {
-		must(t, os.WriteFile(path, []byte(text), 0o600))
+		testkit.Must(t, os.WriteFile(path, []byte(text), 0o600))
 		first, err := radio.IndexFile(path).Reserve(1)
 		after, _ := os.ReadFile(path)
 		if err != nil && string(after) != text || err == nil && (string(after) <= text || string(after) != fmt.Sprintf("%010d\n", first)) {

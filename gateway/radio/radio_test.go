@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/floorlog/floorlog/events/mcpt"
+	"github.com/floorlog/floorlog/events/testkit"
 	"github.com/floorlog/floorlog/gateway/radio"
 )
 
@@ -37,21 +38,21 @@ func TestBurst(t *testing.T) {
 			p.join(radio.Call{FloorSSRC: mcpt.Some[mcpt.SSRC](0xf)})
 			wantError(t, p.radio.SendVoice([]byte("early")), radio.ErrNoPermission)
 
-			must(t, p.radio.Press())
+			testkit.Must(t, p.radio.Press())
 			if request := p.expect("Request priority=5"); request.SSRC != 0xf {
 				t.Errorf("the Request is headed %s, want mc_floor_ssrc", request.SSRC)
 			}
 			p.send(granted)
 			p.wait(func(s radio.Status) bool { return s.MaySend })
-			must(t, p.radio.SendVoice([]byte("one")))
-			must(t, p.radio.SendVoice([]byte("two")))
+			testkit.Must(t, p.radio.SendVoice([]byte("one")))
+			testkit.Must(t, p.radio.SendVoice([]byte("two")))
 			one, two := p.expectVoice(), p.expectVoice()
 			if one.SSRC != 0xa1 || string(one.Payload) != "one" || !one.Marker || two.Marker ||
 				two.SequenceNumber-one.SequenceNumber != 1 || two.Timestamp-one.Timestamp != 160 {
 				t.Errorf("sent %v then %v", one, two)
 			}
 
-			must(t, p.radio.Release())
+			testkit.Must(t, p.radio.Release())
 			p.expect("Release")
 			wantError(t, p.radio.SendVoice([]byte("late")), radio.ErrNoPermission)
 			p.send(idle)
@@ -62,7 +63,7 @@ func TestBurst(t *testing.T) {
 
 func TestRequestIsRepeatedThenTimesOut(t *testing.T) {
 	p := joinedPeer(t, radio.Timers{T101: 5 * time.Millisecond})
-	must(t, p.radio.PressWith(radio.Request{Priority: 9, Type: mcpt.EmergencyCall}))
+	testkit.Must(t, p.radio.PressWith(radio.Request{Priority: 9, Type: mcpt.EmergencyCall}))
 	for range 3 {
 		p.expect("Request priority=9 [emergency]")
 	}
@@ -72,11 +73,11 @@ func TestRequestIsRepeatedThenTimesOut(t *testing.T) {
 
 func TestCausesAreKept(t *testing.T) {
 	p := joinedPeer(t, radio.Timers{})
-	must(t, p.radio.Press())
+	testkit.Must(t, p.radio.Press())
 	p.send(mcpt.Message{Type: mcpt.Deny, Cause: mcpt.Some(mcpt.DenyQueueFull)})
 	p.wait(func(s radio.Status) bool { return mcpt.Is(s.Denied, mcpt.DenyQueueFull) })
 
-	must(t, p.radio.Press())
+	testkit.Must(t, p.radio.Press())
 	p.send(granted, mcpt.Message{Type: mcpt.Revoke, Cause: mcpt.Some(mcpt.RevokePreempted)})
 	if s := p.waitIn(radio.PendingRelease); s.MaySend || s.Denied.Present || !mcpt.Is(s.Revoked, mcpt.RevokePreempted) {
 		t.Errorf("after the revoke: %+v", s)
@@ -87,11 +88,11 @@ func TestQueuedGrant(t *testing.T) {
 	queued := func(t *testing.T) *peer {
 		p := joinedPeer(t, radio.Timers{})
 		wantError(t, p.radio.RequestPosition(), radio.ErrWrongState)
-		must(t, p.radio.Press())
+		testkit.Must(t, p.radio.Press())
 		p.expect("Request priority=5")
 		p.send(place(2))
 		p.waitIn(radio.Queued)
-		must(t, p.radio.RequestPosition())
+		testkit.Must(t, p.radio.RequestPosition())
 		p.expect("PositionRequest")
 		p.send(place(1))
 		p.wait(func(s radio.Status) bool { return s.Position == 1 })
@@ -104,30 +105,30 @@ func TestQueuedGrant(t *testing.T) {
 	})
 	t.Run("button up", func(t *testing.T) {
 		p := queued(t)
-		must(t, p.radio.KeepPlace())
+		testkit.Must(t, p.radio.KeepPlace())
 		p.send(granted)
 		p.wait(func(s radio.Status) bool { return s.Offered && !s.MaySend })
-		must(t, p.radio.Press())
+		testkit.Must(t, p.radio.Press())
 		p.waitIn(radio.HasPermission)
 	})
 }
 
 func TestOtherControls(t *testing.T) {
 	p := joinedPeer(t, radio.Timers{})
-	must(t, p.radio.StopMedia())
+	testkit.Must(t, p.radio.StopMedia())
 	p.expect("MediaFlow stop")
-	must(t, p.radio.ResumeMedia())
+	testkit.Must(t, p.radio.ResumeMedia())
 	p.expect("MediaFlow resume")
 
-	must(t, p.radio.CancelQueued("sip:ben@example.test"))
+	testkit.Must(t, p.radio.CancelQueued("sip:ben@example.test"))
 	p.expect("QueuedRequests cancel user=sip:ann@example.test users=[sip:ben@example.test]")
 	p.send(mcpt.Message{Type: mcpt.QueuedRequests, Purpose: mcpt.Some(mcpt.PurposeResult), Result: mcpt.Some(mcpt.CancelQueueEmpty)})
 	if result := p.notice(radio.CancelAnswered).Message.Result; !mcpt.Is(result, mcpt.CancelQueueEmpty) {
 		t.Errorf("result %v", result)
 	}
 
-	must(t, p.radio.SetLocation(mcpt.Location{Type: mcpt.LocationCoordinates, Value: []byte{1, 2, 3, 4, 5, 6}}))
-	must(t, p.radio.Press())
+	testkit.Must(t, p.radio.SetLocation(mcpt.Location{Type: mcpt.LocationCoordinates, Value: []byte{1, 2, 3, 4, 5, 6}}))
+	testkit.Must(t, p.radio.Press())
 	p.expect("Request priority=5 location=coordinates:010203040506")
 }
 
@@ -150,7 +151,7 @@ func TestEarlyMessagesWaitForJoin(t *testing.T) {
 func TestHearsOnlyTheServer(t *testing.T) {
 	p := joinedPeer(t, radio.Timers{})
 	stranger := socket(t, "127.0.0.1")
-	must(t, p.radio.Press())
+	testkit.Must(t, p.radio.Press())
 	p.write(stranger, p.radio.FloorAddr(), p.encode(granted))
 	p.speak(stranger, "noise")
 	p.write(p.media, p.radio.MediaAddr(), []byte{0x80})
@@ -189,7 +190,7 @@ func TestLifeCycle(t *testing.T) {
 	r, never := p.radio, func(radio.Status) bool { return false }
 	wantError(t, r.Press(), radio.ErrNoCall)
 	p.join(radio.Call{ImplicitRequest: true, Granted: true})
-	must(t, r.SendVoice([]byte("x")))
+	testkit.Must(t, r.SendVoice([]byte("x")))
 	wantError(t, r.Join(radio.Call{Floor: addr(p.floor), Media: addr(p.media)}), radio.ErrWrongState)
 
 	ctx, cancel := context.WithCancel(t.Context())
@@ -197,7 +198,7 @@ func TestLifeCycle(t *testing.T) {
 	_, err := r.Wait(ctx, never)
 	wantError(t, err, context.Canceled)
 
-	must(t, r.Leave())
+	testkit.Must(t, r.Leave())
 	wantError(t, r.Press(), radio.ErrNoCall)
 	wantError(t, r.SendVoice([]byte("x")), radio.ErrNoPermission)
 
@@ -246,6 +247,6 @@ func TestConcurrentUse(t *testing.T) {
 		p.speak(p.media, "x")
 	}
 	p.notice(radio.FloorTaken)
-	must(t, r.Close())
+	testkit.Must(t, r.Close())
 	users.Wait()
 }

@@ -5,6 +5,7 @@ import (
 	"testing"
 
 	"github.com/floorlog/floorlog/events"
+	"github.com/floorlog/floorlog/events/testkit"
 	"github.com/floorlog/floorlog/replay/audit"
 	"github.com/floorlog/floorlog/replay/internal/scene"
 )
@@ -12,7 +13,7 @@ import (
 func TestOffNetworkCallShowsItsDesignAndArbitrators(t *testing.T) {
 	start, next := scene.Start, scene.Start.Add(2e9)
 	var html bytes.Buffer
-	must(t, WriteAudit(&html, "x.pcap", &audit.Result{Calls: []audit.Call{{
+	testkit.Must(t, WriteAudit(&html, "x.pcap", &audit.Result{Calls: []audit.Call{{
 		Start: start, End: next, Participants: []audit.Participant{{ID: "p1", Name: "ann"}, {ID: "p2", Name: "ben"}},
 		OffNetwork: &audit.OffNetwork{Design: events.OffNetwork, Arbitrators: []audit.Term{
 			{Participant: "p1", Frame: 1, Start: start, End: next}, {Participant: "p2", Frame: 9, Start: next, From: "p1"},

@@ -16,6 +16,7 @@ import (
 
 	"github.com/floorlog/floorlog/events"
 	"github.com/floorlog/floorlog/events/mcpt"
+	"github.com/floorlog/floorlog/events/testkit"
 	"github.com/floorlog/floorlog/projections/activity"
 	"github.com/floorlog/floorlog/replay"
 	"github.com/floorlog/floorlog/replay/audit"
@@ -23,13 +24,6 @@ import (
 )
 
 var pageFile = flag.String("page", "", "write the incident's page, which is the manual's picture, to this file")
-
-func must(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
 
 func same[T any](t *testing.T, what string, got, want T) {
 	t.Helper()
@@ -66,14 +60,14 @@ func firstCall(t *testing.T, html []byte) picture {
 	_, data, _ := bytes.Cut(html, []byte(`id="data">`))
 	data, _, _ = bytes.Cut(data, []byte("</script>"))
 	var d document
-	must(t, json.Unmarshal(data, &d))
+	testkit.Must(t, json.Unmarshal(data, &d))
 	return gather(t, d.Calls[0])
 }
 
 func drawn(t *testing.T, c *scene.Call) picture {
 	t.Helper()
 	var html bytes.Buffer
-	must(t, WriteCall(&html, c.Records()))
+	testkit.Must(t, WriteCall(&html, c.Records()))
 	return firstCall(t, html.Bytes())
 }
 
@@ -132,8 +126,8 @@ func TestAnIncidentIsDrawnAsItHappened(t *testing.T) {
 	same(t, "the last fact", p.Facts[len(p.Facts)-1].Value, c.Head.Hash.String())
 	if *pageFile != "" {
 		file, err := os.Create(*pageFile)
-		must(t, err)
-		must(t, errors.Join(WriteCall(file, c.Records()), file.Close()))
+		testkit.Must(t, err)
+		testkit.Must(t, errors.Join(WriteCall(file, c.Records()), file.Close()))
 	}
 }
 
@@ -144,20 +138,20 @@ func TestAFeedAddsUpToTheFile(t *testing.T) {
 			l       Log
 			updates []*picture
 		)
-		must(t, l.Read(func(yield func([]byte, error) bool) {
+		testkit.Must(t, l.Read(func(yield func([]byte, error) bool) {
 			for _, record := range c.Data {
 				yield(record, nil)
 				data, err := l.Update(0)
-				must(t, err)
+				testkit.Must(t, err)
 				updates = append(updates, &picture{})
-				must(t, json.Unmarshal(data, updates[len(updates)-1]))
+				testkit.Must(t, json.Unmarshal(data, updates[len(updates)-1]))
 			}
 		}))
 		whole := drawn(t, c)
 		same(t, fmt.Sprint("seed ", seed), gather(t, updates...), whole)
 
 		bursts, _, err := replay.Bursts(c.Entries(), activity.Query{Limit: 1000})
-		must(t, err)
+		testkit.Must(t, err)
 		talks := slices.DeleteFunc(whole.Spans, func(s span) bool { return s.Kind != talking })
 		same(t, "bursts", len(talks), len(bursts))
 		for i, b := range bursts {
@@ -199,7 +193,7 @@ func TestAFailureToReadWritesNothing(t *testing.T) {
 
 func TestThePageSaysWhereItStops(t *testing.T) {
 	l := Log{rows: MaxMessages - 1}
-	must(t, l.Read(scene.New().Join("ann ben").End().Records()))
+	testkit.Must(t, l.Read(scene.New().Join("ann ben").End().Records()))
 	p := l.take()
 	if len(p.Rows) != 1 || !p.Ended || !strings.Contains(fmt.Sprint(p.Warnings), "leaves out 3 later events") {
 		t.Fatalf("%+v", p)
@@ -208,10 +202,10 @@ func TestThePageSaysWhereItStops(t *testing.T) {
 
 func TestAFindingKeepsItsFrameAmongCopiesAndWithoutAMessage(t *testing.T) {
 	idle, err := (&mcpt.Message{Type: mcpt.Idle}).Marshal()
-	must(t, err)
+	testkit.Must(t, err)
 	at := func(ms int) events.Time { return scene.Start.Add(events.Duration(ms) * 1e6) }
 	var html bytes.Buffer
-	must(t, WriteAudit(&html, "x.pcap", &audit.Result{Calls: []audit.Call{{
+	testkit.Must(t, WriteAudit(&html, "x.pcap", &audit.Result{Calls: []audit.Call{{
 		Start: at(0), End: at(20), Participants: []audit.Participant{{ID: "p1", Name: "ann"}, {ID: "p2", Name: "ben"}},
 		Timeline: &audit.Timeline{Messages: []audit.Message{
 			{Frame: 1, At: at(0), Participant: "p1", FromServer: true, Packet: idle},

@@ -13,10 +13,11 @@ import (
 	"sync/atomic"
 	"syscall"
 	"testing"
-	"time"
 
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
+
+	"github.com/floorlog/floorlog/events/testkit"
 )
 
 const insideVariable = "ADDRESS_TEST_INSIDE"
@@ -42,7 +43,7 @@ func inNamespace(t *testing.T) bool {
 
 // cable joins this host's eth0 to a neighbour in a further namespace, and returns the neighbour's end.
 func cable(t *testing.T) (here netlink.Link, neighbour *netlink.Handle, there netlink.Link) {
-	must(t, netlink.LinkAdd(&netlink.Veth{LinkAttrs: netlink.LinkAttrs{Name: "eth0"}, PeerName: "far"}))
+	testkit.Must(t, netlink.LinkAdd(&netlink.Veth{LinkAttrs: netlink.LinkAttrs{Name: "eth0"}, PeerName: "far"}))
 	thread := make(chan int)
 	var err error
 	go func() {
@@ -54,31 +55,22 @@ func cable(t *testing.T) (here netlink.Link, neighbour *netlink.Handle, there ne
 		<-t.Context().Done()
 	}()
 	id := <-thread
-	must(t, err)
+	testkit.Must(t, err)
 	there, err = netlink.LinkByName("far")
-	must(t, err)
-	must(t, netlink.LinkSetNsPid(there, id))
+	testkit.Must(t, err)
+	testkit.Must(t, netlink.LinkSetNsPid(there, id))
 	there, err = neighbour.LinkByName("far")
-	must(t, err)
+	testkit.Must(t, err)
 	here, err = netlink.LinkByName("eth0")
-	must(t, err)
-	must(t, neighbour.LinkSetUp(there))
-	must(t, netlink.LinkSetUp(here))
-	eventually(t, "the link to come up", func() bool {
+	testkit.Must(t, err)
+	testkit.Must(t, neighbour.LinkSetUp(there))
+	testkit.Must(t, netlink.LinkSetUp(here))
+	testkit.Eventually(t, "the link to come up", func() bool {
 		ours, _ := netlink.LinkByName("eth0")
 		theirs, _ := neighbour.LinkByName("far")
 		return ours.Attrs().OperState == netlink.OperUp && theirs.Attrs().OperState == netlink.OperUp
 	})
 	return here, neighbour, there
-}
-
-func eventually(t *testing.T, what string, holds func() bool) {
-	t.Helper()
-	for deadline := time.Now().Add(30 * time.Second); !holds(); time.Sleep(10 * time.Millisecond) {
-		if time.Now().After(deadline) {
-			t.Fatal("gave up waiting for", what)
-		}
-	}
 }
 
 func floater(ip netip.Addr, device string) *Mover {
@@ -100,13 +92,13 @@ func testFloating(t *testing.T, ip netip.Addr, prefix int) {
 	here, neighbour, there := cable(t)
 	own := func(ip netip.Addr) *netlink.Addr {
 		addr, err := netlink.ParseAddr(fmt.Sprint(ip, "/", prefix))
-		must(t, err)
+		testkit.Must(t, err)
 		addr.Flags = unix.IFA_F_NODAD
 		return addr
 	}
-	must(t, netlink.AddrAdd(here, own(ip.Next())))
-	must(t, neighbour.AddrAdd(there, own(ip.Prev())))
-	must(t, neighbour.NeighAdd(&netlink.Neigh{
+	testkit.Must(t, netlink.AddrAdd(here, own(ip.Next())))
+	testkit.Must(t, neighbour.AddrAdd(there, own(ip.Prev())))
+	testkit.Must(t, neighbour.NeighAdd(&netlink.Neigh{
 		LinkIndex: there.Attrs().Index, IP: ip.AsSlice(), State: netlink.NUD_REACHABLE, HardwareAddr: net.HardwareAddr{2, 0, 0, 0, 0, 9},
 	}))
 
@@ -115,35 +107,35 @@ func testFloating(t *testing.T, ip netip.Addr, prefix int) {
 	refused(t, floater(netip.IPv6Loopback(), "eth0").Reset(), "cannot float")
 
 	m := floater(ip, "eth0")
-	must(t, m.Reset())
+	testkit.Must(t, m.Reset())
 	var lapsed atomic.Bool
-	must(t, m.Acquire(t.Context(), func() bool { return !lapsed.Load() }))
+	testkit.Must(t, m.Acquire(t.Context(), func() bool { return !lapsed.Load() }))
 	if !bindable(ip) {
 		t.Fatal("the address cannot be bound at once")
 	}
-	eventually(t, "the neighbour to forget the old owner", func() bool {
+	testkit.Eventually(t, "the neighbour to forget the old owner", func() bool {
 		known, err := neighbour.NeighList(there.Attrs().Index, netlink.FAMILY_ALL)
-		must(t, err)
+		testkit.Must(t, err)
 		return slices.ContainsFunc(known, func(n netlink.Neigh) bool {
 			return n.IP.Equal(ip.AsSlice()) && bytes.Equal(n.HardwareAddr, here.Attrs().HardwareAddr)
 		})
 	})
 	conn, err := net.DialUDP("udp", nil, net.UDPAddrFromAddrPort(netip.AddrPortFrom(ip.Prev(), 9)))
-	must(t, err)
+	testkit.Must(t, err)
 	if conn.Close(); conn.LocalAddr().(*net.UDPAddr).AddrPort().Addr() == ip {
 		t.Fatal("the host's own connections would come from the floating IP")
 	}
 
 	lapsed.Store(true)
-	eventually(t, "the kernel to take the address from an owner with no lease", func() bool { return !bindable(ip) })
+	testkit.Eventually(t, "the kernel to take the address from an owner with no lease", func() bool { return !bindable(ip) })
 	lapsed.Store(false)
-	eventually(t, "the address to return with the lease", func() bool { return bindable(ip) })
-	if must(t, m.Release()); bindable(ip) {
+	testkit.Eventually(t, "the address to return with the lease", func() bool { return bindable(ip) })
+	if testkit.Must(t, m.Release()); bindable(ip) {
 		t.Fatal("the address outlasts its release")
 	}
 
-	must(t, netlink.AddrAdd(here, asAddr(ip))) // as a killed process leaves it
-	if must(t, floater(ip, "eth0").Reset()); bindable(ip) || !bindable(ip.Next()) {
+	testkit.Must(t, netlink.AddrAdd(here, asAddr(ip))) // as a killed process leaves it
+	if testkit.Must(t, floater(ip, "eth0").Reset()); bindable(ip) || !bindable(ip.Next()) {
 		t.Fatal("a restart must give up the floating IP, and no other")
 	}
 }

@@ -11,14 +11,9 @@ import (
 	"strings"
 	"syscall"
 	"testing"
-)
 
-func must(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
+	"github.com/floorlog/floorlog/events/testkit"
+)
 
 func refused(t *testing.T, err error, want string) {
 	t.Helper()
@@ -32,7 +27,7 @@ func always() bool { return true }
 // hooked returns a mover whose hook is a shell script. Its "$0.out" is the file returned.
 func hooked(t *testing.T, script string) (*Mover, string) {
 	hook := filepath.Join(t.TempDir(), "the hook")
-	must(t, os.WriteFile(hook, []byte("#!/bin/sh\n"+script+"\n"), 0o700))
+	testkit.Must(t, os.WriteFile(hook, []byte("#!/bin/sh\n"+script+"\n"), 0o700))
 	return &Mover{
 		Shard: "north", Hook: hook, Floor: netip.MustParseAddrPort("192.0.2.1:5002"), Media: netip.MustParseAddrPort("[2001:db8::2]:5004"),
 	}, hook + ".out"
@@ -42,11 +37,11 @@ func TestHookIsToldWhatToDoAndNoSecret(t *testing.T) {
 	t.Setenv("FLOORLOG_CLUSTER_SECRET", "secret")
 	t.Setenv("REGION", "west")
 	m, out := hooked(t, `echo "$@" $REGION $FLOORLOG_CLUSTER_SECRET >> "$0.out"`)
-	must(t, m.Reset())
-	must(t, m.Acquire(t.Context(), always))
-	must(t, m.Release())
+	testkit.Must(t, m.Reset())
+	testkit.Must(t, m.Acquire(t.Context(), always))
+	testkit.Must(t, m.Release())
 	got, err := os.ReadFile(out)
-	must(t, err)
+	testkit.Must(t, err)
 	const rest = " north 192.0.2.1 2001:db8::2 west\n"
 	if string(got) != "release"+rest+"acquire"+rest+"release"+rest {
 		t.Fatalf("the hook ran as:\n%s", got)
@@ -65,13 +60,13 @@ func TestFailingHookIsQuotedBriefly(t *testing.T) {
 
 func TestDeposedOwnersHookEndsWithItsChildren(t *testing.T) {
 	m, out := hooked(t, `(echo moving; sleep 20; echo moved) > "$0.out" & wait`)
-	must(t, syscall.Mkfifo(out, 0o600))
+	testkit.Must(t, syscall.Mkfifo(out, 0o600))
 	ctx, depose := context.WithCancel(t.Context())
 	defer depose()
 	failed := make(chan error)
 	go func() { failed <- m.Acquire(ctx, always) }()
 	child, err := os.Open(out)
-	must(t, err)
+	testkit.Must(t, err)
 	defer child.Close()
 	depose()
 	refused(t, <-failed, "killed")

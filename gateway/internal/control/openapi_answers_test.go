@@ -18,6 +18,7 @@ import (
 	"github.com/google/jsonschema-go/jsonschema"
 
 	"github.com/floorlog/floorlog/events/srtcp"
+	"github.com/floorlog/floorlog/events/testkit"
 	"github.com/floorlog/floorlog/gateway/node"
 )
 
@@ -31,21 +32,21 @@ type session struct {
 
 func newSession(t *testing.T) *session {
 	seal, err := srtcp.ReadKeyring(strings.NewReader(strings.Repeat("5a", 32)))
-	must(t, err)
+	testkit.Must(t, err)
 	anyPort := netip.MustParseAddrPort("127.0.0.1:0")
 	n, err := node.Start(t.Context(), node.Config{
 		Data: t.TempDir(), HTTP: anyPort.String(), Floor: anyPort, Media: anyPort, Token: "control", AuditToken: "audit", Pprof: true, Seal: seal,
 	})
-	must(t, err)
-	t.Cleanup(func() { must(t, n.Close()) })
-	must(t, n.Ready(t.Context()))
+	testkit.Must(t, err)
+	t.Cleanup(func() { testkit.Must(t, n.Close()) })
+	testkit.Must(t, n.Ready(t.Context()))
 	return &session{t: t, document: described(t), url: n.URL(), tried: map[string]bool{}}
 }
 
 // radio returns the keys of a join, with addresses that the test holds.
 func radio(t *testing.T, id string) string {
 	conn, err := net.ListenPacket("udp", "127.0.0.1:0")
-	must(t, err)
+	testkit.Must(t, err)
 	t.Cleanup(func() { conn.Close() })
 	return fmt.Sprintf(`"id": %q, "user": "sip:%[1]s@x", "floor_addr": %[2]q, "media_addr": %[2]q`, id, conn.LocalAddr())
 }
@@ -119,13 +120,13 @@ func (s *session) ask(route, text, token string) int {
 	pattern, _, _ := strings.Cut(route, "?")
 	method, target, _ := strings.Cut(strings.NewReplacer("{call}", "c", "{id}", "ann", "{node}", "local", "{kind}", "heap").Replace(route), " ")
 	request, err := http.NewRequestWithContext(s.t.Context(), method, s.url+target, strings.NewReader(text))
-	must(s.t, err)
+	testkit.Must(s.t, err)
 	request.Header = http.Header{"Content-Type": {"application/json"}, "Authorization": {"Bearer " + token}}
 	response, err := http.DefaultClient.Do(request)
-	must(s.t, err)
+	testkit.Must(s.t, err)
 	defer response.Body.Close()
 	answer, err := io.ReadAll(response.Body)
-	must(s.t, err)
+	testkit.Must(s.t, err)
 
 	s.tried[pattern] = true
 	o, status := s.operations[pattern], response.StatusCode
@@ -163,8 +164,8 @@ func (s *session) itemsFit(schema *jsonschema.Schema, stream string) error {
 
 func (s *session) fits(schema *jsonschema.Schema, text string) error {
 	resolved, err := (&jsonschema.Schema{AllOf: []*jsonschema.Schema{schema}, Defs: s.Components.Schemas}).Resolve(nil)
-	must(s.t, err)
+	testkit.Must(s.t, err)
 	var value any
-	must(s.t, json.Unmarshal([]byte(text), &value))
+	testkit.Must(s.t, json.Unmarshal([]byte(text), &value))
 	return resolved.Validate(value)
 }

@@ -15,6 +15,7 @@ import (
 	"github.com/google/jsonschema-go/jsonschema"
 
 	"github.com/floorlog/floorlog/events"
+	"github.com/floorlog/floorlog/events/testkit"
 	"github.com/floorlog/floorlog/gateway/api"
 	"github.com/floorlog/floorlog/gateway/internal/control"
 	"github.com/floorlog/floorlog/replay"
@@ -47,28 +48,21 @@ type body struct {
 
 const definitions = "#/$defs/"
 
-func must(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
-
 func described(t *testing.T) *document {
 	t.Helper()
 	text, err := control.Description()
-	must(t, err)
+	testkit.Must(t, err)
 	d := &document{operations: map[string]*operation{}}
-	must(t, json.Unmarshal([]byte(strings.ReplaceAll(string(text), "#/components/schemas/", definitions)), d))
+	testkit.Must(t, json.Unmarshal([]byte(strings.ReplaceAll(string(text), "#/components/schemas/", definitions)), d))
 	for path, item := range d.Paths {
 		var shared operation
 		if parameters, given := item["parameters"]; given {
-			must(t, json.Unmarshal(parameters, &shared.Parameters))
+			testkit.Must(t, json.Unmarshal(parameters, &shared.Parameters))
 			delete(item, "parameters")
 		}
 		for method, text := range item {
 			o := &operation{}
-			must(t, json.Unmarshal(text, o))
+			testkit.Must(t, json.Unmarshal(text, o))
 			o.Parameters = append(o.Parameters, shared.Parameters...)
 			d.operations[strings.ToUpper(method)+" "+path] = o
 		}

@@ -15,7 +15,7 @@ import (
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
 
-	"github.com/floorlog/floorlog/cmd/floorlog/internal/local"
+	"github.com/floorlog/floorlog/events/testkit"
 )
 
 const bareStream = "bare"
@@ -58,7 +58,7 @@ func (p prober) append(dir string, replicas int) (Latency, error) {
 func startServers(dir string, n int) (servers []*server.Server, err error) {
 	routes := make([]string, n)
 	for i := range routes {
-		if routes[i], err = local.FreeAddress(); err != nil {
+		if routes[i], err = testkit.FreeAddress(); err != nil {
 			return nil, err
 		}
 	}

@@ -11,20 +11,22 @@ import (
 	"slices"
 	"testing"
 	"time"
+
+	"github.com/floorlog/floorlog/events/testkit"
 )
 
 // certify returns the TLS flags for a new certificate that is its own authority.
 func certify(t *testing.T) []string {
 	public, private, err := ed25519.GenerateKey(nil)
-	must(t, err)
+	testkit.Must(t, err)
 	template := &x509.Certificate{NotAfter: time.Now().Add(time.Hour), IPAddresses: []net.IP{net.IPv4(127, 0, 0, 1)}}
 	cert, err := x509.CreateCertificate(rand.Reader, template, template, public, private)
-	must(t, err)
+	testkit.Must(t, err)
 	key, err := x509.MarshalPKCS8PrivateKey(private)
-	must(t, err)
+	testkit.Must(t, err)
 	path := filepath.Join(t.TempDir(), "node.pem")
 	both := slices.Concat(pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: cert}), pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: key}))
-	must(t, os.WriteFile(path, both, 0o600))
+	testkit.Must(t, os.WriteFile(path, both, 0o600))
 	return []string{"--cluster-ca", path, "--cluster-cert", path, "--cluster-key", path}
 }
 
@@ -54,7 +56,7 @@ func TestOnlyTheSecretAndTheAuthorityAdmitANode(t *testing.T) {
 		{nil, secret, "authentication error"},
 	} {
 		stranger.Kill()
-		must(t, os.Remove(stranger.Data+".log"))
+		testkit.Must(t, os.Remove(stranger.Data+".log"))
 		stranger.Args, stranger.Env = slices.Concat(plain, attempt.flags), attempt.env
 		s.start(stranger)
 		s.logs(stranger, attempt.complaint)

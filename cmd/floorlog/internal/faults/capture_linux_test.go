@@ -14,6 +14,8 @@ import (
 
 	"golang.org/x/net/ipv4"
 	"golang.org/x/sys/unix"
+
+	"github.com/floorlog/floorlog/events/testkit"
 )
 
 const (
@@ -34,11 +36,11 @@ type datagram struct {
 // radios. The function that it returns ends the capture.
 func startCapture(t testing.TB) func() []datagram {
 	link, err := net.InterfaceByName(bridge)
-	must(t, err)
+	testkit.Must(t, err)
 	fd, err := unix.Socket(unix.AF_PACKET, unix.SOCK_DGRAM|unix.SOCK_CLOEXEC, 0)
-	must(t, err)
+	testkit.Must(t, err)
 	everything := binary.NativeEndian.Uint16(binary.BigEndian.AppendUint16(nil, unix.ETH_P_ALL))
-	must(t, errors.Join(
+	testkit.Must(t, errors.Join(
 		unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_RCVBUFFORCE, captureBuffer),
 		unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_TIMESTAMPNS_NEW, 1),
 		unix.SetsockoptTimeval(fd, unix.SOL_SOCKET, unix.SO_RCVTIMEO, new(unix.NsecToTimeval(int64(5*glance)))),
@@ -66,7 +68,7 @@ func startCapture(t testing.TB) func() []datagram {
 	}()
 	return func() []datagram {
 		stopping.Store(true)
-		must(t, <-done)
+		testkit.Must(t, <-done)
 		return captured
 	}
 }

@@ -10,6 +10,7 @@ import (
 
 	"github.com/floorlog/floorlog/events"
 	"github.com/floorlog/floorlog/events/mcpt"
+	"github.com/floorlog/floorlog/events/testkit"
 )
 
 // catchesDoctoring shows that the checker can fail: it alters a true story in
@@ -19,12 +20,12 @@ func catchesDoctoring(t *testing.T, truth *story) {
 	last := truth.wire[len(truth.wire)-1]
 	message := func(host byte, m *member, kind mcpt.Type) sighting {
 		data, err := (&mcpt.Message{Type: kind}).Marshal()
-		must(t, err)
+		testkit.Must(t, err)
 		return sighting{datagram{at: first.at, host: host, data: data}, m}
 	}
 	voice := func(host byte, burst string) sighting {
 		data, err := (&rtp.Packet{Header: rtp.Header{Version: 2}, Payload: []byte(burst)}).Marshal()
-		must(t, err)
+		testkit.Must(t, err)
 		return sighting{datagram{at: first.at, host: host, voice: true, data: data}, first.member}
 	}
 	ann, ben := truth.members[0], truth.members[1]

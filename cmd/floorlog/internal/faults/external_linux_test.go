@@ -11,6 +11,7 @@ import (
 	"github.com/nats-io/nats-server/v2/server"
 
 	"github.com/floorlog/floorlog/cmd/floorlog/internal/local"
+	"github.com/floorlog/floorlog/events/testkit"
 )
 
 // serveNATS is a stock NATS server, as an operator would run it.
@@ -33,8 +34,8 @@ func freeAddresses(t testing.TB, n int) []string {
 	addresses := make([]string, n)
 	for i := range addresses {
 		var err error
-		addresses[i], err = local.FreeAddress()
-		must(t, err)
+		addresses[i], err = testkit.FreeAddress()
+		testkit.Must(t, err)
 	}
 	return addresses
 }
@@ -46,7 +47,7 @@ func startExternal(t testing.TB) (*site, *site) {
 	for i := range clients {
 		name := fmt.Sprint("nats", i+1)
 		data := filepath.Join(dir, name)
-		must(t, os.WriteFile(data+".conf", fmt.Appendf(nil, `server_name: %s, listen: %q
+		testkit.Must(t, os.WriteFile(data+".conf", fmt.Appendf(nil, `server_name: %s, listen: %q
 			jetstream { store_dir: %q, sync_interval: always }
 			cluster { name: operator, listen: %q, routes: ["nats://%s"] }`,
 			name, clients[i], data, routes[i], strings.Join(routes, `", "nats://`)), 0o600))
@@ -54,7 +55,7 @@ func startExternal(t testing.TB) (*site, *site) {
 
 		name = fmt.Sprint("n", i+1)
 		n, err := local.NewNode(program, dir, name, "--node", name, "--floor", service[0], "--media", service[1], "--nats", strings.Join(clients, ","))
-		must(t, err)
+		testkit.Must(t, err)
 		nodes = append(nodes, n)
 	}
 	nats, s := adopt(t, servers), adopt(t, nodes)
@@ -85,13 +86,13 @@ func TestExternalNATS(t *testing.T) {
 
 	old = s.owner()
 	l.mark()
-	must(t, old.Client.Drain(t.Context(), old.Name))
+	testkit.Must(t, old.Client.Drain(t.Context(), old.Name))
 	t.Log("the owner drained:", l.measure())
 	s.replaced(old)
 	s.replays("load-1")
 
 	fourth, err := local.NewNode(program, t.TempDir(), "n4", append(slices.Clone(old.Args[6:]), "--node", "n4")...)
-	must(t, err)
+	testkit.Must(t, err)
 	adopt(t, local.Cluster{fourth}).start(fourth)
 	s.unready(fourth, "hears 4 nodes in a cluster of 3")
 }

@@ -13,6 +13,7 @@ import (
 
 	"github.com/floorlog/floorlog/cmd/floorlog/internal/local"
 	"github.com/floorlog/floorlog/events"
+	"github.com/floorlog/floorlog/events/testkit"
 	"github.com/floorlog/floorlog/gateway/api"
 )
 
@@ -94,7 +95,7 @@ var faults = []fault{
 		for _, i := range dice.Perm(len(s.nodes)) {
 			s.whole()
 			s.signal(syscall.SIGTERM, s.nodes[i])
-			must(s, s.nodes[i].Wait())
+			testkit.Must(s, s.nodes[i].Wait())
 			s.start(s.nodes[i])
 		}
 	}},
@@ -120,7 +121,7 @@ func (s *site) victim(dice *rand.Rand) *local.Node {
 // partitioned waits until the majority has taken over and the old owner has let go, and heals the network.
 func (s *site) partitioned(owner *local.Node, dice *rand.Rand) {
 	s.replaced(owner)
-	eventually(s, func(context.Context) error {
+	testkit.Retry(s, func(context.Context) error {
 		if s.holdsServiceIP(owner) {
 			return fmt.Errorf("%s keeps the floating IP", owner.Name)
 		}
@@ -133,7 +134,7 @@ func (s *site) partitioned(owner *local.Node, dice *rand.Rand) {
 // serves waits until some node can create a call.
 func (s *site) serves() {
 	call := events.NewCall(events.CallID(fmt.Sprint("probe-", rand.Uint64())))
-	must(s, persist(s.Context(), s.nodes, 0, func(ctx context.Context, node *api.Client) error {
+	testkit.Must(s, persist(s.Context(), s.nodes, 0, func(ctx context.Context, node *api.Client) error {
 		_, err := node.Create(ctx, call)
 		return err
 	}))
@@ -159,7 +160,7 @@ func TestFaults(t *testing.T) {
 		s.whole()
 	}
 	calls, err := tr.finish()
-	must(t, err)
+	testkit.Must(t, err)
 	// A last restart gives every ended call the chance to return.
 	owner := s.owner()
 	owner.Kill()
@@ -174,7 +175,7 @@ func TestFaults(t *testing.T) {
 func (s *site) gather(calls []*played) (stories []*story) {
 	for i, c := range calls {
 		told := &story{played: *c}
-		eventually(s, func(ctx context.Context) error {
+		testkit.Retry(s, func(ctx context.Context) error {
 			told.records, told.final = nil, nil
 			for _, n := range s.nodes {
 				call, err := n.Client.Call(ctx, c.config.ID)

@@ -15,6 +15,7 @@ import (
 
 	"github.com/floorlog/floorlog/cmd/floorlog/internal/local"
 	"github.com/floorlog/floorlog/events"
+	"github.com/floorlog/floorlog/events/testkit"
 	"github.com/floorlog/floorlog/gateway/api"
 	"github.com/floorlog/floorlog/gateway/radio"
 )
@@ -22,7 +23,7 @@ import (
 // says waits until a command prints something that matches.
 func (s *site) says(n *local.Node, pattern string, args ...string) {
 	s.Helper()
-	eventually(s, func(ctx context.Context) error {
+	testkit.Retry(s, func(ctx context.Context) error {
 		if output, _ := floorlog(ctx, n, args...); !regexp.MustCompile(pattern).MatchString(output) {
 			return fmt.Errorf("floorlog %v does not print %q:\n%s", args, pattern, output)
 		}
@@ -33,7 +34,7 @@ func (s *site) says(n *local.Node, pattern string, args ...string) {
 // unready waits until /readyz gives a reason.
 func (s *site) unready(n *local.Node, reason string) {
 	s.Helper()
-	eventually(s, func(ctx context.Context) error {
+	testkit.Retry(s, func(ctx context.Context) error {
 		if err := n.Client.Ready(ctx); code(err) != api.Unavailable || !strings.Contains(err.Error(), reason) {
 			return fmt.Errorf("%s does not say %q, but: %w", n.Name, reason, err)
 		}
@@ -44,7 +45,7 @@ func (s *site) unready(n *local.Node, reason string) {
 func TestDrainAndSIGTERMHandOver(t *testing.T) {
 	t.Parallel()
 	hook := filepath.Join(t.TempDir(), "hook")
-	must(t, os.WriteFile(hook, []byte("#!/bin/sh\necho $1 $PPID >> \"$0.out\"\n"), 0o700))
+	testkit.Must(t, os.WriteFile(hook, []byte("#!/bin/sh\necho $1 $PPID >> \"$0.out\"\n"), 0o700))
 	s := startSite(t, "--takeover-delay", "2s", "--address-hook", hook)
 	l := startLoad(s, 4, 4)
 	first := s.owner()
@@ -53,7 +54,7 @@ func TestDrainAndSIGTERMHandOver(t *testing.T) {
 
 	l.mark()
 	_, err := floorlog(t.Context(), other, "cluster", "drain", first.Name)
-	must(t, err)
+	testkit.Must(t, err)
 	l.measure()
 	second := s.nodes.Named(s.replaced(first).Owner)
 	third := s.nodes.Without(first).Without(second)[0]
@@ -63,11 +64,11 @@ func TestDrainAndSIGTERMHandOver(t *testing.T) {
 
 	// With the other standby drained too, there is nowhere to go, and the owner stays.
 	_, err = floorlog(t.Context(), third, "cluster", "drain")
-	must(t, err)
+	testkit.Must(t, err)
 	s.says(second, "no standby", "cluster", "drain")
 	for _, n := range []*local.Node{first, third} {
 		_, err = floorlog(t.Context(), second, "cluster", "drain", n.Name, "--undo")
-		must(t, err)
+		testkit.Must(t, err)
 	}
 	if sh := s.whole(); sh.Owner != second.Name || sh.Epoch != 2 {
 		t.Fatalf("a drain that failed left %+v", sh)
@@ -75,7 +76,7 @@ func TestDrainAndSIGTERMHandOver(t *testing.T) {
 
 	l.mark()
 	s.signal(syscall.SIGTERM, second)
-	must(t, second.Wait())
+	testkit.Must(t, second.Wait())
 	l.measure()
 	s.logs(s.nodes.Named(s.replaced(second).Owner), "epoch=3")
 	for _, n := range s.nodes {
@@ -84,7 +85,7 @@ func TestDrainAndSIGTERMHandOver(t *testing.T) {
 		}
 	}
 	moves, err := os.ReadFile(hook + ".out")
-	must(t, err)
+	testkit.Must(t, err)
 	if got := strings.Join(regexp.MustCompile("[a-z]+").FindAllString(string(moves), -1), " "); got != "release release release acquire release acquire release acquire" {
 		t.Errorf("the hook ran as:\n%s", moves)
 	}
@@ -96,14 +97,14 @@ func TestNodeWithAnEmptyDiskBecomesAStandby(t *testing.T) {
 	l := startLoad(s, 20, 2)
 	lost := s.owner()
 	lost.Kill()
-	must(t, os.RemoveAll(lost.Data))
+	testkit.Must(t, os.RemoveAll(lost.Data))
 	s.replaced(lost)
 	s.start(lost)
 	s.whole()
 
 	l.mark()
 	for _, n := range s.nodes.Without(lost) {
-		eventually(t, func(ctx context.Context) error { return lost.Client.Drain(ctx, n.Name) })
+		testkit.Retry(t, func(ctx context.Context) error { return lost.Client.Drain(ctx, n.Name) })
 	}
 	s.await(lost, "itself as the owner", func(sh api.Shard) bool { return sh.Owner == lost.Name && sh.Calls == 20 })
 	l.measure()
@@ -118,7 +119,7 @@ func TestNothingIsGrantedWithoutAMajority(t *testing.T) {
 	s.join(0, "fire", "ben")
 	owner := s.owner()
 	s.nodes.Without(owner).Kill()
-	must(t, ann.Press()) // while the lease may still hold
+	testkit.Must(t, ann.Press()) // while the lease may still hold
 	s.unready(owner, "no majority: this node hears 1 of 3 nodes")
 	if _, err := owner.Client.Create(t.Context(), events.NewCall("flood")); code(err) != api.Unavailable {
 		t.Fatalf("creating a call: %v", err)
@@ -196,12 +197,12 @@ func TestStockElectionsAreSlowButWork(t *testing.T) {
 func TestClusterDemo(t *testing.T) {
 	t.Parallel()
 	output, err := exec.Command(program, "demo", "--cluster", "--json").Output()
-	must(t, err)
+	testkit.Must(t, err)
 	var outcome struct {
 		Identical bool
 		Outage    events.Duration
 	}
-	if must(t, json.Unmarshal(output, &outcome)); !outcome.Identical || outcome.Outage == 0 {
+	if testkit.Must(t, json.Unmarshal(output, &outcome)); !outcome.Identical || outcome.Outage == 0 {
 		t.Fatalf("the demo ends with %s", output)
 	}
 }

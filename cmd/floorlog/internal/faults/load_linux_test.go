@@ -16,6 +16,7 @@ import (
 
 	"github.com/floorlog/floorlog/events"
 	"github.com/floorlog/floorlog/events/mcpt"
+	"github.com/floorlog/floorlog/events/testkit"
 	"github.com/floorlog/floorlog/gateway/api"
 )
 
@@ -63,9 +64,9 @@ func (l *load) newStation() *station {
 	var conns [2]*net.UDPConn
 	for i := range conns {
 		conn, err := net.ListenUDP("udp4", &net.UDPAddr{IP: net.IPv4(127, 0, 0, 1)})
-		must(l.site, err)
+		testkit.Must(l.site, err)
 		l.site.Cleanup(func() { conn.Close() })
-		must(l.site, conn.SetReadBuffer(socketBuffer))
+		testkit.Must(l.site, conn.SetReadBuffer(socketBuffer))
 		conns[i] = conn
 	}
 	return &station{conns[0], conns[1]}
@@ -98,7 +99,7 @@ func startLoad(s *site, calls, voiced int) *load {
 			return persist(s.Context(), s.nodes, i, func(ctx context.Context, node *api.Client) error { return l.create(ctx, node, c) })
 		})
 	}
-	must(s, setup.Wait())
+	testkit.Must(s, setup.Wait())
 	var running sync.WaitGroup
 	running.Go(func() { l.run(s.Context()) })
 	s.Cleanup(running.Wait)
@@ -248,7 +249,7 @@ func (l *load) sample() (o outage) {
 
 func (l *load) until(complaint string, holds func(*loadCall) bool) {
 	l.site.Helper()
-	eventually(l.site, func(context.Context) error {
+	testkit.Retry(l.site, func(context.Context) error {
 		l.mu.Lock()
 		defer l.mu.Unlock()
 		if i := slices.IndexFunc(l.calls, func(c *loadCall) bool { return !holds(c) }); i >= 0 {

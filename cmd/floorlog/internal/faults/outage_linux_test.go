@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/floorlog/floorlog/cmd/floorlog/internal/local"
+	"github.com/floorlog/floorlog/events/testkit"
 )
 
 var (
@@ -79,8 +80,8 @@ func BenchmarkStockElections(b *testing.B) { benchmarkKills(b, "--stock-election
 func BenchmarkDrain(b *testing.B) {
 	s := startSite(b)
 	benchmark(b, s, s.leadingOwner,
-		func(n *local.Node) { must(b, n.Client.Drain(b.Context(), n.Name)) },
-		func(n *local.Node) { must(b, n.Client.Undrain(b.Context(), n.Name)) })
+		func(n *local.Node) { testkit.Must(b, n.Client.Drain(b.Context(), n.Name)) },
+		func(n *local.Node) { testkit.Must(b, n.Client.Undrain(b.Context(), n.Name)) })
 }
 
 // BenchmarkSoak leaves a loaded cluster alone for a second each round, and fails if the shard is claimed again.

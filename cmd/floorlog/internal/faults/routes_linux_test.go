@@ -14,6 +14,7 @@ import (
 
 	"github.com/floorlog/floorlog/events"
 	"github.com/floorlog/floorlog/events/mcpt"
+	"github.com/floorlog/floorlog/events/testkit"
 	"github.com/floorlog/floorlog/gateway/api"
 	"github.com/floorlog/floorlog/gateway/radio"
 )
@@ -22,7 +23,7 @@ import (
 func via[T api.Call | api.CallList | api.Admission | api.Participant](s *site, node int, request func(context.Context, *api.Client) (T, error)) (answer T) {
 	s.Helper()
 	i := node % len(s.nodes)
-	must(s, persist(s.Context(), s.nodes[i:i+1], 0, func(ctx context.Context, node *api.Client) (err error) {
+	testkit.Must(s, persist(s.Context(), s.nodes[i:i+1], 0, func(ctx context.Context, node *api.Client) (err error) {
 		answer, err = request(ctx, node)
 		return err
 	}))
@@ -45,20 +46,20 @@ func (s *site) join(node int, id events.CallID, who events.ParticipantID) *radio
 	s.Helper()
 	user := mcpt.URI("sip:" + who + "@example.test")
 	r, err := radio.Listen(radio.Config{User: user})
-	must(s, err)
-	s.Cleanup(func() { must(s, r.Close()) })
+	testkit.Must(s, err)
+	s.Cleanup(func() { testkit.Must(s, r.Close()) })
 	admission := via(s, node, func(ctx context.Context, c *api.Client) (api.Admission, error) {
 		return c.Join(ctx, id, api.Join{ID: who, User: user, FloorAddr: r.FloorAddr(), MediaAddr: r.MediaAddr()})
 	})
-	must(s, r.Join(radio.Call{Floor: admission.FloorAddr, Media: admission.MediaAddr}))
+	testkit.Must(s, r.Join(radio.Call{Floor: admission.FloorAddr, Media: admission.MediaAddr}))
 	return r
 }
 
 // take presses until a radio has the floor.
 func (s *site) take(r *radio.Radio) {
 	s.Helper()
-	eventually(s, func(ctx context.Context) error {
-		must(s, r.Press())
+	testkit.Retry(s, func(ctx context.Context) error {
+		testkit.Must(s, r.Press())
 		status, err := r.Wait(ctx, func(s radio.Status) bool { return s.State != radio.PendingRequest })
 		if !status.MaySend {
 			err = errors.Join(err, fmt.Errorf("the radio is in %+v", status))
@@ -70,7 +71,7 @@ func (s *site) take(r *radio.Radio) {
 func (s *site) get(node int, path string) string {
 	s.Helper()
 	var body []byte
-	eventually(s, func(context.Context) error {
+	testkit.Retry(s, func(context.Context) error {
 		answer, err := http.Get(s.nodes[node].Client.URL + path)
 		if err != nil {
 			return err
@@ -113,10 +114,10 @@ func TestAnyNodeAnswersAndReadsReflectWhatWasSent(t *testing.T) {
 		for range 5 {
 			s.take(ann)
 			everyNodeSays("a Granted", func(c api.Call) bool { return slices.Equal(c.Talkers, []string{"ann"}) })
-			must(t, ann.Release())
+			testkit.Must(t, ann.Release())
 			s.take(ben)
 			everyNodeSays("another Granted", func(c api.Call) bool { return slices.Equal(c.Talkers, []string{"ben"}) })
-			must(t, ben.Release())
+			testkit.Must(t, ben.Release())
 		}
 		via(s, node, func(ctx context.Context, c *api.Client) (api.Call, error) {
 			return c.Change(ctx, id, api.CallChange{Type: events.Emergency})
@@ -130,12 +131,12 @@ func TestAnyNodeAnswersAndReadsReflectWhatWasSent(t *testing.T) {
 		}); !p.Queueing {
 			t.Fatalf("after a change, another node says %+v", p)
 		}
-		must(t, ask(func(ctx context.Context, c *api.Client) error { return c.Leave(ctx, id, "ben", events.StepTwo) }))
+		testkit.Must(t, ask(func(ctx context.Context, c *api.Client) error { return c.Leave(ctx, id, "ben", events.StepTwo) }))
 		everyNodeSays("a leaving", func(c api.Call) bool { return len(c.Participants) == 1 })
 		via(s, node, func(ctx context.Context, c *api.Client) (api.Call, error) { return c.Merge(ctx, id) })
 		everyNodeSays("a merge", func(c api.Call) bool { return c.Role == events.NonControlling })
 		via(s, node, func(ctx context.Context, c *api.Client) (api.Call, error) { return c.Split(ctx, id) })
-		must(t, ask(func(ctx context.Context, c *api.Client) error { return c.Release(ctx, id, events.StepTwo) }))
+		testkit.Must(t, ask(func(ctx context.Context, c *api.Client) error { return c.Release(ctx, id, events.StepTwo) }))
 		everyNodeSays("a release", func(c api.Call) bool { return c.State == events.CallReleased })
 
 		// Refusals come back from the owner as they are.
@@ -191,7 +192,7 @@ func TestShardsSpreadOverNodesAndCallsOverShards(t *testing.T) {
 				return nil
 			})
 		}
-		must(t, racing.Wait())
+		testkit.Must(t, racing.Wait())
 		call, winner := s.read(i, id), slices.Index(results, nil)
 		if lost := slices.DeleteFunc(slices.Clone(results), func(err error) bool { return code(err) != api.Conflict }); len(lost) != 2 || int(call.QueueLimit) != winner+1 {
 			t.Fatalf("racing for %s gave %v and %+v", id, results, call)

@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/floorlog/floorlog/cmd/floorlog/internal/local"
+	"github.com/floorlog/floorlog/events/testkit"
 	"github.com/floorlog/floorlog/gateway/api"
 )
 
@@ -26,34 +27,11 @@ type site struct {
 	nodes local.Cluster
 }
 
-func must(t testing.TB, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
-
-// eventually waits until attempt returns nil, and fails with its last error.
-func eventually(t testing.TB, attempt func(context.Context) error) {
-	t.Helper()
-	for deadline := time.Now().Add(patience); ; time.Sleep(glance) {
-		ctx, cancel := context.WithDeadline(t.Context(), deadline.Add(time.Second))
-		err := attempt(ctx)
-		cancel()
-		if err == nil {
-			return
-		}
-		if time.Now().After(deadline) {
-			t.Fatalf("after %v: %v", patience, err)
-		}
-	}
-}
-
 // planSite returns three nodes on loopback, yet to be started.
 func planSite(t testing.TB, flags ...string) *site {
 	t.Helper()
 	nodes, err := local.NewCluster(program, t.TempDir(), flags...)
-	must(t, err)
+	testkit.Must(t, err)
 	return adopt(t, nodes)
 }
 
@@ -65,7 +43,7 @@ func adopt(t testing.TB, nodes local.Cluster) *site {
 				t.Logf("the log of %s ends:\n%s", n.Name, n.Log())
 			}
 			if log, err := os.ReadFile(n.Data + ".log"); err == nil {
-				must(t, os.WriteFile(t.ArtifactDir()+"/"+n.Name+".log", log, 0o600))
+				testkit.Must(t, os.WriteFile(t.ArtifactDir()+"/"+n.Name+".log", log, 0o600))
 			}
 		}
 	})
@@ -83,21 +61,21 @@ func startSite(t testing.TB, flags ...string) *site {
 func (s *site) start(nodes ...*local.Node) {
 	s.Helper()
 	for _, n := range nodes {
-		must(s, n.Start())
+		testkit.Must(s, n.Start())
 	}
 }
 
 func (s *site) signal(signal os.Signal, nodes ...*local.Node) {
 	s.Helper()
 	for _, n := range nodes {
-		must(s, n.Signal(signal))
+		testkit.Must(s, n.Signal(signal))
 	}
 }
 
 // await returns the cluster as a node sees it, once every shard satisfies a condition.
 func (s *site) await(asked *local.Node, what string, holds func(api.Shard) bool) (status api.Cluster) {
 	s.Helper()
-	eventually(s, func(ctx context.Context) (err error) {
+	testkit.Retry(s, func(ctx context.Context) (err error) {
 		status, err = asked.Client.Cluster(ctx)
 		if err == nil && (len(status.Shards) == 0 || slices.ContainsFunc(status.Shards, func(sh api.Shard) bool { return !holds(sh) })) {
 			err = fmt.Errorf("%s does not see %s: %+v", asked.Name, what, status)
@@ -113,7 +91,7 @@ func (s *site) whole() (first api.Shard) {
 	s.Helper()
 	const keepingUp = 100 // entries
 	for _, n := range s.nodes {
-		eventually(s, n.Client.Ready)
+		testkit.Retry(s, n.Client.Ready)
 		first = s.await(n, "an owner and two standbys", func(sh api.Shard) bool {
 			return sh.Owner != "" && sh.Leader != "" && len(sh.Standbys) == 2 && sh.Standbys[0].Lag+sh.Standbys[1].Lag < keepingUp
 		}).Shards[0]
@@ -138,7 +116,7 @@ func (s *site) replaced(old *local.Node) api.Shard {
 // leader makes it step down, in favour of either other node.
 func (s *site) leadingOwner() (owner *local.Node) {
 	s.Helper()
-	eventually(s, func(context.Context) error {
+	testkit.Retry(s, func(context.Context) error {
 		sh := s.whole()
 		if owner = s.nodes.Named(sh.Owner); sh.Leader == sh.Owner {
 			return nil
@@ -152,8 +130,8 @@ func (s *site) leadingOwner() (owner *local.Node) {
 // cycle drains a node and undoes that.
 func (s *site) cycle(n *local.Node) {
 	s.Helper()
-	eventually(s, func(ctx context.Context) error { return n.Client.Drain(ctx, n.Name) })
-	eventually(s, func(ctx context.Context) error { return n.Client.Undrain(ctx, n.Name) })
+	testkit.Retry(s, func(ctx context.Context) error { return n.Client.Drain(ctx, n.Name) })
+	testkit.Retry(s, func(ctx context.Context) error { return n.Client.Undrain(ctx, n.Name) })
 }
 
 // floorlog runs a command against a node, and returns what it printed.
@@ -185,7 +163,7 @@ func persist(ctx context.Context, nodes local.Cluster, first int, request func(c
 // logs waits until a node has logged some text.
 func (s *site) logs(n *local.Node, text string) {
 	s.Helper()
-	eventually(s, func(context.Context) error {
+	testkit.Retry(s, func(context.Context) error {
 		log, err := os.ReadFile(n.Data + ".log")
 		if err == nil && !strings.Contains(string(log), text) {
 			err = fmt.Errorf("%s has not logged %q", n.Name, text)
@@ -199,7 +177,7 @@ func (s *site) replays(call string) {
 	s.Helper()
 	for _, n := range s.nodes {
 		output, err := floorlog(s.Context(), n, "replay", call, "--json")
-		if must(s, err); !strings.Contains(output, `"identical":true`) {
+		if testkit.Must(s, err); !strings.Contains(output, `"identical":true`) {
 			s.Errorf("%s replays %s as %s", n.Name, call, output)
 		}
 	}

@@ -7,6 +7,8 @@ import (
 	"slices"
 	"strings"
 	"time"
+
+	"github.com/floorlog/floorlog/events/testkit"
 )
 
 // Cluster is nodes that belong together.
@@ -17,7 +19,7 @@ func NewCluster(binary, dir string, flags ...string) (Cluster, error) {
 	addresses := make([]string, 5)
 	for i := range addresses {
 		var err error
-		if addresses[i], err = FreeAddress(); err != nil {
+		if addresses[i], err = testkit.FreeAddress(); err != nil {
 			return nil, err
 		}
 	}

@@ -4,18 +4,15 @@ package local
 
 import (
 	"context"
-	"errors"
 	"fmt"
-	"math/rand/v2"
-	"net"
 	"os"
 	"os/exec"
 	"path/filepath"
 	"slices"
 	"strings"
-	"sync/atomic"
 	"time"
 
+	"github.com/floorlog/floorlog/events/testkit"
 	"github.com/floorlog/floorlog/gateway/api"
 )
 
@@ -39,7 +36,7 @@ type Node struct {
 
 // NewNode returns a node with a data folder under dir and its API on a free port, yet to be started.
 func NewNode(binary, dir, name string, flags ...string) (*Node, error) {
-	http, err := FreeAddress()
+	http, err := testkit.FreeAddress()
 	data := filepath.Join(dir, name)
 	return &Node{
 		Name: name, Data: data, Client: &api.Client{URL: "http://" + http},
@@ -110,26 +107,4 @@ func (n *Node) Kill() {
 		_ = n.process.Kill() // it fails only if the process has ended
 		<-n.exited
 	}
-}
-
-// Ports are taken in turn from below the system's ephemeral range, so that no
-// outgoing connection takes one while its node is down.
-const firstPort, portCount = 10_000, 20_000
-
-var portBase, portsTaken = rand.Uint32N(portCount), atomic.Uint32{}
-
-// FreeAddress returns a loopback address that is free for both TCP and UDP.
-func FreeAddress() (string, error) {
-	for range portCount {
-		address := fmt.Sprintf("127.0.0.1:%d", firstPort+(portBase+portsTaken.Add(1))%portCount)
-		tcp, err := net.Listen("tcp", address)
-		if err != nil {
-			continue
-		}
-		udp, err := net.ListenPacket("udp", address)
-		if tcp.Close() == nil && err == nil && udp.Close() == nil {
-			return address, nil
-		}
-	}
-	return "", errors.New("no port is free on loopback")
 }
