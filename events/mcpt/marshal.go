@@ -8,9 +8,10 @@ import (
 	"github.com/pion/rtcp"
 )
 
-// Marshal encodes the message as one RTCP APP packet. Equal messages give equal
-// octets. A value that is malformed or too long is an error that names its
-// field. Release13Numbering leaves out the fields that it has no id for.
+// Marshal encodes the message as one RTCP APP packet, with its fields in the
+// order of its table in 8.2. Equal messages give equal octets. A value that is
+// malformed or too long is an error that names its field. Release13Numbering
+// leaves out the fields that it has no id for.
 func (m *Message) Marshal() ([]byte, error) {
 	if !m.Type.known() {
 		return nil, errorAt(0, FaultUnknownSubtype, "no message has subtype %d", uint8(m.Type))
@@ -43,41 +44,75 @@ type encoder struct {
 	start int     // where it starts in the buffer
 }
 
-// fields appends every field that is present. The order suits the two cases
-// where it matters: an Ack follows its table (8.2.13), and the message's own
-// fields 14, 9 and 3 precede the queue, whose entries reuse those ids (8.2.5).
+// fields appends every field that is present, in the order of the message's table.
 func (e *encoder) fields(b []byte, m *Message) []byte {
-	b = e.word(b, fieldDuration, m.Duration.Present, uint16(m.Duration.Value))
-	b = e.ssrc(b, m.AudioSSRC)
-	b = e.word(b, fieldPriority, m.Priority.Present, uint16(m.Priority.Value)<<8)
-	b = e.cause(b, m.Cause, m.Phrase)
-	b = e.uri(b, fieldGrantedParty, m.GrantedParty)
-	b = e.word(b, fieldMayRequest, m.MayRequest.Present, uint16(bit(m.MayRequest.Value)))
-	b = e.uri(b, fieldUser, m.User)
-	b = e.uri(b, fieldQueuedUser, m.QueuedUser)
-	b = e.queueInfo(b, m.QueueInfo)
-	b = e.queue(b, m.Queue)
-	b = e.word(b, fieldSequence, m.Sequence.Present, uint16(m.Sequence.Value))
-	b = e.word(b, fieldSource, m.Source.Present, uint16(m.Source.Value))
-	b = e.messageType(b, m.Acknowledges)
-	b = e.track(b, m.Track)
-	b = e.word(b, fieldIndicator, m.Indicator.Present, uint16(m.Indicator.Value))
-	b = e.uri(b, fieldAlias, m.Alias)
-	b = e.uris(b, fieldGrantedUsers, m.GrantedUsers)
-	b = e.uris(b, fieldAliases, m.Aliases)
-	b = e.location(b, m.Location)
-	b = e.locations(b, m.Locations)
-	b = e.uris(b, fieldQueuedUsers, m.QueuedUsers)
-	b = e.word(b, fieldPurpose, m.Purpose.Present, uint16(m.Purpose.Value))
-	b = e.word(b, fieldResult, m.Result.Present, uint16(m.Result.Value))
-	b = e.mediaFlow(b, m.MediaFlow)
-	// Last, because Wireshark 4.0 loses its place in this field.
-	return e.ssrcs(b, m.AudioSSRCs)
+	for _, id := range fieldOrders[m.Type] {
+		b = e.field(b, id, m)
+	}
+	return b
+}
+
+// field appends one field, if the message has it.
+func (e *encoder) field(b []byte, id fieldID, m *Message) []byte {
+	switch id {
+	case fieldPriority:
+		return e.word(b, id, m.Priority.Present, uint16(m.Priority.Value)<<8)
+	case fieldDuration:
+		return e.word(b, id, m.Duration.Present, uint16(m.Duration.Value))
+	case fieldCause:
+		return e.cause(b, m.Cause, m.Phrase)
+	case fieldQueueInfo:
+		return e.queueInfo(b, m.QueueInfo)
+	case fieldGrantedParty:
+		return e.uri(b, id, m.GrantedParty)
+	case fieldMayRequest:
+		return e.word(b, id, m.MayRequest.Present, uint16(bit(m.MayRequest.Value)))
+	case fieldUser:
+		return e.uri(b, id, m.User)
+	case fieldQueueSize:
+		return e.queue(b, m.Queue)
+	case fieldSequence:
+		return e.word(b, id, m.Sequence.Present, uint16(m.Sequence.Value))
+	case fieldQueuedUser:
+		return e.uri(b, id, m.QueuedUser)
+	case fieldSource:
+		return e.word(b, id, m.Source.Present, uint16(m.Source.Value))
+	case fieldTrack:
+		return e.track(b, m.Track)
+	case fieldMessageType:
+		return e.messageType(b, m.Acknowledges)
+	case fieldIndicator:
+		return e.word(b, id, m.Indicator.Present, uint16(m.Indicator.Value))
+	case fieldSSRC:
+		return e.ssrc(b, m.AudioSSRC)
+	case fieldGrantedUsers:
+		return e.uris(b, id, m.GrantedUsers)
+	case fieldSSRCs:
+		return e.ssrcs(b, m.AudioSSRCs)
+	case fieldAlias:
+		return e.uri(b, id, m.Alias)
+	case fieldAliases:
+		return e.uris(b, id, m.Aliases)
+	case fieldLocation:
+		return e.location(b, m.Location)
+	case fieldLocations:
+		return e.locations(b, m.Locations)
+	case fieldPurpose:
+		return e.word(b, id, m.Purpose.Present, uint16(m.Purpose.Value))
+	case fieldQueuedUsers:
+		return e.uris(b, id, m.QueuedUsers)
+	case fieldResult:
+		return e.word(b, id, m.Result.Present, uint16(m.Result.Value))
+	case fieldMediaFlow:
+		return e.mediaFlow(b, m.MediaFlow)
+	}
+	return b
 }
 
 // begin opens a field, leaving room for the id and length that end fills in.
 func (e *encoder) begin(b []byte, id fieldID) []byte {
-	e.id, e.start = id, len(b)
+	e.id = id
+	e.start = len(b)
 	return append(b, 0, 0)
 }
 
@@ -93,7 +128,8 @@ func (e *encoder) end(b []byte) []byte {
 	if length > MaxValue {
 		e.fail("%d octets where %d fit", length, MaxValue)
 	}
-	b[e.start], b[e.start+1] = id, byte(length)
+	b[e.start] = id
+	b[e.start+1] = byte(length)
 	return pad(b)
 }
 

@@ -8,8 +8,9 @@ import (
 )
 
 // String describes the message on one line, such as "Taken by sip:ann@x seq=3
-// ssrc=0x1001". It leaves out the header's SSRC and the two values that say no
-// more than their absence: permission to request, and a location not provided.
+// ssrc=0x1001". It leaves out the header's SSRC, and what says no more than
+// its absence: permission to request, a location not provided, and a phrase
+// that only names its cause.
 // Text from the wire is quoted unless it is plain, so it is safe in a terminal.
 func (m Message) String() string {
 	l := line{m.Type.String()}
@@ -45,7 +46,7 @@ func (l *line) subject(m *Message) {
 		l.add(m.QueueInfo.Present, "position=%s queue-priority=%d", position, priority)
 	}
 	l.add(m.Cause.Present, "cause=%d (%s)", m.Cause.Value, m.Cause.Value.Text(m.Type))
-	l.add(m.Phrase != "", "phrase=%s", quote(m.Phrase))
+	l.add(m.Phrase != "" && !strings.EqualFold(m.Phrase, m.Cause.Value.Text(m.Type)), "phrase=%s", quote(m.Phrase))
 	l.add(m.Result.Present, "result=%s", nameOf(m.Result.Value, resultNames))
 }
 

@@ -124,10 +124,10 @@ var messages = []struct {
 		},
 		"Taken by sip:ann@x seq=3 ssrc=0x1001", `
 		82 cc 000a 00000000 'MCPT'
-		0e 06 00001001 0000   # Audio SSRC
 		04 09 'sip:ann@x' 00  # Granted Party's Identity, padding
 		05 02 0001            # Permission to Request the Floor
 		08 02 0003            # Message Sequence Number
+		0e 06 00001001 0000   # Audio SSRC
 		13 01 00 00           # Location: not provided`,
 	},
 	{
@@ -232,15 +232,16 @@ var fields = []fieldCase{
 	{"8.2.3.25 result", "17 02 00ff", Message{Result: Some(CancelUnknownReason)}},
 	{"8.2.3.26 media flow", "18 02 00 00", Message{MediaFlow: Some(StopMedia)}},
 	{
-		"empty lists are present", "0f 01 00 00  12 01 00 00  14 01 00 00  16 01 00 00  10 02 00 00",
+		"empty lists are present", "0f 01 00 00  10 02 00 00  12 01 00 00  14 01 00 00  16 01 00 00",
 		Message{GrantedUsers: []URI{}, Aliases: []URI{}, Locations: []Location{}, QueuedUsers: []URI{}, AudioSSRCs: []SSRC{}},
 	},
 	{"Release 13 ids", `
-		67 02 001e   66 02 05 00   68 02 0001        # 103, 102, 104
-		6a 02 'an'   6c 02 0001    6d 02 'be'        # 106, 108, 109
-		70 02 'cy'   69 02 01 05   6e 02 0000        # 112, 105, 110
-		6f 02 0003   71 02 0002    73 02 04 00       # 111, 113, 115
-		72 06 00 00 00000007       74 02 8000        # 114, 116`,
+		66 02 05 00  6d 02 'be'                    # 102, 109
+		72 06 00 00 00000007       74 02 8000      # 114, 116
+		67 02 001e   68 02 0001    69 02 01 05     # 103, 104, 105
+		6a 02 'an'   6c 02 0001    6e 02 0000      # 106, 108, 110
+		6f 02 0003   70 02 'cy'    71 02 0002      # 111, 112, 113
+		73 02 04 00                                # 115`,
 		Message{
 			Numbering: Release13Numbering, Duration: Some[Seconds](30), Priority: Some[Priority](5), Cause: Some[Cause](1),
 			GrantedParty: "an", MayRequest: Some(true), User: "be", QueuedUser: "cy", QueueInfo: Some(QueueInfo{1, 5}),
