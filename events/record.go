@@ -102,7 +102,7 @@ func (h Head) Open(data []byte) (Record, Head, error) {
 
 // decode gives the format even of a record that it cannot read.
 func decode(data []byte) (Record, error) {
-	if record, ok := decodeQuickly(data); ok {
+	if record, ok := decodeFast(data); ok {
 		return record, nil
 	}
 	var record Record

@@ -6,9 +6,9 @@ import (
 	"github.com/floorlog/floorlog/events/mcpt"
 )
 
-// The cases here are the keys in the cbor tags. FuzzQuickDecoding holds the two together.
+// The cases here are the keys in the cbor tags. FuzzFastDecoding holds the two together.
 
-func (q *quick) step(s *Step) {
+func (q *fastDecoder) step(s *Step) {
 	for f := q.fields(); f.next(); {
 		switch f.key {
 		case 1:
@@ -24,7 +24,7 @@ func (q *quick) step(s *Step) {
 	}
 }
 
-func (q *quick) event(e *Event) {
+func (q *fastDecoder) event(e *Event) {
 	for f := q.fields(); f.next(); {
 		switch f.key {
 		case 1:
@@ -43,7 +43,7 @@ func (q *quick) event(e *Event) {
 	}
 }
 
-func (q *quick) message() *Message {
+func (q *fastDecoder) message() *Message {
 	m := new(Message)
 	for f := q.fields(); f.next(); {
 		switch f.key {
@@ -62,7 +62,7 @@ func (q *quick) message() *Message {
 	return m
 }
 
-func (q *quick) authenticated() *Authenticated {
+func (q *fastDecoder) authenticated() *Authenticated {
 	a := new(Authenticated)
 	for f := q.fields(); f.next(); {
 		switch f.key {
@@ -79,7 +79,7 @@ func (q *quick) authenticated() *Authenticated {
 	return a
 }
 
-func (q *quick) media() *Media {
+func (q *fastDecoder) media() *Media {
 	m := new(Media)
 	for f := q.fields(); f.next(); {
 		switch f.key {
@@ -96,7 +96,7 @@ func (q *quick) media() *Media {
 	return m
 }
 
-func (q *quick) decision(d *Decision) {
+func (q *fastDecoder) decision(d *Decision) {
 	for f := q.fields(); f.next(); {
 		switch f.key {
 		case 1:
@@ -117,7 +117,7 @@ func (q *quick) decision(d *Decision) {
 	}
 }
 
-func (q *quick) send() *Send {
+func (q *fastDecoder) send() *Send {
 	s := new(Send)
 	for f := q.fields(); f.next(); {
 		switch f.key {
@@ -136,7 +136,7 @@ func (q *quick) send() *Send {
 	return s
 }
 
-func (q *quick) participants() []ParticipantID {
+func (q *fastDecoder) participants() []ParticipantID {
 	ids := make([]ParticipantID, q.length())
 	for i := range ids {
 		ids[i] = ParticipantID(q.string())
@@ -144,7 +144,7 @@ func (q *quick) participants() []ParticipantID {
 	return ids
 }
 
-func (q *quick) running() *Running {
+func (q *fastDecoder) running() *Running {
 	r := new(Running)
 	for f := q.fields(); f.next(); {
 		switch f.key {
@@ -163,14 +163,14 @@ func (q *quick) running() *Running {
 	return r
 }
 
-func (q *quick) party() (p Party) {
+func (q *fastDecoder) party() (p Party) {
 	for f := q.fields(); f.next() && (f.key == 1 || q.giveUp()); {
 		p.Participant = ParticipantID(q.string())
 	}
 	return p
 }
 
-func (q *quick) floor() *Floor {
+func (q *fastDecoder) floor() *Floor {
 	floor := new(Floor)
 	for f := q.fields(); f.next(); {
 		switch f.key {
@@ -193,7 +193,7 @@ func (q *quick) floor() *Floor {
 	return floor
 }
 
-func (q *quick) talker() (t Talker) {
+func (q *fastDecoder) talker() (t Talker) {
 	for f := q.fields(); f.next(); {
 		switch f.key {
 		case 1:
@@ -217,7 +217,7 @@ func (q *quick) talker() (t Talker) {
 	return t
 }
 
-func (q *quick) rank() (r Rank) {
+func (q *fastDecoder) rank() (r Rank) {
 	for f := q.fields(); f.next(); {
 		switch f.key {
 		case 1:

@@ -10,7 +10,7 @@ import (
 	"github.com/floorlog/floorlog/events/mcpt"
 )
 
-// commonSteps has every key that the quick decoder knows.
+// commonSteps has every key that the fastDecoder decoder knows.
 func commonSteps() []Step {
 	ann, from := Party{Participant: "änn"}, netip.MustParseAddrPort("[2001:db8::1]:5002")
 	run := Running{Timer: Timer{Name: RepeatGranted, Party: ann}, Deadline: 1 << 62, Count: 200}
@@ -36,19 +36,19 @@ func sealed(tb testing.TB, steps []Step) []byte {
 	return data
 }
 
-func agrees(t *testing.T, data []byte) (quickly bool) {
-	got, ok := decodeQuickly(data)
+func agrees(t *testing.T, data []byte) (fast bool) {
+	got, ok := decodeFast(data)
 	var want Record
 	if err := cbor.Unmarshal(data, &want); ok && (err != nil || !reflect.DeepEqual(got, want)) {
-		t.Fatalf("%x\nquickly: %+v\nby reflection: %+v, %v", data, got, want, err)
+		t.Fatalf("%x\nfast: %+v\nby reflection: %+v, %v", data, got, want, err)
 	}
 	return ok
 }
 
-func TestCommonRecordsAreDecodedQuickly(t *testing.T) {
+func TestCommonRecordsTakeTheFastDecoder(t *testing.T) {
 	data := sealed(t, commonSteps())
 	if !agrees(t, data) {
-		t.Fatal("the quick decoder gave up")
+		t.Fatal("the fastDecoder decoder gave up")
 	}
 	for i, was := range data {
 		agrees(t, data[:i])
@@ -60,7 +60,7 @@ func TestCommonRecordsAreDecodedQuickly(t *testing.T) {
 	}
 }
 
-func FuzzQuickDecoding(f *testing.F) {
+func FuzzFastDecoding(f *testing.F) {
 	for _, step := range append(commonSteps(), Step{Event: Event{Created: &Created{Call: NewCall("c")}}}) {
 		f.Add(sealed(f, []Step{step}))
 	}

@@ -9,11 +9,11 @@ import (
 	"github.com/floorlog/floorlog/events/mcpt"
 )
 
-// quick decodes the records that make up nearly all of a log: floor messages,
+// fastDecoder decodes the records that make up nearly all of a log: floor messages,
 // voice and expiries among plain radios, as Seal encodes them. It is several
 // times faster than package cbor, which works by reflection. On anything else
 // it gives up, and leaves the record to that package, which alone defines the format.
-type quick struct {
+type fastDecoder struct {
 	data []byte
 	text string // a copy, which the record's strings share
 	at   int
@@ -32,8 +32,8 @@ const (
 	cborTrue = 21
 )
 
-func decodeQuickly(data []byte) (r Record, ok bool) {
-	q := quick{data: data, text: string(data)}
+func decodeFast(data []byte) (r Record, ok bool) {
+	q := fastDecoder{data: data, text: string(data)}
 	for f := q.fields(); f.next(); {
 		switch f.key {
 		case 1:
@@ -59,7 +59,7 @@ func decodeQuickly(data []byte) (r Record, ok bool) {
 }
 
 // head reads the start of an item of the given type, and returns its argument.
-func (q *quick) head(major byte) (argument uint64) {
+func (q *fastDecoder) head(major byte) (argument uint64) {
 	if q.lost || q.at >= len(q.data) || q.data[q.at]>>5 != major {
 		q.lost = true
 		return 0
@@ -80,7 +80,7 @@ func (q *quick) head(major byte) (argument uint64) {
 	return argument
 }
 
-func (q *quick) bounded(major byte, most uint64) uint64 {
+func (q *fastDecoder) bounded(major byte, most uint64) uint64 {
 	n := q.head(major)
 	if n > most {
 		q.lost = true
@@ -89,19 +89,19 @@ func (q *quick) bounded(major byte, most uint64) uint64 {
 	return n
 }
 
-func (q *quick) number(most uint64) uint64 { return q.bounded(cborUint, most) }
-func (q *quick) time() Time                { return Time(q.number(math.MaxInt64)) }
-func (q *quick) ssrc() mcpt.SSRC           { return mcpt.SSRC(q.number(math.MaxUint32)) }
-func (q *quick) flag() bool                { return q.bounded(cborSimple, cborTrue) == cborTrue || q.giveUp() }
-func (q *quick) length() int               { return int(q.bounded(cborArray, math.MaxUint8)) }
+func (q *fastDecoder) number(most uint64) uint64 { return q.bounded(cborUint, most) }
+func (q *fastDecoder) time() Time                { return Time(q.number(math.MaxInt64)) }
+func (q *fastDecoder) ssrc() mcpt.SSRC           { return mcpt.SSRC(q.number(math.MaxUint32)) }
+func (q *fastDecoder) flag() bool                { return q.bounded(cborSimple, cborTrue) == cborTrue || q.giveUp() }
+func (q *fastDecoder) length() int               { return int(q.bounded(cborArray, math.MaxUint8)) }
 
-func (q *quick) giveUp() bool {
+func (q *fastDecoder) giveUp() bool {
 	q.lost = true
 	return false
 }
 
 // span reads a string of either type, and returns where its content lies.
-func (q *quick) span(major byte) (from, to int) {
+func (q *fastDecoder) span(major byte) (from, to int) {
 	if n := q.head(major); n <= uint64(len(q.data)-q.at) {
 		q.at += int(n)
 		return q.at - int(n), q.at
@@ -110,37 +110,37 @@ func (q *quick) span(major byte) (from, to int) {
 	return 0, 0
 }
 
-func (q *quick) bytes() []byte {
+func (q *fastDecoder) bytes() []byte {
 	from, to := q.span(cborBytes)
 	return q.data[from:to:to]
 }
 
-func (q *quick) packet() Packet { return slices.Clone(q.bytes()) }
+func (q *fastDecoder) packet() Packet { return slices.Clone(q.bytes()) }
 
-func (q *quick) fill(array []byte) {
+func (q *fastDecoder) fill(array []byte) {
 	octets := q.bytes()
 	q.lost = q.lost || len(octets) != len(array)
 	copy(array, octets)
 }
 
-func (q *quick) string() string {
+func (q *fastDecoder) string() string {
 	from, to := q.span(cborText)
 	q.lost = q.lost || !utf8.ValidString(q.text[from:to])
 	return q.text[from:to]
 }
 
-func (q *quick) address() (address netip.AddrPort) {
+func (q *fastDecoder) address() (address netip.AddrPort) {
 	q.lost = address.UnmarshalBinary(q.bytes()) != nil || q.lost
 	return address
 }
 
 // fields walks a map whose keys are integers that rise.
 type fields struct {
-	q         *quick
+	q         *fastDecoder
 	left, key uint64
 }
 
-func (q *quick) fields() fields { return fields{q: q, left: q.head(cborMap)} }
+func (q *fastDecoder) fields() fields { return fields{q: q, left: q.head(cborMap)} }
 
 func (f *fields) next() bool {
 	if f.left == 0 || f.q.lost {
