@@ -76,7 +76,7 @@ type Progress struct {
 }
 
 // NewFollower loads the snapshots, or discards them if they are of another log
-// or their read models are of another version.
+// or their read models or rules are of another version.
 func NewFollower(ctx context.Context, config FollowerConfig) (*Follower, error) {
 	position, err := config.startingPoint(ctx)
 	if err != nil {
@@ -111,10 +111,12 @@ func (c *FollowerConfig) startingPoint(ctx context.Context) (snapshot.Position, 
 			events.ErrDamaged, last, position.Seq, remedy)
 	case position.Models != snapshot.Models:
 		c.Logger.Info("the read models are of another version; rebuilding them", "stored", position.Models, "wanted", snapshot.Models)
+	case position.Rules != fold.Rules:
+		c.Logger.Info("the snapshots were made under other rules; rebuilding them", "wanted", fold.Rules)
 	default:
 		return position, nil
 	}
-	return snapshot.Position{Log: c.Log.ID(), Models: snapshot.Models}, c.Store.Reset()
+	return snapshot.Position{Log: c.Log.ID(), Models: snapshot.Models, Rules: fold.Rules}, c.Store.Reset()
 }
 
 // Run follows the log until ctx ends, which is no error.

@@ -46,4 +46,8 @@ type NoticeKind string
 const (
 	Inactive      NoticeKind = "inactivity"     // T4 expired (6.3.4.3.5)
 	RevokeIgnored NoticeKind = "revoke_ignored" // a radio did not answer its Revokes (6.3.5.6.3, 6.3.5.7.3)
+	Unanswered    NoticeKind = "unanswered"     // an invited radio did not answer in time, and was dropped
+	Unreachable   NoticeKind = "unreachable"    // the network cannot deliver to a participant
+	Reachable     NoticeKind = "reachable"      // it can again
+	KeyReused     NoticeKind = "key_reused"     // a radio sends under a key and SSRC that another call has had
 )

@@ -36,6 +36,9 @@ type Event struct {
 	Received *Received `cbor:"18,keyasint,omitempty" json:"received,omitempty"`
 	Voice    *Voice    `cbor:"19,keyasint,omitempty" json:"voice,omitempty"`
 	Elapsed  *Elapsed  `cbor:"20,keyasint,omitempty" json:"elapsed,omitempty"`
+
+	Invited  *Invitation `cbor:"21,keyasint,omitempty" json:"invited,omitempty"`
+	Observed *Observed   `cbor:"22,keyasint,omitempty" json:"observed,omitempty"`
 }
 
 // PacketCount counts RTP packets.
@@ -85,8 +88,32 @@ type Updated struct {
 	// ImplicitRequest asks for the floor as part of an upgrade (6.3.5.3.9).
 	ImplicitRequest bool `cbor:"2,keyasint,omitempty" json:"implicit_request,omitempty"`
 
-	// Moved says that the addresses were given anew, so what was learnt from packets is void.
+	// Moved says that addresses were given anew, so they must be learnt from packets again.
 	Moved bool `cbor:"3,keyasint,omitempty" json:"moved,omitempty"`
+
+	// Reopened says which addresses those are. With Moved and neither of them, all that was learnt is void.
+	Reopened Sockets `cbor:"4,keyasint,omitzero" json:"reopened,omitzero"`
+}
+
+// Sockets picks from a participant's two addresses.
+type Sockets struct {
+	Floor bool `cbor:"1,keyasint,omitempty" json:"floor,omitempty"`
+	Media bool `cbor:"2,keyasint,omitempty" json:"media,omitempty"`
+}
+
+// Invitation is a radio to which the server has made an SDP offer (14.2). It is
+// no participant yet, and has no addresses. Its answer is a Joined.
+type Invitation struct {
+	Participant Participant `cbor:"1,keyasint" json:"participant"`
+
+	// Within is how long it has to answer.
+	Within Duration `cbor:"2,keyasint" json:"within"`
+}
+
+// Observed is something that the gateway has found out about a participant, and that signalling should hear.
+type Observed struct {
+	Participant ParticipantID `cbor:"1,keyasint" json:"participant"`
+	Kind        NoticeKind    `cbor:"2,keyasint" json:"kind"` // Unreachable, Reachable or KeyReused
 }
 
 // ReleaseStep is one of the two steps of 6.3.3. Step 2 implies step 1.
@@ -98,7 +125,7 @@ const (
 	StepTwo ReleaseStep = 2
 )
 
-// Left takes a participant out of the call.
+// Left takes a participant out of the call, or withdraws its invitation.
 type Left struct {
 	Participant ParticipantID `cbor:"1,keyasint" json:"participant"`
 	Step        ReleaseStep   `cbor:"2,keyasint" json:"step"`

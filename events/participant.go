@@ -43,6 +43,24 @@ type Participant struct {
 
 	// SRTCP is set if its floor messages are protected, both ways.
 	SRTCP *SealedKey `cbor:"21,keyasint,omitempty" json:"srtcp,omitempty"`
+
+	// Plain says that its parser is an early one, which must be sent messages as mcpt.Message.Plain leaves them.
+	Plain bool `cbor:"22,keyasint,omitempty" json:"plain,omitempty"`
+
+	// NATIP is the public address that the signalling of a radio behind NAT came from, if that was given.
+	NATIP netip.Addr `cbor:"23,keyasint,omitzero" json:"nat_ip,omitzero"`
+
+	// Roaming lets a radio behind NAT change its ports, with no signalling.
+	Roaming bool `cbor:"24,keyasint,omitempty" json:"roaming,omitempty"`
+
+	// Service is what it was told to send to, for each socket that is bound to every address.
+	Service ServiceIPs `cbor:"25,keyasint,omitzero" json:"-"`
+}
+
+// ServiceIPs are the server's addresses as one participant knows them. Its packets must leave from them.
+type ServiceIPs struct {
+	Floor netip.Addr `cbor:"1,keyasint,omitzero"`
+	Media netip.Addr `cbor:"2,keyasint,omitzero"`
 }
 
 // Digest is the leading part of a hash.
@@ -50,11 +68,20 @@ type Digest uint64
 
 // Offer is what SDP negotiated beyond a participant's plain settings (clause 14).
 type Offer struct {
-	Version     uint32         `cbor:"1,keyasint"           json:"version"`                // of our answer
+	Version     uint32         `cbor:"1,keyasint"           json:"version"`                // of the server's SDP
 	PriorityCap *mcpt.Priority `cbor:"2,keyasint,omitempty" json:"priority_cap,omitempty"` // on an offered mc_priority
-	VoiceSSRC   *mcpt.SSRC     `cbor:"3,keyasint,omitempty" json:"voice_ssrc,omitempty"`   // the offer's a=ssrc
-	ToRadio     *mcpt.SSRC     `cbor:"4,keyasint,omitempty" json:"to_radio,omitempty"`     // the offer's mc_floor_ssrc
-	FromRadio   *mcpt.SSRC     `cbor:"5,keyasint,omitempty" json:"from_radio,omitempty"`   // the answer's mc_floor_ssrc
+	VoiceSSRC   *mcpt.SSRC     `cbor:"3,keyasint,omitempty" json:"voice_ssrc,omitempty"`   // the radio's a=ssrc
+	ToRadio     *mcpt.SSRC     `cbor:"4,keyasint,omitempty" json:"to_radio,omitempty"`     // the radio's mc_floor_ssrc
+	FromRadio   *mcpt.SSRC     `cbor:"5,keyasint,omitempty" json:"from_radio,omitempty"`   // the server's mc_floor_ssrc
+
+	// Format is zero if the SDP named no codec that could be recognised.
+	Format VoiceFormat `cbor:"6,keyasint,omitzero" json:"format,omitzero"`
+
+	// Direction is the radio's own. It is empty for voice both ways.
+	Direction Direction `cbor:"7,keyasint,omitempty" json:"direction,omitempty"`
+
+	// Answer identifies the radio's answer to the server's offer, so that a retry is recognised.
+	Answer Digest `cbor:"8,keyasint,omitempty" json:"-"`
 }
 
 // Hears says whom a participant listens to while two talk in dual floor (6.3.6.3.2).

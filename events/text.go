@@ -42,10 +42,11 @@ func (e Event) describe() string {
 		return fmt.Sprintf("call created: %s, %s", Quote(e.Created.Call.Mode), Quote(e.Created.Call.Type))
 	case e.Joined != nil:
 		p := &e.Joined.Participant
-		return fmt.Sprintf("%s joined as %s%s%s", Quote(p.ID), Quote(p.User), under(p.SRTCP), when(p.ImplicitRequest, ", with an implicit request"))
+		return fmt.Sprintf("%s joined as %s%s%s%s", Quote(p.ID), Quote(p.User), under(p.SRTCP), onHold(p),
+			when(p.ImplicitRequest, ", with an implicit request"))
 	case e.Updated != nil:
 		p := &e.Updated.Participant
-		return Quote(p.ID) + " updated" + under(p.SRTCP) + when(p.Upgrade != "", ", "+Quote(p.Upgrade)) +
+		return Quote(p.ID) + " updated" + under(p.SRTCP) + onHold(p) + when(p.Upgrade != "", ", "+Quote(p.Upgrade)) +
 			when(e.Updated.ImplicitRequest, ", with an implicit request")
 	case e.Left != nil:
 		return Quote(e.Left.Participant) + when(e.Left.Step == StepOne, " is leaving") + when(e.Left.Step != StepOne, " left")
@@ -61,6 +62,11 @@ func (e Event) describe() string {
 		return "call merged into a temporary group"
 	case e.Split != nil:
 		return "call split from its temporary group"
+	case e.Invited != nil:
+		p := &e.Invited.Participant
+		return fmt.Sprintf("%s invited as %s, with %v to answer", Quote(p.ID), Quote(p.User), e.Invited.Within)
+	case e.Observed != nil:
+		return Quote(e.Observed.Participant) + " observed: " + Quote(e.Observed.Kind)
 	case e.ofRadio():
 		return e.describeRadio()
 	}
@@ -127,6 +133,10 @@ func under(key *SealedKey) string {
 		return ""
 	}
 	return ", under SRTCP key " + key.MKI.String()
+}
+
+func onHold(p *Participant) string {
+	return when(p.Direction() != SendRecv, ", voice "+Quote(p.Direction()))
 }
 
 func of(party Party) string { return when(party != Party{}, " of "+Quote(party.String())) }

@@ -16,6 +16,10 @@ const (
 	RepeatGranted    TimerName = "T20"
 )
 
+// AwaitAnswer runs until the first of a call's invitations is overdue. The standard has no such timer.
+const AwaitAnswer TimerName = "answer"
+
+// timerNames are the timers whose lengths are among a call's settings.
 var timerNames = []TimerName{
 	EndOfMedia, StopTalking, StopTalkingGrace, Inactivity, RepeatIdle,
 	RepeatRevoke, EndOfMediaDual, StopTalkingDual, RepeatGranted,

@@ -78,22 +78,45 @@ func (t CallType) Validate() error {
 // Validate returns an *InvalidError for the first setting that is out of range.
 func (p *Participant) Validate() error {
 	var v verdict
+	v.identity(p)
+	v.check("floor_addr", unicast(p.FloorAddr))
+	v.check("media_addr", unicast(p.MediaAddr))
+	v.options(p)
+	return v.err
+}
+
+// Validate returns an *InvalidError for the first setting that is out of range.
+func (i *Invitation) Validate() error {
+	var v verdict
+	p := &i.Participant
+	v.identity(p)
+	v.options(p)
+	v.refuse("offer", p.Role != Radio, "is for radios only")
+	v.refuse("implicit_request", p.ImplicitRequest, `cannot be given along with "offer", since only a radio's own offer makes one (14.2.5)`)
+	v.check("answer_within", between(i.Within, MinTimer, MaxTimer))
+	return v.err
+}
+
+func (v *verdict) identity(p *Participant) {
 	v.check("id", p.ID.Validate())
 	v.check("user", required(p.User))
 	v.check("role", oneOf(p.Role, Radio, NonControlling, Controlling))
-	v.check("floor_addr", unicast(p.FloorAddr))
-	v.check("media_addr", unicast(p.MediaAddr))
+}
+
+func (v *verdict) options(p *Participant) {
 	v.check("alias", text(p.Alias, mcpt.MaxValue))
 	v.check("type", text(p.Type, MaxParticipantType))
 	v.check("hears", oneOf(p.Hears, HearsBoth, HearsOverriding, HearsOverridden))
 	v.check("upgrade", validUpgrade(p.Upgrade))
 	anySSRC := p.SSRC == nil && (p.Offer == nil || p.Offer.FromRadio == nil)
-	v.refuse("nat", p.NAT && anySSRC, `needs "ssrc", or mc_floor_ssrc in the offer, to recognise the radio by`)
-	v.refuse("srtcp", p.SRTCP != nil && anySSRC,
-		`needs "ssrc", or mc_floor_ssrc in the offer, since nothing else ties a protected packet to one call`)
+	v.refuse("srtcp", p.SRTCP != nil && anySSRC && p.Role != Radio,
+		`needs "ssrc", or mc_floor_ssrc in the offer, since another server sends for all its calls from one address`)
 	v.refuse("nat", p.NAT && p.Role != Radio, "is for radios only")
+	v.refuse("nat_ip", p.NATIP.IsValid() && !p.NAT, `needs "nat"`)
+	v.refuse("nat_ip", p.NATIP.IsValid() && !oneHost(p.NATIP), "is not the address of one host")
+	v.refuse("roaming", p.Roaming && !p.NAT, `needs "nat"`)
+	v.refuse("plain", p.Plain && p.Role != Radio, "is for radios only")
 	v.refuse("implicit_request", p.ImplicitRequest && p.Role != Radio, "is for radios only")
-	return v.err
 }
 
 // Validate returns an *InvalidError for the first value that is out of range.
@@ -143,14 +166,17 @@ func required(user mcpt.URI) error {
 }
 
 func unicast(address netip.AddrPort) error {
-	ip := address.Addr()
 	switch {
 	case !address.IsValid():
 		return errors.New("is required")
 	case address.Port() == 0:
 		return fmt.Errorf("%v has port 0", address)
-	case !ip.IsGlobalUnicast() && !ip.IsLoopback() && !ip.IsLinkLocalUnicast():
+	case !oneHost(address.Addr()):
 		return fmt.Errorf("%v is not the address of one host", address)
 	}
 	return nil
+}
+
+func oneHost(ip netip.Addr) bool {
+	return ip.IsGlobalUnicast() || ip.IsLoopback() || ip.IsLinkLocalUnicast()
 }

@@ -21,6 +21,10 @@ type Result struct {
 
 	Divergence *Divergence `json:"divergence,omitempty"`
 
+	// RulesDiffer says that the chain is whole, and that only events which were
+	// decided under another version of the rules decide otherwise now.
+	RulesDiffer bool `json:"rules_differ,omitempty"`
+
 	// Damage says where the chain breaks. Nothing after that was read.
 	Damage string `json:"damage,omitempty"`
 
@@ -31,7 +35,8 @@ type Result struct {
 	Filed events.Index `json:"filed,omitempty"`
 }
 
-// Divergence is the first event that decided otherwise than was logged.
+// Divergence is the first event that decided otherwise than was logged. One
+// that was logged under today's rules goes before any that was not.
 type Divergence struct {
 	Record   events.Index      `json:"record"`
 	Event    events.Event      `json:"event"`
@@ -42,6 +47,9 @@ type Divergence struct {
 	LoggedRules   events.RulesVersion `json:"logged_rules"`
 	ReplayedRules events.RulesVersion `json:"replayed_rules"`
 }
+
+// OtherRules reports whether the event was logged under another version of the rules.
+func (d *Divergence) OtherRules() bool { return d.LoggedRules != d.ReplayedRules }
 
 // Verify replays a call from its stored records. If known is not zero, it is a
 // head that the chain once had, so a chain that lacks it was cut short or
@@ -101,6 +109,7 @@ func VerifyFiled(records iter.Seq2[[]byte, error], known events.Head, filed Fili
 			fmt.Sprintf("the filed hash is that of record %d, and does not vouch for those after it", result.Filed)})
 	}
 	result.Identical = result.Divergence == nil && result.Damage == ""
+	result.RulesDiffer = result.Divergence != nil && result.Divergence.OtherRules() && result.Damage == ""
 	return result, nil
 }
 
@@ -113,7 +122,7 @@ func (r *Result) compare(state *follower, record *events.Record) {
 	for i := range record.Steps {
 		logged := &record.Steps[i]
 		decided, agreed := state.follow(logged)
-		if !agreed && r.Divergence == nil {
+		if !agreed && (r.Divergence == nil || r.Divergence.OtherRules() && record.Rules == state.rules()) {
 			r.Divergence = &Divergence{
 				Record: record.Index, Event: logged.Event, Logged: logged.Decisions, Replayed: decided,
 				LoggedRules: record.Rules, ReplayedRules: state.rules(),

@@ -47,7 +47,7 @@ func (c *replayCommand) verify(s *source) error {
 	default:
 		err = c.Zone.Verdict(os.Stdout, &result)
 	}
-	if err == nil && !result.Identical {
+	if err == nil && !result.Identical && !result.RulesDiffer {
 		return errFinding
 	}
 	return err

@@ -2,7 +2,6 @@ package call
 
 import (
 	"cmp"
-	"encoding/binary"
 	"net/netip"
 	"slices"
 
@@ -33,6 +32,13 @@ type Member struct {
 	Assigned *mcpt.SSRC `cbor:"106,keyasint,omitempty"`
 
 	Intake Intake `cbor:"107,keyasint,omitzero"`
+
+	// Unreachable and KeyReused are what signalling was last told of it.
+	Unreachable bool `cbor:"108,keyasint,omitempty"`
+	KeyReused   bool `cbor:"109,keyasint,omitempty"`
+
+	// AnswerBy is set for one of State.Invited: it is dropped then, unless it has answered.
+	AnswerBy events.Time `cbor:"110,keyasint,omitempty"`
 }
 
 // Learnt is what a participant's packets have shown.
@@ -41,27 +47,16 @@ type Learnt struct {
 	FloorAddr netip.AddrPort `cbor:"2,keyasint,omitzero"`
 	MediaAddr netip.AddrPort `cbor:"3,keyasint,omitzero"`
 	Numbering mcpt.Numbering `cbor:"4,keyasint,omitempty"`
+
+	FormerFloor Former `cbor:"5,keyasint,omitzero"`
+	FormerMedia Former `cbor:"6,keyasint,omitzero"`
+
+	// VoiceSSRC is that of the packet which fixed MediaAddr, where signalling gave none.
+	VoiceSSRC *mcpt.SSRC `cbor:"7,keyasint,omitempty"`
 }
 
 // Party returns the member as one that can hold the floor.
 func (m *Member) Party() events.Party { return events.Party{Participant: m.ID} }
-
-// FloorAt returns where the member's floor messages come from and go to.
-func (m *Member) FloorAt() netip.AddrPort { return cmp.Or(m.Learnt.FloorAddr, m.FloorAddr) }
-
-// MediaAt returns where the member's voice comes from and goes to.
-func (m *Member) MediaAt() netip.AddrPort { return cmp.Or(m.Learnt.MediaAddr, m.MediaAddr) }
-
-// FloorOpen reports whether the next floor message with its SSRC fixes its floor address.
-func (m *Member) FloorOpen() bool { return m.NAT && !m.Learnt.FloorAddr.IsValid() }
-
-// MediaOpen reports whether the next RTP packet with its SSRC fixes its media address.
-func (m *Member) MediaOpen() bool { return m.NAT && !m.Learnt.MediaAddr.IsValid() }
-
-// MediaHost returns the one host whose voice may fix a protected member's media
-// address: the one that its floor messages were verified to come from. It is
-// invalid until there is one.
-func (m *Member) MediaHost() netip.Addr { return m.Learnt.FloorAddr.Addr() }
 
 // FloorSSRC returns the SSRC that signalling fixed for the member's floor messages, or nil.
 func (m *Member) FloorSSRC() *mcpt.SSRC {
@@ -94,24 +89,6 @@ func (m *Member) OwnSSRC() *mcpt.SSRC {
 func (m *Member) SendsAs(ssrc mcpt.SSRC) bool {
 	own := m.OwnSSRC()
 	return ssrc == m.SpareSSRC || own != nil && *own == ssrc || m.Assigned != nil && *m.Assigned == ssrc
-}
-
-// Wire returns a logged message as this member must get it: under the header
-// SSRC that it asked for (4.3.3.1), and in its own field numbering.
-func (m *Member) Wire(packet events.Packet) events.Packet {
-	if m.Learnt.Numbering != mcpt.CurrentNumbering {
-		if message, err := mcpt.Unmarshal(packet); err == nil {
-			message.Numbering = m.Learnt.Numbering
-			if renumbered, err := message.Marshal(); err == nil {
-				packet = renumbered
-			}
-		}
-	}
-	if m.Offer != nil && m.Offer.ToRadio != nil && len(packet) >= 8 {
-		packet = slices.Clone(packet)
-		binary.BigEndian.PutUint32(packet[4:], uint32(*m.Offer.ToRadio))
-	}
-	return packet
 }
 
 // Reference is the member's temporary identifier in Track Info fields (6.5.2.2).

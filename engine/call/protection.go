@@ -1,6 +1,7 @@
 package call
 
 import (
+	"cmp"
 	"time"
 
 	"github.com/floorlog/floorlog/events"
@@ -26,8 +27,8 @@ type Protection struct {
 type Serial int64
 
 // Index returns the SRTCP index under which a member gets the message with
-// that serial, unless they have run out. Members may share a key, and Wire has
-// a form of each message for each numbering, so a serial has two indices.
+// that serial, unless they have run out. Members may share a key and a header
+// SSRC, and Wire then has a form of each message for each numbering, so a serial has two indices.
 func (n Serial) Index(m *Member) (index events.SRTCPIndex, ok bool) {
 	if n < 1 || n.Exhausted() {
 		return 0, false
@@ -74,6 +75,9 @@ type Intake struct {
 
 	// Latest is the last message taken, whose datagram may hold more.
 	Latest events.Authenticated `cbor:"5,keyasint,omitzero"`
+
+	// SSRC is that of its first verified message, where signalling gave none (14.2.7).
+	SSRC *mcpt.SSRC `cbor:"6,keyasint,omitempty"`
 }
 
 // WindowOf returns what the member has sent under a key, if that key is taken from it at that time.
@@ -87,13 +91,19 @@ func (m *Member) WindowOf(key events.Fingerprint, at events.Time) (window events
 	return window, false
 }
 
-// Inbound returns the stream that a protected member sends.
-func (m *Member) Inbound() Stream { return Stream{m.SRTCP.Fingerprint, *m.FloorSSRC()} }
+// ProtectedSSRC returns the one SSRC that a protected member may send under, or nil until that is known.
+func (m *Member) ProtectedSSRC() *mcpt.SSRC { return cmp.Or(m.FloorSSRC(), m.Intake.SSRC) }
 
-// Outbound returns the stream that a protected member is sent, as Wire heads it.
-func (s *State) Outbound(m *Member) Stream {
-	if m.Offer != nil && m.Offer.ToRadio != nil {
-		return Stream{m.SRTCP.Fingerprint, *m.Offer.ToRadio}
+// Inbound returns the stream that a protected member sends. It is zero until the member's SSRC is known.
+func (m *Member) Inbound() Stream {
+	ssrc := m.ProtectedSSRC()
+	if ssrc == nil {
+		return Stream{}
 	}
-	return Stream{m.SRTCP.Fingerprint, s.Created.SSRC}
+	return Stream{m.SRTCP.Fingerprint, *ssrc}
+}
+
+// Outbound returns the stream that a protected member is sent.
+func (s *State) Outbound(m *Member) Stream {
+	return Stream{m.SRTCP.Fingerprint, m.headerSSRC(s.Created.SSRC)}
 }

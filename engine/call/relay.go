@@ -74,9 +74,14 @@ func (s *State) Relay() Relay {
 		if controller != nil && from != controller {
 			// A local talker's voice goes up, and comes back to be distributed.
 			relay = append(relay, Route{From: controller.ID, Talker: t, To: route.To})
-			route.To = []*Member{controller}
+			route.To = nil
+			if controller.Direction().Receives() {
+				route.To = []*Member{controller}
+			}
 		}
-		relay = append(relay, route)
+		if from.Direction().Sends() {
+			relay = append(relay, route)
+		}
 	}
 	if controller != nil {
 		relay = append(relay, Route{From: controller.ID, AnySSRC: true, To: s.listeners(nil)})
@@ -86,7 +91,10 @@ func (s *State) Relay() Relay {
 
 func (s *State) listeners(t *events.Talker) []*Member {
 	return slices.DeleteFunc(slices.Clone(s.Roster), func(m *Member) bool {
-		return m.Leaving || m.Muted || m.Role == events.Controlling || t != nil && (!s.Hears(m, t) || s.echoes(t, m))
+		if m.Leaving || m.Muted || !m.Direction().Receives() || m.Role == events.Controlling {
+			return true
+		}
+		return t != nil && (!s.Hears(m, t) || s.echoes(t, m))
 	})
 }
 

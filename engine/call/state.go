@@ -26,6 +26,9 @@ type State struct {
 	Upstream Upstream         `cbor:"10,keyasint,omitzero"`
 
 	Protection Protection `cbor:"11,keyasint,omitzero"`
+
+	// Invited have yet to answer the server's offer. The state machines know nothing of them.
+	Invited Roster `cbor:"12,keyasint,omitempty"`
 }
 
 // Upstream is what a non-controlling call keeps of the controlling function's announcements.
@@ -132,4 +135,12 @@ func (s *State) Claims() []events.Claim {
 		claims = append(claims, claim)
 	}
 	return claims
+}
+
+// Known returns the member or the invited radio with that id, or nil.
+func (s *State) Known(id events.ParticipantID) *Member {
+	if m := s.Roster.Find(id); m != nil {
+		return m
+	}
+	return s.Invited.Find(id)
 }

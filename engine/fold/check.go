@@ -1,6 +1,7 @@
 package fold
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"slices"
@@ -20,6 +21,7 @@ var (
 	ErrWrongSource   = errors.New("the packet is not from its participant's address")
 	ErrUnexpected    = errors.New("the sender's role sends no such message")
 	ErrOversized     = errors.New("the message is over a limit")
+	ErrCodec         = fmt.Errorf("%w: the radio and the call have no codec in common", ErrConflict)
 	ErrStale         = errors.New("the timer is no longer running")
 )
 
@@ -41,7 +43,7 @@ func check(s *call.State, e *events.Event) error {
 	case e.Released != nil:
 		return checkStep(e.Released.Step, !s.Open())
 	case e.Left != nil:
-		if m := s.Roster.Find(e.Left.Participant); m != nil {
+		if m := s.Known(e.Left.Participant); m != nil {
 			return checkStep(e.Left.Step, m.Leaving || !s.Open())
 		}
 		return ErrNoParticipant
@@ -56,12 +58,16 @@ func checkOpen(s *call.State, e *events.Event) error {
 	case e.Message != nil:
 		return checkMessage(s, e.Message, max(s.Now, e.At))
 	case e.Media != nil:
-		return checkMedia(s, e.Media)
+		return checkMedia(s, e.Media, max(s.Now, e.At))
 	case e.Expired != nil:
 		if !slices.Contains(s.Timers, *e.Expired) {
 			return ErrStale
 		}
 		return nil
+	case e.Invited != nil:
+		return checkInvitation(s, e.Invited)
+	case e.Observed != nil:
+		return checkObserved(s, e.Observed)
 	case e.Joined != nil:
 		return checkJoin(s, e.Joined)
 	case e.Updated != nil:
@@ -101,6 +107,8 @@ func invalid(key, problem string) error {
 
 func present(s *call.State, id events.ParticipantID) (*call.Member, error) {
 	switch m := s.Roster.Find(id); {
+	case m == nil && s.Invited.Find(id) != nil:
+		return nil, conflict("the participant has not answered its offer yet")
 	case m == nil:
 		return nil, ErrNoParticipant
 	case m.Leaving:
@@ -110,11 +118,11 @@ func present(s *call.State, id events.ParticipantID) (*call.Member, error) {
 	}
 }
 
-func checkMedia(s *call.State, e *events.Media) error {
+func checkMedia(s *call.State, e *events.Media, at events.Time) error {
 	switch m, err := present(s, e.From); {
 	case err != nil:
 		return err
-	case !m.MediaOpen() && e.Source != m.MediaAt(), m.MediaOpen() && m.SRTCP != nil && e.Source.Addr() != m.MediaHost():
+	case !m.MediaSource(e.Source, at).Accepted():
 		return ErrWrongSource
 	}
 	return nil
@@ -125,14 +133,15 @@ func checkMessage(s *call.State, e *events.Message, at events.Time) error {
 	if err != nil {
 		return err
 	}
-	if e.Source != m.FloorAt() && !m.FloorOpen() {
+	source := m.FloorSource(e.Source, at)
+	if !source.Accepted() {
 		return ErrWrongSource
 	}
 	message, err := mcpt.Unmarshal(e.Packet)
 	if err != nil {
 		return err
 	}
-	if err := checkAuthenticated(m, e.SRTCP, message.SSRC, at); err != nil {
+	if err := checkAuthenticated(s, m, e.SRTCP, message.SSRC, source, at); err != nil {
 		return err
 	}
 	if t := message.Track; len(e.Packet) > events.MaxPacket ||
@@ -164,6 +173,7 @@ func checkJoin(s *call.State, joined *events.Joined) error {
 			return err
 		}
 	}
+	invited := s.Invited.Find(p.ID)
 	switch {
 	case len(joined.Claims) > 0 && (p.Role != events.NonControlling || s.Role != events.Controlling):
 		return invalid("claims", "are for a non-controlling function that joins a controlling call")
@@ -171,16 +181,46 @@ func checkJoin(s *call.State, joined *events.Joined) error {
 		return invalid("claims", fmt.Sprintf("may be %d at most", events.MaxTalkers))
 	case p.Role != events.Radio && s.Config().Type == events.Ambient:
 		return invalid("role", "an ambient call holds radios only")
-	case s.Roster.Find(p.ID) != nil:
+	case s.Roster.Find(p.ID) != nil, invited != nil && (invited.Digest != p.Digest || invited.Leaving):
 		return conflict("another participant has this id")
-	case len(s.Roster) >= events.MaxParticipants:
+	case invited == nil && full(s):
 		return ErrFull
 	case p.Role == events.Controlling && s.Role != events.NonControlling:
 		return conflict("it controls its own floor; merge it first")
 	case p.Role == events.Controlling && s.Controller() != nil:
 		return conflict("it has a controlling function already")
 	}
-	return checkKey(s, p)
+	return cmp.Or(checkCodec(s, p), checkKey(s, &call.Member{Participant: *p}))
+}
+
+func full(s *call.State) bool { return len(s.Roster)+len(s.Invited) >= events.MaxParticipants }
+
+// checkCodec keeps a call to one codec, since the relay does not transcode.
+func checkCodec(s *call.State, p *events.Participant) error {
+	own := p.Format().Codec
+	if own == "" {
+		return nil
+	}
+	if settled := s.Format(p.ID).Codec; settled != "" && settled != own {
+		return fmt.Errorf("%w: it has %v, and the call uses %v", ErrCodec, own, settled)
+	}
+	return nil
+}
+
+func checkObserved(s *call.State, observed *events.Observed) error {
+	m, err := present(s, observed.Participant)
+	if err != nil {
+		return err
+	}
+	switch observed.Kind {
+	case events.Unreachable:
+		return onlyIf(!m.Unreachable)
+	case events.Reachable:
+		return onlyIf(m.Unreachable)
+	case events.KeyReused:
+		return onlyIf(!m.KeyReused)
+	}
+	return invalid("kind", "is nothing that can be observed")
 }
 
 func checkUpdate(s *call.State, updated *events.Updated) error {
@@ -201,7 +241,7 @@ func checkUpdate(s *call.State, updated *events.Updated) error {
 	if err := p.Validate(); err != nil {
 		return err
 	}
-	return checkKey(s, p)
+	return cmp.Or(checkCodec(s, p), checkKey(s, m.Updated(updated, s.Now)))
 }
 
 func checkRetype(s *call.State, to events.CallType) error {

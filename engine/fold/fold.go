@@ -16,7 +16,7 @@ import (
 
 // Rules is the version of the state machines. It rises with every change that
 // makes any event decide differently.
-const Rules events.RulesVersion = 1
+const Rules events.RulesVersion = 2
 
 // usualDecisions is what a grant or a release makes.
 const usualDecisions = 6
@@ -80,15 +80,24 @@ func apply(state *call.State, e *events.Event, room int) (call.State, []events.D
 		receive(s, e.Message)
 	case e.Media != nil:
 		hear(s, e.Media)
+	case e.Expired != nil && e.Expired.Name == events.AwaitAnswer:
+		s.Forget(e.Expired.Timer)
+		dropUnanswered(s, e.Expired.Deadline)
 	case e.Expired != nil:
 		s.Forget(e.Expired.Timer)
 		machineOf(s).Expire(e.Expired)
 	case e.Created != nil:
 		create(s, e.Created)
+	case e.Invited != nil:
+		invite(s, e.Invited)
+	case e.Observed != nil:
+		observe(s, e.Observed)
 	case e.Joined != nil:
 		join(s, e.Joined)
 	case e.Updated != nil:
 		update(s, e.Updated)
+	case e.Left != nil && s.Invited.Find(e.Left.Participant) != nil:
+		withdraw(s, e.Left)
 	case e.Left != nil:
 		leave(s, e.Left)
 	case e.Retyped != nil:
@@ -106,6 +115,7 @@ func apply(state *call.State, e *events.Event, room int) (call.State, []events.D
 		controlling.Machine{Step: s}.TakeControl()
 	}
 	machineOf(s).Settle()
+	awaitAnswers(s)
 	next, decisions := s.Finish()
 	countSends(&next, decisions)
 	return next, decisions

@@ -62,7 +62,7 @@ func (s *script) checkFollow(restored call.State, step events.Step, want call.St
 
 func (s *script) same(complaint string, want, got any) {
 	s.t.Helper()
-	if diff := cmp.Diff(want, got, cmpopts.EquateEmpty(), cmpopts.EquateComparable(netip.AddrPort{})); diff != "" {
+	if diff := cmp.Diff(want, got, cmpopts.EquateEmpty(), cmpopts.EquateComparable(netip.AddrPort{}, netip.Addr{})); diff != "" {
 		s.t.Errorf("%s: %s (-want +got):\n%s", s.position, complaint, diff)
 	}
 }

@@ -26,7 +26,7 @@ var (
 )
 
 // checkAuthenticated lets in only what a member's keys protect, and that once.
-func checkAuthenticated(m *call.Member, a *events.Authenticated, ssrc mcpt.SSRC, at events.Time) error {
+func checkAuthenticated(s *call.State, m *call.Member, a *events.Authenticated, ssrc mcpt.SSRC, source call.Source, at events.Time) error {
 	switch {
 	case a == nil && m.SRTCP == nil:
 		return nil
@@ -34,11 +34,21 @@ func checkAuthenticated(m *call.Member, a *events.Authenticated, ssrc mcpt.SSRC,
 		return ErrUnprotected
 	}
 	window, taken := m.WindowOf(a.Fingerprint, at)
+	if !taken {
+		return ErrWrongKey
+	}
+	stream := call.Stream{Fingerprint: a.Fingerprint, SSRC: ssrc}
+	switch known := m.ProtectedSSRC(); {
+	case known != nil && *known != ssrc:
+		return ErrWrongKey
+	case known == nil && inUse(s, stream):
+		return ErrKeyReused
+	case known == nil:
+		window = retiredWindow(s, stream)
+	}
 	latest := m.Intake.Latest
 	switch {
-	case !taken || ssrc != *m.FloorSSRC():
-		return ErrWrongKey
-	case m.FloorOpen() && !window.Newest(a.Index):
+	case source == call.NewSource && !window.Newest(a.Index):
 		return ErrReplayed // a packet that was held back must not fix an address
 	case window.Fresh(a.Index), a.Fingerprint == latest.Fingerprint && a.Index == latest.Index && a.Part > latest.Part:
 		return nil
@@ -46,21 +56,30 @@ func checkAuthenticated(m *call.Member, a *events.Authenticated, ssrc mcpt.SSRC,
 	return ErrReplayed
 }
 
-// checkKey says why a valid participant cannot have its key. Whether another call has it is for the journal to say.
-func checkKey(s *call.State, p *events.Participant) error {
-	old := s.Roster.Find(p.ID)
+// inUse reports whether any member sends a stream, or is sent it.
+func inUse(s *call.State, stream call.Stream) bool {
+	return slices.ContainsFunc(s.Roster, func(m *call.Member) bool {
+		return m.SRTCP != nil && (sends(m, stream) || s.Outbound(m) == stream)
+	})
+}
+
+// checkKey says why a member, as a join or a change would leave it, cannot have
+// its key. Whether another call has the key is for the journal to say.
+func checkKey(s *call.State, m *call.Member) error {
+	old := s.Roster.Find(m.ID)
+	wasProtected := old != nil && old.SRTCP != nil
 	switch {
-	case p.SRTCP == nil && old != nil && old.SRTCP != nil:
+	case m.SRTCP == nil && wasProtected:
 		return invalid("srtcp", "protection cannot be taken off")
-	case p.SRTCP == nil:
+	case m.SRTCP == nil:
 		return nil
 	}
-	m := &call.Member{Participant: *p}
-	in, out := m.Inbound(), s.Outbound(m)
+	in := m.Inbound()
+	out := s.Outbound(m)
 	switch {
 	case in == out:
 		return fmt.Errorf("%w: the participant's SSRC is the one that it would be sent", ErrKeyReused)
-	case old != nil && old.SRTCP != nil && old.Inbound() == in && s.Outbound(old) == out:
+	case wasProtected && old.Inbound() == in && s.Outbound(old) == out && old.Plain == m.Plain:
 		return nil
 	case s.Protection.Next.Exhausted():
 		return conflict("it has used every SRTCP index")
@@ -68,17 +87,26 @@ func checkKey(s *call.State, p *events.Participant) error {
 		return conflict(fmt.Sprintf("it has had %d keys that are no longer in use", maxRetired))
 	}
 	for _, other := range s.Roster {
-		if other != old && other.SRTCP != nil && (receives(other, in) || receives(other, out) || s.Outbound(other) == in) {
+		if other == old || other.SRTCP == nil {
+			continue
+		}
+		// A plain member's messages differ from the others', and would go under the same index.
+		twoForms := s.Outbound(other) == out && other.Plain != m.Plain
+		if sends(other, in) || sends(other, out) || s.Outbound(other) == in || twoForms {
 			return fmt.Errorf("%w, by participant %s", ErrKeyReused, events.Quote(other.ID))
 		}
 	}
 	return nil
 }
 
-// receives reports whether a protected member holds the window of a stream.
-func receives(m *call.Member, stream call.Stream) bool {
+// sends reports whether a stream is a protected member's, under its key or the one before.
+func sends(m *call.Member, stream call.Stream) bool {
+	ssrc := m.ProtectedSSRC()
+	if ssrc == nil || *ssrc != stream.SSRC {
+		return false
+	}
 	replaced := m.Intake.Replaced
-	return m.Inbound() == stream || replaced != nil && stream == call.Stream{Fingerprint: replaced.Fingerprint, SSRC: *m.FloorSSRC()}
+	return m.SRTCP.Fingerprint == stream.Fingerprint || replaced != nil && replaced.Fingerprint == stream.Fingerprint
 }
 
 // rekey moves the replay windows of a member that was old, if anything, and is now m.
@@ -91,17 +119,36 @@ func rekey(s *call.State, old, m *call.Member) {
 	case old == nil || old.SRTCP == nil:
 	case old.Inbound() == m.Inbound():
 		return
-	case *old.FloorSSRC() == *m.FloorSSRC():
+	case old.ProtectedSSRC() != nil && m.ProtectedSSRC() != nil && *old.ProtectedSSRC() == *m.ProtectedSSRC():
 		retireReplaced(s, old)
-		m.Intake = call.Intake{Replaced: old.SRTCP, ReplacedWindow: old.Intake.Window, ReplacedUntil: s.Now.Add(call.KeyGrace)}
+		m.Intake = call.Intake{
+			Replaced: old.SRTCP, ReplacedWindow: old.Intake.Window, ReplacedUntil: s.Now.Add(call.KeyGrace), SSRC: m.Intake.SSRC,
+		}
 	default:
 		retireAll(s, old)
 		m.Intake = call.Intake{}
 	}
-	retired, stream := s.Protection.Retired, m.Inbound()
-	if i := slices.IndexFunc(retired, func(r call.Retired) bool { return r.Stream == stream }); i >= 0 {
-		m.Intake.Window, s.Protection.Retired = retired[i].Window, slices.Concat(retired[:i], retired[i+1:])
+	revive(s, m)
+}
+
+// revive gives a member the window that its stream had when it was last in use, if it was.
+func revive(s *call.State, m *call.Member) {
+	if i := findRetired(s, m.Inbound()); i >= 0 {
+		retired := s.Protection.Retired
+		m.Intake.Window = retired[i].Window
+		s.Protection.Retired = slices.Concat(retired[:i], retired[i+1:])
 	}
+}
+
+func findRetired(s *call.State, stream call.Stream) int {
+	return slices.IndexFunc(s.Protection.Retired, func(r call.Retired) bool { return r.Stream == stream })
+}
+
+func retiredWindow(s *call.State, stream call.Stream) events.ReplayWindow {
+	if i := findRetired(s, stream); i >= 0 {
+		return s.Protection.Retired[i].Window
+	}
+	return events.ReplayWindow{}
 }
 
 func retireAll(s *call.State, m *call.Member) {
@@ -113,7 +160,7 @@ func retireAll(s *call.State, m *call.Member) {
 
 func retireReplaced(s *call.State, m *call.Member) {
 	if key := m.Intake.Replaced; key != nil {
-		retire(s, call.Stream{Fingerprint: key.Fingerprint, SSRC: *m.FloorSSRC()}, m.Intake.ReplacedWindow)
+		retire(s, call.Stream{Fingerprint: key.Fingerprint, SSRC: *m.ProtectedSSRC()}, m.Intake.ReplacedWindow)
 	}
 }
 
@@ -123,15 +170,25 @@ func retire(s *call.State, stream call.Stream, window events.ReplayWindow) {
 	}
 }
 
-// take notes a message's index. The first under a new key ends the grace of the old.
-func take(s *call.State, m *call.Member, a *events.Authenticated) {
-	switch in := &m.Intake; {
-	case a == nil || m.SRTCP == nil:
+// take notes a message's index, and its SSRC if none was known. The first
+// message under a new key ends the grace of the old one.
+func take(s *call.State, m *call.Member, a *events.Authenticated, ssrc mcpt.SSRC) {
+	if a == nil || m.SRTCP == nil {
+		return
+	}
+	in := &m.Intake
+	if m.ProtectedSSRC() == nil {
+		in.SSRC = new(ssrc)
+		m.KeyReused = false
+		revive(s, m)
+	}
+	switch {
 	case a.Fingerprint == m.SRTCP.Fingerprint:
 		retireReplaced(s, m)
-		*in = call.Intake{Window: in.Window.With(a.Index), Latest: *a}
+		*in = call.Intake{Window: in.Window.With(a.Index), Latest: *a, SSRC: in.SSRC}
 	case in.Replaced != nil && a.Fingerprint == in.Replaced.Fingerprint:
-		in.ReplacedWindow, in.Latest = in.ReplacedWindow.With(a.Index), *a
+		in.ReplacedWindow = in.ReplacedWindow.With(a.Index)
+		in.Latest = *a
 	}
 }
 
@@ -150,8 +207,9 @@ func adoptIndices(s *call.State, before call.Serial, logged *events.Step) {
 	}
 	if in := logged.Event.Message; in != nil && in.SRTCP != nil {
 		if old := s.Roster.Find(in.From); old != nil {
+			message, _ := mcpt.Unmarshal(in.Packet) // only a readable message is logged
 			m := *old
-			take(s, &m, in.SRTCP)
+			take(s, &m, in.SRTCP, message.SSRC)
 			s.Roster = s.Roster.With(&m)
 		}
 	}

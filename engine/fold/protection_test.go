@@ -1,6 +1,7 @@
 package fold_test
 
 import (
+	"encoding/binary"
 	"errors"
 	"net/netip"
 	"testing"
@@ -184,5 +185,89 @@ func TestIndicesAndRetiredWindowsRunOut(t *testing.T) {
 		if _, _, err := fold.Decide(state, changes(k.radio("ann", 1))); err != nil {
 			t.Errorf("a change that keeps the key: %v", err)
 		}
+	}
+}
+
+// silent returns a protected radio whose signalling names no floor SSRC (14.2.7).
+func (k keyed) silent(name string, key byte) events.Participant {
+	p := k.radio(name, key)
+	p.SSRC = nil
+	return p
+}
+
+func (k keyed) sendsAs(name string, ssrc mcpt.SSRC, key byte, index events.SRTCPIndex) events.Event {
+	event := k.requestBy(name)
+	event.Message.Packet = k.packet(mcpt.Message{Type: mcpt.Request})
+	binary.BigEndian.PutUint32(event.Message.Packet[4:], uint32(ssrc))
+	event.Message.SRTCP = &events.Authenticated{Fingerprint: events.Fingerprint{key}, Index: index}
+	return event
+}
+
+func TestTheFirstVerifiedMessageFixesAnSSRCThatWasNotSignalled(t *testing.T) {
+	k := newKeyed(t)
+	k.expect(nil, joins(k.silent("ann", 1)))
+	k.expect(nil, joins(k.silent("cy", 1)))
+	k.expect(fold.ErrKeyReused, k.sendsAs("ann", serverSSRC, 1, 1)) // the server's own packet, sent back
+	k.expect(nil, k.sendsAs("ann", 7, 1, 5))
+	k.expect(fold.ErrWrongKey, k.sendsAs("ann", 8, 1, 6))
+	k.expect(fold.ErrKeyReused, k.sendsAs("cy", 7, 1, 6))
+
+	// The SSRC outlasts a change of key, and its indices outlast the member.
+	k.expect(nil, changes(k.silent("ann", 2)))
+	k.expect(fold.ErrReplayed, k.sendsAs("ann", 7, 1, 5))
+	k.expect(fold.ErrWrongKey, k.sendsAs("ann", 8, 2, 1))
+	k.expect(nil, k.sendsAs("ann", 7, 2, 1))
+	k.expect(nil, events.Event{Left: &events.Left{Participant: "ann", Step: events.StepTwo}})
+	k.expect(nil, joins(k.silent("ann", 2)))
+	k.expect(fold.ErrReplayed, k.sendsAs("ann", 7, 2, 1))
+	k.expect(nil, k.sendsAs("ann", 7, 2, 2))
+	k.expect(fold.ErrReplayed, k.sendsAs("ann", 7, 2, 1))
+
+	// With a new floor address it may take a new SSRC.
+	k.expect(nil, events.Event{Updated: &events.Updated{Participant: k.silent("ann", 2), Moved: true, Reopened: events.Sockets{Floor: true}}})
+	k.expect(fold.ErrReplayed, k.sendsAs("ann", 7, 2, 2))
+	k.expect(nil, k.sendsAs("ann", 8, 2, 1))
+}
+
+func TestPlainMessagesNeverShareAStreamWithOthers(t *testing.T) {
+	k := newKeyed(t)
+	ann := k.radio("ann", 1)
+	cy := k.radio("cy", 1)
+	cy.Plain = true
+	k.expect(nil, joins(ann))
+	k.expect(nil, joins(cy))
+	if a, b := k.state.Outbound(k.state.Roster.Find("ann")), k.state.Outbound(k.state.Roster.Find("cy")); a == b {
+		t.Errorf("both are sent the stream %v", a)
+	}
+	ann.Offer = &events.Offer{ToRadio: new(mcpt.SSRC(9))}
+	cy.Offer = ann.Offer
+	k.expect(nil, changes(ann))
+	k.expect(fold.ErrKeyReused, changes(cy))
+}
+
+func TestAVerifiedMessageMovesARadioBehindNAT(t *testing.T) {
+	k := newKeyed(t)
+	ann := k.radio("ann", 1)
+	ann.NAT = true
+	from := func(host string, index events.SRTCPIndex) events.Event {
+		event := k.annSends(1, index, 0)
+		event.Message.Source = k.cast.address(host, 7001)
+		return event
+	}
+	voiceFrom := func(host string) events.Event {
+		return events.Event{Media: &events.Media{From: "ann", Source: k.cast.address(host, 7000), SSRC: *ann.SSRC, KeepAlive: true}}
+	}
+	k.expect(nil, joins(ann))
+	k.expect(nil, from("home", 1))
+	k.expect(nil, voiceFrom("home"))
+	k.expect(nil, from("home", 5))
+	k.expect(fold.ErrWrongSource, voiceFrom("away"))
+	k.expect(fold.ErrReplayed, from("eve", 4))
+	k.expect(nil, from("away", 6))
+	k.expect(fold.ErrWrongSource, from("home", 7))
+	k.expect(fold.ErrWrongSource, voiceFrom("eve"))
+	k.expect(nil, voiceFrom("away"))
+	if m := k.state.Roster.Find("ann"); m.FloorAt() != k.cast.address("away", 7001) || m.MediaAt() != k.cast.address("away", 7000) {
+		t.Errorf("ann is at %v and %v", m.FloorAt(), m.MediaAt())
 	}
 }

@@ -11,28 +11,42 @@ import (
 // role, and hands each event on to the role's machine.
 
 func create(s *step.Step, created *events.Created) {
-	s.Created, s.Started = *created, s.Now
-	s.Role, s.Type, s.Floor.State = created.Call.Role, created.Call.Type, events.FloorIdle
+	s.Created = *created
+	s.Started = s.Now
+	s.Role = created.Call.Role
+	s.Type = created.Call.Type
+	s.Floor.State = events.FloorIdle
 	machineOf(s).Create()
 }
 
 func join(s *step.Step, joined *events.Joined) {
 	member := &call.Member{Participant: joined.Participant}
 	rekey(&s.State, nil, member)
+	s.Invited = s.Invited.Without(member.ID)
 	s.Roster = s.Roster.With(member)
 	machineOf(s).Join(member, joined.Claims)
 }
 
 func update(s *step.Step, updated *events.Updated) {
-	id := updated.Participant.ID
-	s.Edit(id, func(m *call.Member) {
-		m.Participant = updated.Participant
-		rekey(&s.State, s.Roster.Find(id), m)
-		if updated.Moved {
-			m.Learnt = call.Learnt{SSRC: m.Learnt.SSRC, Numbering: m.Learnt.Numbering}
+	old := s.Roster.Find(updated.Participant.ID)
+	member := old.Updated(updated, s.Now)
+	rekey(&s.State, old, member)
+	s.Roster = s.Roster.With(member)
+	machineOf(s).Update(member, updated)
+}
+
+// observe passes on to signalling what the gateway has found out, and remembers that it did.
+func observe(s *step.Step, observed *events.Observed) {
+	clause := events.Clause("4.3.1")
+	s.Edit(observed.Participant, func(m *call.Member) {
+		if observed.Kind == events.KeyReused {
+			clause = "13.1"
+			m.KeyReused = true
+		} else {
+			m.Unreachable = observed.Kind == events.Unreachable
 		}
 	})
-	machineOf(s).Update(s.Roster.Find(id), updated)
+	s.Notify(clause, observed.Kind, events.Party{Participant: observed.Participant})
 }
 
 // leave takes a member through the steps of 6.3.3 or 6.5.3.
@@ -69,7 +83,10 @@ func release(s *step.Step, which events.ReleaseStep) {
 	s.Floor = events.Floor{State: events.CallReleasing}
 	if which == events.StepTwo {
 		s.Under(two)
-		s.Floor.State, s.Roster, s.Protection.Retired = events.CallReleased, nil, nil
+		s.Floor.State = events.CallReleased
+		s.Roster = nil
+		s.Invited = nil
+		s.Protection.Retired = nil
 	}
 }
 
@@ -77,10 +94,8 @@ func release(s *step.Step, which events.ReleaseStep) {
 func receive(s *step.Step, e *events.Message) {
 	message, _ := mcpt.Unmarshal(e.Packet) // check has read it
 	s.Edit(e.From, func(m *call.Member) {
-		take(&s.State, m, e.SRTCP)
-		if m.FloorOpen() {
-			m.Learnt.FloorAddr = e.Source
-		}
+		take(&s.State, m, e.SRTCP, message.SSRC)
+		m.LearnFloor(e.Source, s.Now)
 		if m.FloorSSRC() == nil && (m.Learnt.SSRC == nil || *m.Learnt.SSRC != message.SSRC) {
 			m.Learnt.SSRC = new(message.SSRC)
 		}
@@ -96,10 +111,8 @@ func receive(s *step.Step, e *events.Message) {
 
 // hear learns the address of voice from behind NAT, and then handles the voice.
 func hear(s *step.Step, e *events.Media) {
-	if s.Roster.Find(e.From).MediaOpen() {
-		s.Edit(e.From, func(m *call.Member) { m.Learnt.MediaAddr = e.Source })
-	}
-	if !e.KeepAlive {
-		machineOf(s).Voice(s.Roster.Find(e.From), e.SSRC)
+	s.Edit(e.From, func(m *call.Member) { m.LearnMedia(e.Source, e.SSRC, s.Now) })
+	if m := s.Roster.Find(e.From); !e.KeepAlive && m.Direction().Sends() {
+		machineOf(s).Voice(m, e.SSRC)
 	}
 }

@@ -4,7 +4,9 @@ import (
 	"bytes"
 	"encoding/json"
 	"fmt"
+	"net/netip"
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -23,6 +25,10 @@ func (s *script) signal(c command) {
 		for _, name := range c.subjects() {
 			s.join(name, command{c.verb, c.args[1:]})
 		}
+	case "invite":
+		s.invite(c.args[0].Key, command{c.verb, c.args[1:]})
+	case "observe":
+		s.feed(events.Event{Observed: &events.Observed{Participant: events.ParticipantID(c.args[0].Key), Kind: events.NoticeKind(c.args[1].Key)}})
 	case "update":
 		s.update(c.args[0].Key, command{c.verb, c.args[1:]})
 	case "leave":
@@ -73,6 +79,15 @@ func (s *script) join(name string, c command) {
 	s.feed(events.Event{Joined: &joined})
 }
 
+func (s *script) invite(name string, c command) {
+	invitation := events.Invitation{Participant: s.participant(name)}
+	invitation.Participant.FloorAddr = netip.AddrPort{}
+	invitation.Participant.MediaAddr = netip.AddrPort{}
+	s.must(invitation.Within.UnmarshalText([]byte(c.value("within", "32s"))))
+	s.configure(&invitation.Participant, c)
+	s.feed(events.Event{Invited: &invitation})
+}
+
 // claim reads a radio's name, its priority and perhaps its upgrade, such as "zed 5 emergency".
 func (s *script) claim(text string, dual bool) events.Claim {
 	words := append(strings.Fields(text), "")
@@ -84,6 +99,10 @@ func (s *script) claim(text string, dual bool) events.Claim {
 
 func (s *script) update(name string, c command) {
 	updated := events.Updated{Participant: s.participant(name), ImplicitRequest: c.flag("implicit_request"), Moved: c.flag("moved")}
+	if sockets, given := c.take("reopened"); given {
+		updated.Moved = true
+		updated.Reopened = events.Sockets{Floor: slices.Contains(sockets, "floor"), Media: slices.Contains(sockets, "media")}
+	}
 	if m := s.state.Roster.Find(updated.Participant.ID); m != nil {
 		// A copy, since configure writes through pointers.
 		s.must(json.Unmarshal(s.json(m.Participant), &updated.Participant))
@@ -117,7 +136,9 @@ func (s *script) configure(target any, c command) {
 			setting = map[string]any{"timers": setting}
 		case timerOrCounter.MatchString(arg.Key):
 			setting = map[string]any{"counters": setting}
-		case arg.Key == "voice_ssrc", strings.HasSuffix(arg.Key, "_radio"):
+		case arg.Key == "codec":
+			setting = map[string]any{"offer": map[string]any{"format": setting}}
+		case arg.Key == "voice_ssrc", arg.Key == "direction", strings.HasSuffix(arg.Key, "_radio"):
 			setting = map[string]any{"offer": setting}
 		}
 		decoder := json.NewDecoder(bytes.NewReader(s.json(setting)))

@@ -66,6 +66,9 @@ type Position struct {
 
 	// Removals are the latest tombstones, oldest first. Only their calls can be waiting for a purge.
 	Removals []Removal `cbor:"8,keyasint,omitempty"`
+
+	// Rules folded the snapshots. Older ones pass over what they do not know in a newer record.
+	Rules events.RulesVersion `cbor:"9,keyasint,omitempty"`
 }
 
 // Removal is where a call's tombstone is.

@@ -1,39 +1,65 @@
 package sdp
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"net/netip"
 	"strings"
-
-	pion "github.com/pion/sdp/v3"
 )
 
 // listensOn returns the address and port of a media line. Its own c= line
-// overrides the session's.
-func listensOn(session *pion.SessionDescription, line *pion.MediaDescription) (netip.AddrPort, error) {
-	port := uint16(line.MediaName.Port.Value)
-	if port == 0 {
+// overrides the session's. The address is unspecified if the line is on hold (RFC 3264 8.4).
+func (d *description) listensOn(m *media) (netip.AddrPort, error) {
+	if m.port == 0 {
 		// Checked first, because a disabled line need have no address.
-		return netip.AddrPort{}, errPortZero
+		return netip.AddrPort{}, m.blame(errPortZero)
 	}
-	c := cmp.Or(line.ConnectionInformation, session.ConnectionInformation)
-	if c == nil || c.Address == nil {
-		return netip.AddrPort{}, errors.New("no c= line gives its address")
+	c, present, err := m.only(ofKind('c'))
+	if !present {
+		c, present, err = d.session.only(ofKind('c'))
 	}
-	host, _, _ := strings.Cut(c.Address.Address, "/") // a multicast group's TTL and count
-	addr, err := netip.ParseAddr(host)
+	if err != nil {
+		return netip.AddrPort{}, err
+	}
+	if !present {
+		return netip.AddrPort{}, m.blame(errors.New("no c= line gives its address"))
+	}
+	ip, err := parseConnection(strings.Fields(c.value))
+	listener := netip.AddrPortFrom(ip, m.port)
+	if err == nil && !ip.IsUnspecified() {
+		err = checkUnicast(listener)
+	}
+	return listener, c.blame(err)
+}
+
+// origin returns the address in the o= line, if that is one host's.
+func (d *description) origin() netip.Addr {
+	const before = 3 // the user, the session and the version
+	o, _, _ := d.session.only(ofKind('o'))
+	words := strings.Fields(o.value)
+	ip, err := parseConnection(words[min(before, len(words)):])
+	if err != nil || checkUnicast(netip.AddrPortFrom(ip, 1)) != nil {
+		return netip.Addr{}
+	}
+	return ip
+}
+
+// parseConnection reads the words "IN IP4 192.0.2.1".
+func parseConnection(words []string) (netip.Addr, error) {
+	if len(words) != 3 || !strings.EqualFold(words[0], "IN") {
+		return netip.Addr{}, errors.New(`it must be "IN", then "IP4" or "IP6", and then an address`)
+	}
+	host, _, _ := strings.Cut(words[2], "/") // a multicast group's TTL and count
+	ip, err := netip.ParseAddr(strings.Trim(host, "[]"))
 	switch {
 	case err != nil:
-		return netip.AddrPort{}, fmt.Errorf("%q is not an IP address, and a host name is not resolved", host)
-	case addr.Zone() != "":
-		return netip.AddrPort{}, fmt.Errorf("%q has a zone, which means nothing on another host", host)
-	case addressType(addr) != c.AddressType:
-		return netip.AddrPort{}, fmt.Errorf("%s is not an %s address", addr, c.AddressType)
+		return netip.Addr{}, fmt.Errorf("%q is not an IP address, and a host name is not resolved", host)
+	case ip.Zone() != "":
+		return netip.Addr{}, fmt.Errorf("%q has a zone, which means nothing on another host", host)
+	case !strings.EqualFold(addressType(ip), words[1]) && !ip.IsUnspecified():
+		return netip.Addr{}, fmt.Errorf("%s is not an %.8s address", ip, words[1])
 	}
-	listener := netip.AddrPortFrom(addr.Unmap(), port)
-	return listener, checkUnicast(listener)
+	return ip.Unmap(), nil
 }
 
 var errPortZero = errors.New("port 0 disables it")
@@ -65,12 +91,8 @@ func addressType(addr netip.Addr) string {
 	return "IP6"
 }
 
-// connection returns the c= line for an address.
-func connection(addr netip.Addr) *pion.ConnectionInformation {
+// connection returns an address as the c= and o= lines have it.
+func connection(addr netip.Addr) string {
 	addr = plain(addr)
-	return &pion.ConnectionInformation{
-		NetworkType: "IN",
-		AddressType: addressType(addr),
-		Address:     &pion.Address{Address: addr.String()},
-	}
+	return "IN " + addressType(addr) + " " + addr.String()
 }

@@ -68,6 +68,10 @@ t=0 0
 m=image 0 udptl t38
 m=audio 0 UDP/TLS/RTP/SAVP 0
 m=audio 5000 RTP/AVP 97 0
+i=speech
+b=RS:0
+b=RR:0
+a=rtcp:5000
 a=rtpmap:97 AMR-WB/16000
 a=fmtp:97 mode-change-capability=2; max-red=0
 a=ptime:20
@@ -123,7 +127,7 @@ func TestAnswerMirrorsDirection(t *testing.T) {
 		{"a=inactive\n", "a=sendrecv\n", "sendrecv"},
 	} {
 		got := answerTo(t, session+test.session+audioLine+test.audio+floorLine, bare)
-		if !strings.Contains(got, "RTP/AVP 0\na="+test.want+"\n") {
+		if !strings.Contains(got, "a=rtcp:5000\na="+test.want+"\n") {
 			t.Errorf("%+v: got %q", test, got)
 		}
 	}
@@ -181,7 +185,7 @@ func FuzzOfferAnswer(f *testing.F) {
 		}
 		got := mustParse(t, answer)
 		if got.Media != generous.Media || got.Floor != generous.Floor ||
-			len(got.description.MediaDescriptions) != len(offer.description.MediaDescriptions) {
+			len(got.description.media) != len(offer.description.media) {
 			t.Errorf("wrong lines in %q", answer)
 		}
 		if got.Queueing != offer.Queueing || got.Granted != offer.Granted || got.ImplicitRequest != offer.ImplicitRequest ||

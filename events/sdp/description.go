@@ -3,83 +3,149 @@ package sdp
 import (
 	"fmt"
 	"strings"
-
-	pion "github.com/pion/sdp/v3"
 )
 
-// maxOffer is the longest offer, in octets.
+// maxOffer is the longest description, in octets.
 const maxOffer = 16 << 10
 
-// parseDescription gives pion/sdp a tidied copy of the text.
-//
-// pion/sdp refuses any media type or protocol outside its own lists, including
-// the lower-case "udp" of 4.3.3.1, whereas an answer has to echo even those it
-// rejects (RFC 3264 clause 6). So it sees stand-ins, and the real names are put
-// back afterwards.
-func parseDescription(text string) (*pion.SessionDescription, error) {
-	if len(text) > maxOffer {
-		return nil, fmt.Errorf("the offer is %d octets, over the limit of %d KiB", len(text), maxOffer>>10)
-	}
-	var (
-		tidy  strings.Builder
-		names []pion.MediaName
-	)
-	for i, line := range strings.Split(strings.TrimPrefix(text, "\ufeff"), "\n") {
-		switch line = strings.Trim(line, " \t\r"); {
-		case line == "":
-			continue
-		case strings.ContainsFunc(line, isControl):
-			// Echoed in the answer, a lone CR could pass for a line of our own.
-			return nil, fmt.Errorf("line %d of the offer holds a control character", i+1)
-		case len(line) < 2 || line[1] != '=':
-			return nil, fmt.Errorf("the offer is not SDP: line %d is not of the form x=value", i+1)
-		case line[0] == 'b':
-			continue // unused, and pion/sdp fails on bandwidth types that it should ignore
-		case line[0] == 'm':
-			name, err := parseMediaName(line[2:])
-			if err != nil {
-				return nil, fmt.Errorf("line %d of the offer: %w", i+1, err)
-			}
-			names, line = append(names, name), "m=application 0 UDP 0"
-		}
-		tidy.WriteString(line + "\r\n")
-	}
-	var description pion.SessionDescription
-	if err := description.UnmarshalString(tidy.String()); err != nil {
-		return nil, fmt.Errorf("the offer is not valid SDP: %w", err)
-	}
-	if len(description.MediaDescriptions) != len(names) {
-		return nil, fmt.Errorf("the offer is not valid SDP: only %d of its %d media lines can be read",
-			len(description.MediaDescriptions), len(names))
-	}
-	for i, line := range description.MediaDescriptions {
-		line.MediaName = names[i]
-	}
-	return &description, nil
+// line is one x=value line.
+type line struct {
+	number int // from 1
+	kind   byte
+	value  string
 }
 
-// parseMediaName reads what follows "m=". Of a range of ports it keeps the first.
-func parseMediaName(text string) (pion.MediaName, error) {
-	words := strings.Fields(text)
+// attribute splits an a= line at its colon. Another kind of line has no name.
+func (l line) attribute() (name, value string) {
+	if l.kind != 'a' {
+		return "", ""
+	}
+	name, value, _ = strings.Cut(l.value, ":")
+	return strings.ToLower(strings.TrimSpace(name)), strings.TrimSpace(value)
+}
+
+// lineError is a fault in one line.
+type lineError struct {
+	number int
+	cause  error
+}
+
+func (e *lineError) Error() string { return fmt.Sprintf("line %d: %v", e.number, e.cause) }
+func (e *lineError) Unwrap() error { return e.cause }
+
+// blame names the line in an error, which may be nil.
+func (l line) blame(cause error) error {
+	if cause == nil {
+		return nil
+	}
+	return &lineError{l.number, cause}
+}
+
+// section is the session's own lines, or those that follow one m= line.
+type section []line
+
+// only returns the line that matches, if there is one. Repeats are harmless, but two that differ are an error.
+func (s section) only(matches func(line) bool) (found line, present bool, err error) {
+	for _, l := range s {
+		switch {
+		case !matches(l):
+		case !present:
+			found = l
+			present = true
+		case !strings.EqualFold(strings.Join(strings.Fields(l.value), " "), strings.Join(strings.Fields(found.value), " ")):
+			return found, true, l.blame(fmt.Errorf("it contradicts line %d", found.number))
+		}
+	}
+	return found, present, nil
+}
+
+func ofKind(kind byte) func(line) bool { return func(l line) bool { return l.kind == kind } }
+
+// media is an m= line and what follows it.
+type media struct {
+	line
+	section
+
+	name     string // such as "audio"
+	port     uint16
+	protocol string
+	formats  []string
+}
+
+// description is a session description as it was written.
+type description struct {
+	session section
+	media   []*media
+}
+
+// sessionKinds are the kinds of line that can only be the session's, wherever they stand (RFC 8866 section 5).
+const sessionKinds = "vosueptrz"
+
+// parseDescription sorts a text's lines into sections. Their order within a
+// section means nothing, and neither does the lack of a line that is not used.
+func parseDescription(text string) (*description, error) {
+	if len(text) > maxOffer {
+		return nil, fmt.Errorf("it is %d octets, over the limit of %d KiB", len(text), maxOffer>>10)
+	}
+	d := new(description)
+	current := &d.session
+	for i, raw := range strings.Split(strings.TrimPrefix(text, "\ufeff"), "\n") {
+		raw = strings.Trim(raw, " \t\r\x00")
+		if raw == "" {
+			continue
+		}
+		l, err := parseLine(i+1, raw)
+		if err != nil {
+			return nil, err
+		}
+		switch {
+		case l.kind == 'm':
+			m, err := parseMedia(l)
+			if err != nil {
+				return nil, l.blame(err)
+			}
+			d.media = append(d.media, m)
+			current = &m.section
+		case strings.IndexByte(sessionKinds, l.kind) >= 0:
+			d.session = append(d.session, l)
+		default:
+			*current = append(*current, l)
+		}
+	}
+	return d, nil
+}
+
+func parseLine(number int, raw string) (line, error) {
+	// Echoed in the answer, a lone CR could pass for a line of our own.
+	if strings.ContainsFunc(raw, isControl) {
+		return line{}, fmt.Errorf("line %d holds a control character", number)
+	}
+	kind, value, found := strings.Cut(raw, "=")
+	kind = strings.ToLower(strings.TrimSpace(kind))
+	if !found || len(kind) != 1 {
+		return line{}, fmt.Errorf("it is not SDP: line %d is not of the form x=value", number)
+	}
+	return line{number, kind[0], strings.TrimSpace(value)}, nil
+}
+
+// parseMedia reads an m= line. Of a range of ports it keeps the first.
+func parseMedia(l line) (*media, error) {
+	words := strings.Fields(l.value)
 	if len(words) < 4 {
-		return pion.MediaName{}, fmt.Errorf("m=%q needs a media type, a port, a protocol and a format", text)
+		return nil, fmt.Errorf("m=%q needs a media type, a port, a protocol and a format", l.value)
 	}
 	first, _, _ := strings.Cut(words[1], "/")
 	port, err := number[uint16]("port", first, 16)
-	return pion.MediaName{
-		Media:   words[0],
-		Port:    pion.RangedPort{Value: int(port)},
-		Protos:  strings.Split(words[2], "/"),
-		Formats: words[3:],
-	}, err
+	return &media{line: l, name: words[0], port: port, protocol: words[2], formats: words[3:]}, err
 }
 
 func isControl(r rune) bool { return r < ' ' && r != '\t' || r == 0x7f }
 
-// firstWord returns what an attribute is about, such as the 97 of "97 AMR-WB/16000".
-func firstWord(value string) string {
-	for word := range strings.FieldsSeq(value) {
-		return word
+// cutWord splits what an attribute is about, such as the 97 of "97 AMR-WB/16000", from the rest.
+func cutWord(value string) (first, rest string) {
+	i := strings.IndexAny(value, " \t")
+	if i < 0 {
+		return value, ""
 	}
-	return ""
+	return value[:i], strings.TrimSpace(value[i:])
 }

@@ -31,13 +31,15 @@ func ParseEndpoint(text string) (Endpoint, error) {
 	}
 	var e Endpoint
 	o := Offer{description: description}
-	for _, line := range description.MediaDescriptions {
-		switch addr, err := listensOn(description, line); {
-		case err != nil:
-		case o.audio == nil && isAudio(line.MediaName):
-			o.audio, e.Media = line, addr
-		case o.floor == nil && isFloor(line.MediaName):
-			o.floor, e.Floor = line, addr
+	for _, m := range description.media {
+		switch addr, err := description.listensOn(m); {
+		case err != nil, addr.Addr().IsUnspecified():
+		case o.audio == nil && isAudio(m):
+			o.audio = m
+			e.Media = addr
+		case o.floor == nil && isFloor(m):
+			o.floor = m
+			e.Floor = addr
 		}
 	}
 	if o.audio != nil && o.readVoiceSSRC() == nil {
@@ -50,8 +52,8 @@ func ParseEndpoint(text string) (Endpoint, error) {
 }
 
 func (e *Endpoint) readParameters(o Offer) {
-	for name, value := range parameters(o.floor) {
-		switch name {
+	for p := range parameters(o.floor) {
+		switch name, value := p.name, p.value; name {
 		case paramNoFloorControl:
 			e.NoFloorControl, _ = flag(name, value)
 		case paramAudioSSRC:
@@ -64,12 +66,15 @@ func (e *Endpoint) readParameters(o Offer) {
 			}
 		}
 	}
-	e.Queueing, e.ImplicitRequest, e.Granted = o.Queueing, o.ImplicitRequest, o.Granted
-	e.Priority, e.FloorSSRC = o.Priority, o.FloorSSRC
+	e.Queueing = o.Queueing
+	e.ImplicitRequest = o.ImplicitRequest
+	e.Granted = o.Granted
+	e.Priority = o.Priority
+	e.FloorSSRC = o.FloorSSRC
 }
 
 // essentials rewrites a description with only the lines that an Endpoint needs,
-// so that a missing, misplaced or faulty one of the others does not spoil it.
+// so that a faulty one of the others does not spoil it.
 func essentials(text string) string {
 	var connection string
 	var media strings.Builder
@@ -82,5 +87,5 @@ func essentials(text string) string {
 			media.WriteString(line)
 		}
 	}
-	return "v=0\no=- 0 0 IN IP4 0.0.0.0\ns=-\n" + connection + "t=0 0\n" + media.String()
+	return connection + media.String()
 }

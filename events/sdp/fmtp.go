@@ -4,10 +4,9 @@ import (
 	"errors"
 	"fmt"
 	"iter"
+	"regexp"
 	"strconv"
 	"strings"
-
-	pion "github.com/pion/sdp/v3"
 
 	"github.com/floorlog/floorlog/events/mcpt"
 )
@@ -23,19 +22,24 @@ const (
 	paramFloorSSRC       = "mc_floor_ssrc"
 )
 
-// parameters yields the names and values in an MCPTT line's fmtp attributes. The
-// grammar of 12.1.2.3 separates parameters with ":", its example with ";", and
-// some implementations with a space.
-func parameters(floor *pion.MediaDescription) iter.Seq2[string, string] {
-	separator := func(r rune) bool { return strings.ContainsRune(";: \t", r) }
-	return func(yield func(name, value string) bool) {
-		for _, attribute := range floor.Attributes {
-			words := strings.FieldsFunc(strings.ToLower(attribute.Value), separator)
-			if attribute.Key != "fmtp" || len(words) == 0 || !strings.EqualFold(words[0], floorFormat) {
+// parameter is one entry of an fmtp attribute, and the line that has it.
+type parameter struct {
+	line
+	name, value string
+}
+
+// parameters yields those of an MCPTT line. The grammar of 12.1.2.3 separates
+// them with ":", its example with ";", and some implementations with a space.
+func parameters(floor *media) iter.Seq[parameter] {
+	return func(yield func(parameter) bool) {
+		for _, l := range floor.section {
+			attribute, list := l.attribute()
+			words := splitParameters(list)
+			if attribute != "fmtp" || len(words) == 0 || !strings.EqualFold(words[0], floorFormat) {
 				continue
 			}
-			for _, parameter := range words[1:] {
-				if name, value, _ := strings.Cut(parameter, "="); !yield(name, value) {
+			for _, word := range words[1:] {
+				if name, value, _ := strings.Cut(word, "="); !yield(parameter{l, name, value}) {
 					return
 				}
 			}
@@ -43,11 +47,19 @@ func parameters(floor *pion.MediaDescription) iter.Seq2[string, string] {
 	}
 }
 
+var spacedEquals = regexp.MustCompile(`[ \t]*=[ \t]*`)
+
+// splitParameters returns the entries of an fmtp attribute, in lower case.
+func splitParameters(list string) []string {
+	list = spacedEquals.ReplaceAllString(strings.ToLower(list), "=")
+	return strings.FieldsFunc(list, func(r rune) bool { return strings.ContainsRune(";: \t", r) })
+}
+
 // readParameters takes in the MCPTT line's parameters.
 func (o *Offer) readParameters() error {
-	for name, value := range parameters(o.floor) {
-		if err := o.readParameter(name, value); err != nil {
-			return err
+	for p := range parameters(o.floor) {
+		if err := o.readParameter(p.name, p.value); err != nil {
+			return p.blame(err)
 		}
 	}
 	return nil
@@ -89,7 +101,7 @@ func flag(name, value string) (bool, error) {
 }
 
 // answerParameters lists the terms that the offer leaves room for (14.3.1).
-func (o *Offer) answerParameters(t Terms) []string {
+func (o *Offer) answerParameters(t *Terms) []string {
 	var list []string
 	if o.Queueing && t.Queueing {
 		list = append(list, paramQueueing)
@@ -111,4 +123,10 @@ func (o *Offer) answerParameters(t Terms) []string {
 		list = append(list, fmt.Sprintf("%s=%d", paramFloorSSRC, t.FloorSSRC.Value))
 	}
 	return list
+}
+
+// offerParameters lists the terms that the server may offer (14.2.2, 14.2.3, 14.2.7).
+func offerParameters(t *Terms) []string {
+	everything := Offer{Queueing: true, Priority: t.Priority, FloorSSRC: t.FloorSSRC}
+	return everything.answerParameters(t)
 }

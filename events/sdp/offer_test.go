@@ -5,6 +5,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/floorlog/floorlog/events"
 	"github.com/floorlog/floorlog/events/mcpt"
 )
 
@@ -54,6 +55,20 @@ var acceptedOffers = []struct {
 	{"format repeated, priority 0", withParameters("MCPTT mc_priority=0; mc_queueing;"), Offer{Queueing: true, Priority: mcpt.Some[mcpt.Priority](0)}},
 	{"unknown parameters", withParameters("mc_future=1;mc_granted"), Offer{Granted: true}},
 	{"flags with values", withParameters("mc_queueing=1;mc_implicit_request=0"), Offer{Queueing: true}},
+	{"no version, origin, name or time", "c=IN IP4 192.0.2.1\n" + audioLine + floorLine, Offer{}},
+	{"session lines backwards", "t=0 0\nc=IN IP4 192.0.2.1\na=tool:x\ns=-\nv=0\n" + audioLine + floorLine, Offer{}},
+	{"time last", edited("t=0 0\n", "") + "t=0 0\n", Offer{}},
+	{"c= after attributes", edited("AVP 0\n", "AVP 0\na=ptime:20\ni=speech\nc=IN IP4 192.0.2.7\n"), Offer{Media: at("192.0.2.7:4000"), Floor: at("192.0.2.1:4002")}},
+	{"c= repeated", edited("t=0 0", "c=IN  IP4 192.0.2.1"), Offer{}},
+	{"unknown kind of line, final NUL", minimal + "x=1\n\x00", Offer{}},
+	{"spaces around a value", withParameters("mc_priority = 5"), Offer{Priority: mcpt.Some[mcpt.Priority](5)}},
+	{"direction", edited("AVP 0\n", "AVP 0\na=RecvOnly\n", "t=0 0", "a=inactive"), Offer{Direction: events.RecvOnly}},
+	{"direction of the floor line", minimal + "a=inactive\n", Offer{}},
+	{"hold by address", withAddress("IP4 0.0.0.0"), Offer{Media: at("0.0.0.0:4000"), Floor: at("0.0.0.0:4002"), Direction: events.SendOnly}},
+	{
+		"hold by address and direction", edited("AVP 0\n", "AVP 0\nc=IN IP6 ::\na=recvonly\n"),
+		Offer{Media: at("[::]:4000"), Floor: at("192.0.2.1:4002"), Direction: events.Paused},
+	},
 	{"another format's parameters", minimal + "a=fmtp:MCVideo mc_queueing\n", Offer{}},
 }
 
@@ -75,28 +90,32 @@ func TestParseOffer(t *testing.T) {
 var refusedOffers = []struct{ name, text, cause string }{
 	{"empty", "", "no audio line"},
 	{"not SDP", "hello", "not SDP: line 1"},
-	{"no version", edited("v=0\n", ""), "not valid SDP"},
+	{"two addresses", edited("t=0 0", "c=IN IP4 192.0.2.2"), "line 5: it contradicts line 4"},
+	{"two directions", edited("AVP 0\n", "AVP 0\na=sendonly\na=recvonly\n"), "line 8: it contradicts line 7"},
+	{"two codecs under one type", edited("AVP 0\n", "AVP 96\na=rtpmap:96 AMR-WB/16000\na=rtpmap:96 AMR/8000\n"), "line 8: it contradicts line 7"},
+	{"two packings", edited("AVP 0\n", "AVP 96\na=rtpmap:96 AMR-WB/16000\na=fmtp:96 octet-align=0;octet-align=1\n"), "line 8: octet-align is given twice"},
+	{"no clock rate", edited("AVP 0\n", "AVP 96\na=rtpmap:96 opus\n"), `line 7: "opus" is not a codec`},
+	{"no voice", edited("AVP 0\n", "AVP 101 13 72\na=rtpmap:101 telephone-event/8000\n"), "line 6: it lists no codec of voice"},
+	{"half a c= line", edited("c=IN IP4 ", "c="), `line 4: it must be "IN"`},
 	{"too long", minimal + strings.Repeat("\n", maxOffer), "16 KiB"},
-	{"lone CR", minimal + "a=x\ra=y\n", "line 8 of the offer holds a control character"},
+	{"lone CR", minimal + "a=x\ra=y\n", "line 8 holds a control character"},
 	{"no audio", session + floorLine, "no audio line"},
 	{"no floor control", session + audioLine + "m=application 9 udp MCVideo\n", "no MCPTT line"},
 	{"no format", edited("AVP 0", "AVP"), "needs a media type"},
 	{"no address", edited("c=IN IP4 192.0.2.1\n", ""), "no c= line"},
 	{"host name", withAddress("IP4 radio.example.test"), "host name"},
-	{"unspecified IPv4", withAddress("IP4 0.0.0.0"), "unspecified"},
-	{"unspecified IPv6", withAddress("IP6 ::"), "unspecified"},
 	{"multicast IPv4", withAddress("IP4 233.252.0.1/127"), "multicast"},
-	{"multicast IPv6", minimal + "c=IN IP6 ff0e::db8:0:1\n", "MCPTT line: ff0e::db8:0:1 is a multicast"},
+	{"multicast IPv6", minimal + "c=IN IP6 ff0e::db8:0:1\n", "MCPTT line cannot be used: line 8: ff0e::db8:0:1 is a multicast"},
 	{"broadcast", withAddress("IP4 255.255.255.255"), "broadcast"},
 	{"zone", withAddress("IP6 fe80::1%eth0"), "zone"},
 	{"wrong family", withAddress("IP6 192.0.2.1"), "not an IP6 address"},
-	{"audio port 0", edited("4000", "0"), "audio line: port 0"},
-	{"floor port 0", edited("4002", "0"), "MCPTT line: port 0"},
+	{"audio port 0", edited("4000", "0"), "audio line cannot be used: line 6: port 0"},
+	{"floor port 0", edited("4002", "0"), "MCPTT line cannot be used: line 7: port 0"},
 	{"port too high", edited("4002", "65536"), `port "65536" is not a number from 0 to 65535`},
 	{"DTLS, which a relay cannot end", edited("RTP/AVP", "UDP/TLS/RTP/SAVP"), `"UDP/TLS/RTP/SAVP" is not supported`},
 	{"floor control over TCP", edited("udp", "tcp"), `"tcp" is not supported`},
 	{"payload type too high", edited("AVP 0", "AVP 128"), `payload type "128"`},
-	{"priority too high", withParameters("mc_priority=256"), `mc_priority "256" is not a number from 0 to 255`},
+	{"priority too high", withParameters("mc_priority=256"), `line 8: mc_priority "256" is not a number from 0 to 255`},
 	{"priority negative", withParameters("mc_priority=-1"), "mc_priority"},
 	{"priority without a value", withParameters("mc_priority"), "mc_priority"},
 	{"flag with a value", withParameters("mc_granted=maybe"), "mc_granted takes no value"},

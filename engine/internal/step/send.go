@@ -72,19 +72,21 @@ func (s *Step) Answer(clause events.Clause, r *events.Request, message mcpt.Mess
 	s.SendTo(clause, r.Party.Participant, message)
 }
 
-// TellCancelled sends the notification that a request was cancelled. A radio of
-// early Release 13 has no such message, so it is denied instead.
+// TellCancelled sends the notification that a request was cancelled. An early
+// radio has no such message, so it is denied instead.
 func (s *Step) TellCancelled(clause events.Clause, r *events.Request, notification mcpt.Message) {
-	if s.Roster.Find(r.Party.Participant).Learnt.Numbering == mcpt.Release13Numbering {
+	if m := s.Roster.Find(r.Party.Participant); m.Plain || m.Learnt.Numbering == mcpt.Release13Numbering {
 		notification = s.Refusal(mcpt.Deny, mcpt.DenyOther, 0)
 	}
 	s.Answer(clause, r, notification)
 }
 
 // emit stamps a message with the server's SSRC and, for Taken and Idle, the
-// next sequence number.
+// next sequence number. Every Deny gets a phrase, also one passed on from elsewhere.
 func (s *Step) emit(clause events.Clause, send *events.Send, message *mcpt.Message) {
-	message.SSRC, message.Numbering = s.Created.SSRC, mcpt.CurrentNumbering
+	message.SSRC = s.Created.SSRC
+	message.Numbering = mcpt.CurrentNumbering
+	message.AddRejectPhrase()
 	if message.Type == mcpt.Taken || message.Type == mcpt.Idle {
 		s.Sequence++
 		message.Sequence = mcpt.Some(s.Sequence)
