@@ -18,7 +18,8 @@ import (
 func Complete(tuned events.Tuned) (events.Tuned, error) {
 	s := settle(&tuned)
 	_, err := s.machine()
-	tuned.Timers, tuned.Counters = s.timers, s.counters
+	tuned.Timers = s.timers
+	tuned.Counters = s.counters
 	return tuned, err
 }
 
@@ -26,7 +27,8 @@ func (h *Handset) tune(tuned *events.Tuned) (err error) {
 	if h.machine != nil {
 		return errors.New("the radio is configured already")
 	}
-	h.tuned, h.floor.State = tuned, events.FloorIdle
+	h.tuned = tuned
+	h.floor.State = events.FloorIdle
 	h.machine, err = settle(tuned).machine()
 	return err
 }
@@ -66,7 +68,9 @@ func (s *settings) machine() (machine, error) {
 
 func (s *settings) onNetwork() machine {
 	c := participant.Defaults()
-	c.User, c.Alias, c.SSRC = s.User, s.Alias, s.SSRC
+	c.User = s.User
+	c.Alias = s.Alias
+	c.SSRC = s.SSRC
 	s.timer(participant.T100, &c.Timers.T100)
 	s.timer(participant.T101, &c.Timers.T101)
 	s.timer(participant.T103, &c.Timers.T103)
@@ -82,7 +86,9 @@ func (s *settings) onNetwork() machine {
 
 func (s *settings) offNetwork() machine {
 	c := offnetwork.Defaults()
-	c.User, c.SSRC, c.Group = s.User, s.SSRC, s.group()
+	c.User = s.User
+	c.SSRC = s.SSRC
+	c.Group = s.group()
 	s.timer(offnetwork.T201, &c.Timers.T201)
 	s.timer(offnetwork.T203, &c.Timers.T203)
 	s.timer(offnetwork.T204, &c.Timers.T204)
@@ -99,7 +105,9 @@ func (s *settings) offNetwork() machine {
 
 func (s *settings) splitRoles() machine {
 	c := splitrole.Defaults()
-	c.User, c.SSRC, c.Group = s.User, s.SSRC, s.group()
+	c.User = s.User
+	c.SSRC = s.SSRC
+	c.Group = s.group()
 	s.timer(splitrole.T20, &c.Timers.T20)
 	s.timer(splitrole.T21, &c.Timers.T21)
 	s.timer(splitrole.T22, &c.Timers.T22)

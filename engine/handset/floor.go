@@ -22,7 +22,8 @@ func (h *Handset) withFloor(e *events.Event, decisions []events.Decision) []even
 	for _, t := range talkers {
 		talker := h.talker(t, e.At)
 		talker.Heard = talker.Heard || passed && (e.Voice.SSRC == talker.AudioSSRC || len(talkers) == 1)
-		next.State, next.Talkers = events.FloorTaken, append(next.Talkers, talker)
+		next.State = events.FloorTaken
+		next.Talkers = append(next.Talkers, talker)
 	}
 	slices.SortStableFunc(next.Talkers, func(a, b events.Talker) int { return cmp.Compare(a.Since, b.Since) })
 	if status.Position != 0 {
@@ -48,7 +49,9 @@ func (h *Handset) talker(t participant.Talker, now events.Time) events.Talker {
 			talker = known
 		}
 	}
-	talker.User, talker.Alias, talker.Overriding = cmp.Or(t.User, talker.User), t.Alias, t.Overriding
+	talker.User = cmp.Or(t.User, talker.User)
+	talker.Alias = t.Alias
+	talker.Overriding = t.Overriding
 	talker.Party.Participant = events.ParticipantID(cmp.Or(string(talker.User), talker.AudioSSRC.String()))
 	return talker
 }

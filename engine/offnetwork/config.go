@@ -56,7 +56,8 @@ type Counters struct {
 }
 
 func (c Config) withDefaults() Config {
-	t, n := &c.Timers, &c.Counters
+	t := &c.Timers
+	n := &c.Counters
 	t.T201 = cmp.Or(t.T201, 40*time.Millisecond)
 	t.T203 = cmp.Or(t.T203, 4*time.Second)
 	t.T204 = cmp.Or(t.T204, 80*time.Millisecond)
@@ -65,7 +66,9 @@ func (c Config) withDefaults() Config {
 	t.T207 = cmp.Or(t.T207, 3*time.Second)
 	t.T230 = cmp.Or(t.T230, 600*time.Second)
 	t.T233 = cmp.Or(t.T233, 3*time.Second)
-	n.C201, n.C204, n.C205 = cmp.Or(n.C201, 3), cmp.Or(n.C204, 3), cmp.Or(n.C205, 4)
+	n.C201 = cmp.Or(n.C201, 3)
+	n.C204 = cmp.Or(n.C204, 3)
+	n.C205 = cmp.Or(n.C205, 4)
 	return c
 }
 

@@ -44,7 +44,8 @@ func (m *machine) inPendingGranted(in *offnet.Input) {
 func (m *machine) grantNext() { m.enterPendingGranted(grant{to: m.Queue[0], queued: true}) }
 
 func (m *machine) enterPendingGranted(g grant) {
-	m.grant, m.Held = g, false
+	m.grant = g
+	m.Held = false
 	m.Appoint(g.to)
 	m.Enter(PendingGranted)
 	m.sendGrant()

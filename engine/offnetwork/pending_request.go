@@ -50,7 +50,8 @@ func (m *machine) requestFloor(clause events.Clause, request participant.Request
 }
 
 func (m *machine) enterPendingRequest() {
-	m.Position, m.Queue = 0, nil
+	m.Position = 0
+	m.Queue = nil
 	m.SendRequest(m.Own())
 	m.Enter(PendingRequest, T203)
 	m.countRequests(1)

@@ -42,7 +42,8 @@ type Counters struct {
 }
 
 func (c Config) withDefaults() Config {
-	t, n := &c.Timers, &c.Counters
+	t := &c.Timers
+	n := &c.Counters
 	t.T100 = cmp.Or(t.T100, time.Second)
 	t.T101 = cmp.Or(t.T101, time.Second)
 	t.T103 = cmp.Or(t.T103, 4*time.Second)
@@ -50,7 +51,9 @@ func (c Config) withDefaults() Config {
 	t.T132 = cmp.Or(t.T132, 2*time.Second)
 	t.T134 = cmp.Or(t.T134, 2*time.Second)
 	t.Recheck = cmp.Or(t.Recheck, 10*time.Second)
-	n.C100, n.C101, n.C104 = cmp.Or(n.C100, 3), cmp.Or(n.C101, 3), cmp.Or(n.C104, 3)
+	n.C100 = cmp.Or(n.C100, 3)
+	n.C101 = cmp.Or(n.C101, 3)
+	n.C104 = cmp.Or(n.C104, 3)
 	return c
 }
 

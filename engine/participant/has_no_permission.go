@@ -48,8 +48,10 @@ func (m *Machine) requestFloor(request Request) {
 
 // press notes a new request, and forgets how the last one ended.
 func (m *Machine) press(request Request, as button) {
-	m.request, m.button = request, as
-	m.denied, m.revoked = mcpt.Optional[mcpt.Cause]{}, mcpt.Optional[mcpt.Cause]{}
+	m.request = request
+	m.button = as
+	m.denied = mcpt.Optional[mcpt.Cause]{}
+	m.revoked = mcpt.Optional[mcpt.Cause]{}
 }
 
 // endOfMediaExpired concludes that a talker has finished (6.2.4.3.6).

@@ -63,7 +63,8 @@ func New(config Config) *Machine {
 // Step applies one input. The caller carries out the outputs in order, and may
 // keep them. Slices inside the input must not be changed afterwards.
 func (m *Machine) Step(now time.Time, in Input) []Output {
-	m.now, m.outputs = now, nil
+	m.now = now
+	m.outputs = nil
 	switch {
 	case in.Kind == Locate:
 		m.config.Locations = in.Locations

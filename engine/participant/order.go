@@ -34,10 +34,12 @@ func (o *order) admit(message *mcpt.Message, now time.Time) bool {
 	next := mark{sequence: message.Sequence, until: now.Add(sequenceLifetime)}
 	fresh := false
 	if o.latest.precedes(message.Sequence.Value, now) {
-		o.latest, fresh = next, true
+		o.latest = next
+		fresh = true
 	}
 	if !message.Has(mcpt.DualFloor) && (fresh || o.latestPlain.precedes(message.Sequence.Value, now)) {
-		o.latestPlain, fresh = next, true
+		o.latestPlain = next
+		fresh = true
 	}
 	return fresh
 }

@@ -12,7 +12,9 @@ func (m *Machine) inReleasing(in *Input) {
 // enterReleasing falls silent and stops every timer (6.2.4.7.2, 6.2.4.6.4).
 func (m *Machine) enterReleasing() {
 	m.stopIf(func(Timer) bool { return true })
-	m.talkers, m.grant, m.button = nil, grant{}, up
+	m.talkers = nil
+	m.grant = grant{}
+	m.button = up
 	m.enter(Releasing)
 }
 

@@ -34,7 +34,9 @@ func (m *Machine) store(message *mcpt.Message) {
 // A grant in the answer comes last, lest a stored Idle from before it end the burst.
 func (m *Machine) establishWithRequest(call Call, request Request) {
 	m.under("6.2.4.2.2")
-	m.call, m.request, m.button = call, request, held
+	m.call = call
+	m.request = request
+	m.button = held
 	m.start(T101, m.config.Timers.T101, 1)
 	m.enter(PendingRequest)
 	m.replayStored()

@@ -70,12 +70,15 @@ func (m *Machine) namedIn(taken *mcpt.Message) bool {
 // noteTaken stores who talks, and starts T103 for each one named. A Taken with
 // the G bit adds an overrider; any other names everyone who talks.
 func (m *Machine) noteTaken(taken *mcpt.Message) {
-	m.indicator, m.mayRequest = taken.Indicator.Value, !mcpt.Is(taken.MayRequest, false)
+	m.indicator = taken.Indicator.Value
+	m.mayRequest = !mcpt.Is(taken.MayRequest, false)
 	named := slices.DeleteFunc(talkersIn(taken), m.isMe)
 	m.keepTalkers(func(t Talker) bool { return m.outlasts(t, taken) || slices.ContainsFunc(named, t.is) })
 	for _, t := range named {
 		if i := slices.IndexFunc(m.talkers, t.is); i >= 0 {
-			m.talkers[i].User, m.talkers[i].Alias, m.talkers[i].Overriding = t.User, t.Alias, t.Overriding
+			m.talkers[i].User = t.User
+			m.talkers[i].Alias = t.Alias
+			m.talkers[i].Overriding = t.Overriding
 			m.startEndOfMedia(m.talkers[i].SSRC.Value) // it may be a new burst, after an Idle that was lost
 		} else if len(m.talkers) < maxTalkers {
 			m.talkers = append(m.talkers, t)

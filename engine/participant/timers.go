@@ -84,7 +84,8 @@ func (m *Machine) expire(run Running) bool {
 
 // startEndOfMedia starts or restarts T103 for one source, if there is room.
 func (m *Machine) startEndOfMedia(source mcpt.SSRC) {
-	timer, others := Timer{Name: T103, Source: source}, 0
+	timer := Timer{Name: T103, Source: source}
+	others := 0
 	for _, run := range m.timers {
 		if run.Name == T103 && run.Timer != timer {
 			others++

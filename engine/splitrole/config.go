@@ -59,7 +59,8 @@ type Counters struct {
 }
 
 func (c Config) withDefaults() Config {
-	t, n := &c.Timers, &c.Counters
+	t := &c.Timers
+	n := &c.Counters
 	t.T20 = cmp.Or(t.T20, 600*time.Second)
 	t.T21 = cmp.Or(t.T21, 40*time.Millisecond)
 	t.T22 = cmp.Or(t.T22, 40*time.Millisecond)
@@ -69,6 +70,9 @@ func (c Config) withDefaults() Config {
 	t.T203 = cmp.Or(t.T203, 4*time.Second)
 	t.T206 = cmp.Or(t.T206, 27*time.Second)
 	t.T207 = cmp.Or(t.T207, 3*time.Second)
-	n.N21, n.N22, n.N23, n.N25 = cmp.Or(n.N21, 2), cmp.Or(n.N22, 2), cmp.Or(n.N23, 3), cmp.Or(n.N25, 2)
+	n.N21 = cmp.Or(n.N21, 2)
+	n.N22 = cmp.Or(n.N22, 2)
+	n.N23 = cmp.Or(n.N23, 3)
+	n.N25 = cmp.Or(n.N25, 2)
 	return c
 }

@@ -35,7 +35,9 @@ func (m *machine) inRequestPending(in *offnet.Input) {
 }
 
 func (m *machine) enterRequestPending() {
-	m.Position, m.Queue, m.withdrawn = 0, nil, false
+	m.Position = 0
+	m.Queue = nil
+	m.withdrawn = false
 	m.SendRequest(m.Own())
 	m.Enter(RequestPending, T203)
 	m.Start(T22, m.timers.T22, 0)
@@ -43,7 +45,8 @@ func (m *machine) enterRequestPending() {
 
 // noteButton changes nothing yet (7.2.3.6.10), but a grant must not open a burst that nobody will end.
 func (m *machine) noteButton(held bool) {
-	m.Held, m.withdrawn = held, !held
+	m.Held = held
+	m.withdrawn = !held
 	m.Discard("split 7.2.3.6.10")
 }
 

@@ -35,21 +35,26 @@ type stretch struct {
 
 // passes reports whether a packet of voice may be played or sent.
 func (r *Radio) passes(voice events.Voice) bool {
-	now, same := r.now(), func(s stretch) bool { return s.SSRC == voice.SSRC && s.Own == voice.Own }
+	now := r.now()
+	same := func(s stretch) bool { return s.SSRC == voice.SSRC && s.Own == voice.Own }
 	next := stretch{Voice: voice, asked: now, latest: now}
 	if i := slices.IndexFunc(r.stretches, same); i >= 0 && now.Sub(r.stretches[i].latest) < pause {
 		s := &r.stretches[i]
 		if s.passed || now.Sub(s.asked) < firstRetry<<s.refusals || r.playing(now) {
-			s.More, s.latest, s.Source = s.More+1, now, voice.Source
+			s.More = s.More + 1
+			s.latest = now
+			s.Source = voice.Source
 			return s.passed
 		}
 		next.refusals = min(s.refusals+1, maxDoublings)
 	}
 	result := r.react(events.Event{Voice: &voice})
-	if next.passed = result.voice; result.sent {
+	next.passed = result.voice
+	if result.sent {
 		next.refusals = 0 // it drew an answer, which may need repeating
 	}
-	if r.stretches = slices.DeleteFunc(r.stretches, same); len(r.stretches) == maxStretches {
+	r.stretches = slices.DeleteFunc(r.stretches, same)
+	if len(r.stretches) == maxStretches {
 		r.stretches = slices.Delete(r.stretches, 0, 1)
 	}
 	r.stretches = append(r.stretches, next)

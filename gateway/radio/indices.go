@@ -54,7 +54,8 @@ func (path IndexFile) Reserve(n events.SRTCPIndex) (first events.SRTCPIndex, err
 	case n > events.MaxSRTCPIndex-last:
 		return 0, fmt.Errorf("%s: %w", path, srtcp.ErrExhausted)
 	}
-	if _, err = file.WriteAt(fmt.Appendf(nil, indexLine, last+n), 0); err == nil {
+	_, err = file.WriteAt(fmt.Appendf(nil, indexLine, last+n), 0)
+	if err == nil {
 		err = file.Sync()
 	}
 	if err == nil && last == 0 {

@@ -55,11 +55,15 @@ func (r *Radio) tuned(call *Call) *events.Tuned {
 		tuned.Call = c.Journal.Call()
 	}
 	if off := call.OffNetwork; off != nil {
-		if tuned.Design = events.OffNetwork; off.SplitRoles {
+		tuned.Design = events.OffNetwork
+		if off.SplitRoles {
 			tuned.Design = events.SplitRoles
 		}
-		tuned.Private, tuned.Queueing, tuned.QueueLimit = off.Private, off.Queueing, off.QueueLimit
-		tuned.UserPriority, tuned.NumLevelHierarchy = maps.Clone(off.UserPriority), given(off.NumLevelHierarchy)
+		tuned.Private = off.Private
+		tuned.Queueing = off.Queueing
+		tuned.QueueLimit = off.QueueLimit
+		tuned.UserPriority = maps.Clone(off.UserPriority)
+		tuned.NumLevelHierarchy = given(off.NumLevelHierarchy)
 	}
 	tuned, _ = handset.Complete(tuned) // only an unknown design fails
 	return &tuned

@@ -36,12 +36,14 @@ func (p *path) isOwn(from netip.AddrPort) bool {
 // connect checks a call's addresses, and joins its multicast group if it has one.
 func (r *Radio) connect(call *Call) (*link, error) {
 	l := &link{offNetwork: call.OffNetwork != nil, floorSSRC: cmp.Or(call.FloorSSRC.Value, r.config.SSRC), serverSSRC: call.ServerSSRC}
-	far, off := []Peer{{Floor: call.Floor, Media: call.Media}}, call.OffNetwork
+	far := []Peer{{Floor: call.Floor, Media: call.Media}}
+	off := call.OffNetwork
 	if off != nil {
 		if err := call.checkOffNetwork(); err != nil {
 			return nil, err
 		}
-		l.floor.own, l.media.own = sources(r.FloorAddr()), sources(r.MediaAddr())
+		l.floor.own = sources(r.FloorAddr())
+		l.media.own = sources(r.MediaAddr())
 		if len(off.Peers) > 0 {
 			far = off.Peers
 		}
@@ -53,7 +55,9 @@ func (r *Radio) connect(call *Call) (*link, error) {
 			return nil, err
 		}
 		if !l.floor.isOwn(end.Floor) && !slices.Contains(l.far, end) {
-			l.far, l.floor.to, l.media.to = append(l.far, end), append(l.floor.to, end.Floor), append(l.media.to, end.Media)
+			l.far = append(l.far, end)
+			l.floor.to = append(l.floor.to, end.Floor)
+			l.media.to = append(l.media.to, end.Media)
 		}
 	}
 	switch {

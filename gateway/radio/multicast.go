@@ -32,7 +32,8 @@ func (r *Radio) joinGroup(l *link, off *OffNetwork) error {
 		return errors.Join(err, floor.Close())
 	}
 	l.groups = []*net.UDPConn{floor, media}
-	fromFloor, fromMedia := multicast(floor, group.Floor.Addr(), device), multicast(media, group.Media.Addr(), device)
+	fromFloor := multicast(floor, group.Floor.Addr(), device)
+	fromMedia := multicast(media, group.Media.Addr(), device)
 	r.readers.Go(func() { r.read(fromFloor, r.receiveFloor) })
 	r.readers.Go(func() { r.read(fromMedia, r.receiveVoice) })
 	return nil
@@ -86,16 +87,21 @@ func subscribe(sender *net.UDPConn, group netip.AddrPort, device *net.Interface,
 	var out, in multicastOptions
 	if group.Addr().Is4() {
 		v4 := ipv4.NewPacketConn(sender)
-		out, in, err = v4, ipv4.NewPacketConn(receiver), v4.SetMulticastTTL(hops)
+		out = v4
+		in = ipv4.NewPacketConn(receiver)
+		err = v4.SetMulticastTTL(hops)
 	} else {
 		v6 := ipv6.NewPacketConn(sender)
-		out, in, err = v6, ipv6.NewPacketConn(receiver), v6.SetMulticastHopLimit(hops)
+		out = v6
+		in = ipv6.NewPacketConn(receiver)
+		err = v6.SetMulticastHopLimit(hops)
 	}
 	if device != nil {
 		err = errors.Join(err, out.SetMulticastInterface(device))
 	}
 	// Other radios on this host hear by loopback, which some systems take from the sender and some from the receiver.
-	if err = errors.Join(err, out.SetMulticastLoopback(true), in.SetMulticastLoopback(true)); err != nil {
+	err = errors.Join(err, out.SetMulticastLoopback(true), in.SetMulticastLoopback(true))
+	if err != nil {
 		return nil, errors.Join(fmt.Errorf("sending to the group %v: %w", group, err), receiver.Close())
 	}
 	return receiver, nil

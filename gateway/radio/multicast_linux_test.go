@@ -38,7 +38,8 @@ func newHost(t *testing.T) *host {
 	t.Helper()
 	h := &host{t: t}
 	err := aside(func() (err error) {
-		if h.space, err = netns.New(); err != nil {
+		h.space, err = netns.New()
+		if err != nil {
 			return err
 		}
 		// With no duplicate address detection, IPv6 is usable at once.
@@ -133,7 +134,8 @@ func TestMulticastAcrossNamespaces(t *testing.T) {
 				}
 			}
 			for _, step := range ann.history() {
-				e, header := step.Event, mcpt.Message{}
+				e := step.Event
+				header := mcpt.Message{}
 				if e.Received != nil {
 					header, _ = mcpt.Unmarshal(e.Received.Packet)
 				}

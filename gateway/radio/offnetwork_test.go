@@ -44,8 +44,10 @@ func newJournalled(t *testing.T) *member {
 }
 
 func (m *member) listen(name string, config radio.Config) (err error) {
-	config.User, config.Journal = mcpt.URI(name), m.journal
-	if m.Radio, err = radio.Listen(config); err == nil {
+	config.User = mcpt.URI(name)
+	config.Journal = m.journal
+	m.Radio, err = radio.Listen(config)
+	if err == nil {
 		m.t.Cleanup(func() { testkit.Must(m.t, m.Close()) })
 	}
 	return err
@@ -63,11 +65,13 @@ func newGroup(t *testing.T, timers radio.Timers, off radio.OffNetwork, call radi
 	t.Helper()
 	for _, name := range names {
 		m := newMember(t, name, radio.Config{Timers: timers})
-		members, off.Peers = append(members, m), append(off.Peers, radio.Peer{Floor: m.FloorAddr(), Media: m.MediaAddr()})
+		members = append(members, m)
+		off.Peers = append(off.Peers, radio.Peer{Floor: m.FloorAddr(), Media: m.MediaAddr()})
 	}
 	for i, m := range slices.Backward(members) {
 		own := call
-		own.OffNetwork, own.ImplicitRequest = &off, call.ImplicitRequest && i == 0
+		own.OffNetwork = &off
+		own.ImplicitRequest = call.ImplicitRequest && i == 0
 		testkit.Must(t, m.Join(own))
 	}
 	return members
@@ -139,7 +143,8 @@ func wantActivity(t *testing.T, steps []events.Step, want string) {
 	t.Helper()
 	var tracker activity.Tracker
 	bursts, requests := activity.Page[activity.Burst]{}, activity.Page[activity.Request]{}
-	bursts.Limit, requests.Limit = 100, 100
+	bursts.Limit = 100
+	requests.Limit = 100
 	for i := range steps {
 		changes := tracker.Step(0, &steps[i])
 		for _, b := range changes.Bursts {
@@ -263,7 +268,8 @@ func TestATalkerIsForgottenT203AfterItsLastPacket(t *testing.T) {
 	for _, step := range ben.history() {
 		switch e := step.Event; {
 		case e.Voice != nil:
-			last, packets = e, packets+max(e.Voice.More, 1)
+			last = e
+			packets = packets + max(e.Voice.More, 1)
 		case e.Elapsed != nil:
 			expiry = e
 		}

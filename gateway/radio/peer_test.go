@@ -65,7 +65,8 @@ func addr(conn *net.UDPConn) netip.AddrPort { return conn.LocalAddr().(*net.UDPA
 
 func (p *peer) join(call radio.Call) {
 	p.t.Helper()
-	call.Floor, call.Media = addr(p.floor), addr(p.media)
+	call.Floor = addr(p.floor)
+	call.Media = addr(p.media)
 	testkit.Must(p.t, p.radio.Join(call))
 }
 

@@ -33,9 +33,11 @@ func (r *Radio) UseKey(key srtcp.Key) error {
 	return r.changeKeys(key, func(cipher *srtcp.Cipher) {
 		k := &r.keys
 		if k.current != nil && k.current.Fingerprint() != cipher.Fingerprint() {
-			k.replaced, k.replacedUntil = k.current, r.now().Add(call.KeyGrace)
+			k.replaced = k.current
+			k.replacedUntil = r.now().Add(call.KeyGrace)
 		}
-		k.current, k.offered = cipher, nil
+		k.current = cipher
+		k.offered = nil
 	})
 }
 
@@ -81,10 +83,12 @@ func (r *Radio) reserve() error {
 		if first < max(k.end, 1) || first > events.MaxSRTCPIndex {
 			return fmt.Errorf("reserving SRTCP indices: %d is out of range, or was given before", first)
 		}
-		k.next, k.end = first, first+indexBlock
+		k.next = first
+		k.end = first + indexBlock
 	case k.end == 0:
 		// Two runs that drew the same SSRC are then unlikely to meet in their indices too.
-		k.next, k.end = 1+rand.N(events.MaxSRTCPIndex/2), events.MaxSRTCPIndex
+		k.next = 1 + rand.N(events.MaxSRTCPIndex/2)
+		k.end = events.MaxSRTCPIndex
 	default:
 		return srtcp.ErrExhausted
 	}
@@ -94,7 +98,8 @@ func (r *Radio) reserve() error {
 // writeFloor sends RTCP, under the key if there is one. What cannot be protected is not sent.
 func (r *Radio) writeFloor(packet []byte) (err error) {
 	if k := &r.keys; k.current != nil {
-		if err = r.reserve(); err == nil {
+		err = r.reserve()
+		if err == nil {
 			packet, err = k.current.Protect(packet, k.next)
 			k.next++
 		}
@@ -129,7 +134,8 @@ func (r *Radio) open(datagram []byte) (packets []byte, ok bool) {
 // fresh takes a verified datagram's index, unless it was taken before, or the
 // datagram is the radio's own or from another call that has the key.
 func (r *Radio) fresh(cipher *srtcp.Cipher, datagram []byte) bool {
-	k, server := &r.keys, r.link.serverSSRC
+	k := &r.keys
+	server := r.link.serverSSRC
 	label, _ := srtcp.LabelOf(datagram) // it has been opened
 	stream := call.Stream{Fingerprint: cipher.Fingerprint(), SSRC: label.SSRC}
 	window, known := k.windows[stream]

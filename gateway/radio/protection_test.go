@@ -27,7 +27,8 @@ func keyNumbered(t *testing.T, n int) (srtcp.Key, *srtcp.Cipher) {
 
 func peerOf(t *testing.T, config radio.Config) *peer {
 	t.Helper()
-	config.User, config.Timers = "sip:ann@example.test", radio.Timers{T100: time.Hour, T101: time.Hour, T103: time.Hour}
+	config.User = "sip:ann@example.test"
+	config.Timers = radio.Timers{T100: time.Hour, T101: time.Hour, T103: time.Hour}
 	r, err := radio.Listen(config)
 	testkit.Must(t, err)
 	t.Cleanup(func() { testkit.Must(t, r.Close()) })
@@ -94,7 +95,8 @@ func TestAGivenSSRCNeedsIndicesThatLast(t *testing.T) {
 		if err == nil || !strings.Contains(err.Error(), "needs Indices") {
 			t.Errorf("joining: %v", err)
 		}
-		if p.join(radio.Call{FloorSSRC: floorSSRC}); p.radio.UseKey(key) == nil {
+		p.join(radio.Call{FloorSSRC: floorSSRC})
+		if p.radio.UseKey(key) == nil {
 			t.Error("it took the key later")
 		}
 	}

@@ -122,7 +122,8 @@ func (r *Radio) Join(call Call) error {
 		err    error
 	)
 	if !call.Key.IsZero() {
-		if cipher, err = r.cipher(call.Key, call.FloorSSRC.Present); err != nil {
+		cipher, err = r.cipher(call.Key, call.FloorSSRC.Present)
+		if err != nil {
 			return fmt.Errorf("radio: %w", err)
 		}
 	}
@@ -130,7 +131,8 @@ func (r *Radio) Join(call Call) error {
 	if err != nil {
 		return fmt.Errorf("radio: %w", err)
 	}
-	r.link, r.keys.current = link, cipher
+	r.link = link
+	r.keys.current = cipher
 	r.react(events.Event{Tuned: r.tuned(&call)})
 	if r.locations != nil {
 		r.react(events.Event{Control: &events.Control{Action: events.ActionLocate, Locations: r.locations}})
@@ -191,7 +193,9 @@ func (r *Radio) end(why error) {
 	if r.ended != nil {
 		return
 	}
-	r.ended, r.early, r.believed.MaySend = why, nil, false
+	r.ended = why
+	r.early = nil
+	r.believed.MaySend = false
 	for name := range r.timers {
 		r.stopTimer(name)
 	}

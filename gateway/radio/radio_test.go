@@ -187,7 +187,8 @@ func TestUnreadChannelsOverflowWithoutBlocking(t *testing.T) {
 
 func TestLifeCycle(t *testing.T) {
 	p := newPeer(t, "127.0.0.1", radio.Timers{})
-	r, never := p.radio, func(radio.Status) bool { return false }
+	r := p.radio
+	never := func(radio.Status) bool { return false }
 	wantError(t, r.Press(), radio.ErrNoCall)
 	p.join(radio.Call{ImplicitRequest: true, Granted: true})
 	testkit.Must(t, r.SendVoice([]byte("x")))

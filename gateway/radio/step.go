@@ -55,7 +55,8 @@ func (r *Radio) fold(batch []events.Event) (result outcome, err error) {
 	for i := range steps {
 		s := &steps[i]
 		s.Event = batch[i]
-		if s.Decisions, s.outputs, err = r.handset.Decide(&s.Event); err != nil {
+		s.Decisions, s.outputs, err = r.handset.Decide(&s.Event)
+		if err != nil {
 			return result, r.fail(err)
 		}
 		s.status = r.handset.Status()
@@ -82,7 +83,8 @@ func (r *Radio) carryOut(s *decided) (result outcome, err error) {
 	for _, out := range s.outputs {
 		switch out.Kind {
 		case participant.Send:
-			result.sent, err = true, errors.Join(err, r.send(out.Message))
+			result.sent = true
+			err = errors.Join(err, r.send(out.Message))
 		case participant.StartTimer:
 			r.startTimer(out.Timer)
 		case participant.StopTimer:
@@ -99,8 +101,10 @@ func (r *Radio) carryOut(s *decided) (result outcome, err error) {
 			result.discarded = true
 		}
 	}
-	before, was := r.status(), r.believed
-	r.believed, result.state = s.status, s.status.State
+	before := r.status()
+	was := r.believed
+	r.believed = s.status
+	result.state = s.status.State
 	if was.State != s.status.State || was.Offered != s.status.Offered || !slices.Equal(was.Talkers, s.status.Talkers) {
 		r.stretches = nil
 	}
@@ -140,7 +144,8 @@ func (r *Radio) expire(run participant.Running) {
 	if r.timers[run.Timer].run != run {
 		return
 	}
-	if _, _ = r.fold(r.heldVoice()); r.timers[run.Timer].run != run {
+	_, _ = r.fold(r.heldVoice())
+	if r.timers[run.Timer].run != run {
 		return
 	}
 	delete(r.timers, run.Timer)

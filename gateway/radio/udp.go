@@ -21,7 +21,8 @@ type datagram struct {
 
 func listen(addr netip.AddrPort) (*net.UDPConn, error) {
 	network := "udp"
-	if addr = unmap(addr); addr.Addr().Is4() {
+	addr = unmap(addr)
+	if addr.Addr().Is4() {
 		network = "udp4"
 	}
 	return net.ListenUDP(network, net.UDPAddrFromAddrPort(addr))

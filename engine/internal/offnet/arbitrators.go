@@ -45,9 +45,11 @@ func (r *Radio) Believes(ssrc mcpt.SSRC) bool {
 func (r *Radio) Follow(ssrc mcpt.SSRC) {
 	switch a := &r.arbitrators; {
 	case mcpt.Is(a.candidate.SSRC, ssrc):
-		a.current, a.candidate = a.candidate, participant.Talker{}
+		a.current = a.candidate
+		a.candidate = participant.Talker{}
 	case !r.IsCurrent(ssrc):
-		a.current, a.candidate = participant.Talker{SSRC: mcpt.Some(ssrc)}, participant.Talker{}
+		a.current = participant.Talker{SSRC: mcpt.Some(ssrc)}
+		a.candidate = participant.Talker{}
 	}
 	r.arbitrators.heard = r.now
 }
@@ -56,13 +58,17 @@ func (r *Radio) Follow(ssrc mcpt.SSRC) {
 func (r *Radio) Appoint(claim Claim) {
 	a := &r.arbitrators
 	a.current = participant.Talker{User: claim.User, SSRC: mcpt.Some(claim.SSRC)}
-	a.candidate, a.heard, r.indicator = participant.Talker{}, r.now, claim.Type
+	a.candidate = participant.Talker{}
+	a.heard = r.now
+	r.indicator = claim.Type
 	r.endTrail(claim.SSRC)
 }
 
 // Forget clears both stored SSRCs.
 func (r *Radio) Forget() {
-	r.arbitrators.current, r.arbitrators.candidate, r.indicator = participant.Talker{}, participant.Talker{}, 0
+	r.arbitrators.current = participant.Talker{}
+	r.arbitrators.candidate = participant.Talker{}
+	r.indicator = 0
 }
 
 // Render plays an RTP packet, whose source thereby is the current arbitrator (7.2.3.4.6).
@@ -80,12 +86,14 @@ func (r *Radio) Render(source mcpt.SSRC) {
 // NoteGrant stores the sender of a Granted or a Taken as the current arbitrator
 // and its grantee as the candidate, and tells the user of a new talker.
 func (r *Radio) NoteGrant(message *mcpt.Message) {
-	a, grantee := &r.arbitrators, Grantee(message)
+	a := &r.arbitrators
+	grantee := Grantee(message)
 	known := a.talker() == grantee
 	r.Follow(message.SSRC)
 	r.Trail(message.SSRC)
 	r.endTrail(grantee.SSRC.Value)
-	a.candidate, r.indicator = grantee, message.Indicator.Value
+	a.candidate = grantee
+	r.indicator = message.Indicator.Value
 	if message.Type == mcpt.Taken || grantee.SSRC.Value == message.SSRC {
 		r.Follow(grantee.SSRC.Value)
 	}

@@ -48,7 +48,8 @@ func NewRadio(user mcpt.URI, ssrc mcpt.SSRC, group Group) Radio {
 // stale expiry, the radio's own traffic, a request that names nobody, or
 // anything after the call's release.
 func (r *Radio) Begin(now time.Time, in *Input) bool {
-	r.now, r.outputs = now, nil
+	r.now = now
+	r.outputs = nil
 	switch {
 	case r.released:
 		return in.Kind == participant.Establish
@@ -110,7 +111,8 @@ func (r *Radio) Enter(state participant.State, keep ...participant.TimerName) {
 
 // Establish takes the call's settings, and reports whether this radio began the call by asking for the floor.
 func (r *Radio) Establish(in *Input) (originating bool) {
-	r.Call, r.released = in.Call, false
+	r.Call = in.Call
+	r.released = false
 	return r.originated()
 }
 
@@ -137,12 +139,18 @@ func (r *Radio) ReleaseCall() {
 
 // Press takes a new request from the user.
 func (r *Radio) Press(request participant.Request) {
-	r.request, r.Held = request, true
-	r.denied, r.revoked = mcpt.Optional[mcpt.Cause]{}, mcpt.Optional[mcpt.Cause]{}
+	r.request = request
+	r.Held = true
+	r.denied = mcpt.Optional[mcpt.Cause]{}
+	r.revoked = mcpt.Optional[mcpt.Cause]{}
 }
 
 // DropRequest spends the press, and gives up any place and any queue.
-func (r *Radio) DropRequest() { r.Held, r.Position, r.Queue = false, 0, nil }
+func (r *Radio) DropRequest() {
+	r.Held = false
+	r.Position = 0
+	r.Queue = nil
+}
 
 // Denied tells the user of a Deny.
 func (r *Radio) Denied(deny *mcpt.Message) {
@@ -152,19 +160,22 @@ func (r *Radio) Denied(deny *mcpt.Message) {
 
 // Refuse turns the user down without a Deny from anybody.
 func (r *Radio) Refuse(cause mcpt.Cause) {
-	r.denied, r.Held = mcpt.Some(cause), false
+	r.denied = mcpt.Some(cause)
+	r.Held = false
 	r.Notify(participant.FloorDenied, nil)
 }
 
 // Revoke tells the user that the burst was ended for them.
 func (r *Radio) Revoke(cause mcpt.Cause, request *mcpt.Message) {
-	r.revoked, r.Held = mcpt.Some(cause), false
+	r.revoked = mcpt.Some(cause)
+	r.Held = false
 	r.Notify(participant.FloorRevoked, request)
 }
 
 // Placed tells the user the request's place in the queue.
 func (r *Radio) Placed(position mcpt.Position, news *mcpt.Message) {
-	if r.Position = position; position == 0 {
+	r.Position = position
+	if position == 0 {
 		r.Position = mcpt.PositionUnknown
 	}
 	r.Notify(participant.RequestQueued, news)

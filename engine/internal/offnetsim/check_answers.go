@@ -29,7 +29,8 @@ func checkAnswers(h *history, tally *Tally) *finding {
 		s := &h.steps[i]
 		r := &requests[s.radio]
 		if s.presses() && !r.open {
-			*r, latest = request{at: s.at, open: true}, s.at
+			*r = request{at: s.at, open: true}
+			latest = s.at
 		}
 		if r.open && !r.answered {
 			wait := s.at - max(r.at, h.calm)
@@ -66,7 +67,8 @@ func checkRest(h *history, _ *Tally) *finding {
 		if s.at < h.rested {
 			states[s.radio] = s.state
 		} else {
-			probed, granted = probed || s.presses(), granted || s.talking
+			probed = probed || s.presses()
+			granted = granted || s.talking
 		}
 	}
 	for radio, state := range states {

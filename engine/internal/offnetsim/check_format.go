@@ -36,27 +36,37 @@ func (h *history) wellFormed(packet []byte, sender identity) error {
 		return fmt.Errorf("%d octets do not fit one datagram", len(packet))
 	}
 	// The message is built again from only what it must and may have.
-	want, complete := mcpt.Message{Type: m.Type, SSRC: sender.ssrc, User: sender.user}, true
+	want := mcpt.Message{Type: m.Type, SSRC: sender.ssrc, User: sender.user}
+	complete := true
 	switch m.Type {
 	case mcpt.Request:
-		want.Priority, want.Indicator = m.Priority, m.Indicator
+		want.Priority = m.Priority
+		want.Indicator = m.Indicator
 		complete = m.Has(mcpt.QueueingSupported) == h.scenario.group.Queueing
 	case mcpt.Granted:
-		want.User, want.AudioSSRC, want.Priority, want.Duration = m.User, m.AudioSSRC, m.Priority, m.Duration
-		want.Queue, want.Indicator = m.Queue, m.Indicator
+		want.User = m.User
+		want.AudioSSRC = m.AudioSSRC
+		want.Priority = m.Priority
+		want.Duration = m.Duration
+		want.Queue = m.Queue
+		want.Indicator = m.Indicator
 		complete = h.exists(m.User, m.AudioSSRC.Value) && m.Priority.Present && m.Duration.Present && h.soundQueue(&m)
 	case mcpt.Taken:
-		want.AudioSSRC, want.Indicator = mcpt.Some(sender.ssrc), m.Indicator
+		want.AudioSSRC = mcpt.Some(sender.ssrc)
+		want.Indicator = m.Indicator
 		complete = h.scenario.design == Standard
 	case mcpt.Deny:
-		want.User, want.Cause = m.User, m.Cause
+		want.User = m.User
+		want.Cause = m.Cause
 		complete = m.User != "" && slices.Contains([]mcpt.Cause{1, 5, 7}, m.Cause.Value)
 	case mcpt.Release:
 		want.Indicator = m.Indicator
 	case mcpt.PositionRequest:
 		complete = h.scenario.design == Standard
 	case mcpt.PositionInfo:
-		want.QueuedUser, want.AudioSSRC, want.QueueInfo = m.QueuedUser, m.AudioSSRC, m.QueueInfo
+		want.QueuedUser = m.QueuedUser
+		want.AudioSSRC = m.AudioSSRC
+		want.QueueInfo = m.QueueInfo
 		complete = h.exists(m.QueuedUser, m.AudioSSRC.Value) && m.QueueInfo.Value.Position != 0
 	default:
 		complete = false
@@ -74,7 +84,8 @@ func (h *history) exists(user mcpt.URI, ssrc mcpt.SSRC) bool {
 
 // soundQueue demands places from 1, real users, each once and not the grantee, and no more than the limit.
 func (h *history) soundQueue(granted *mcpt.Message) bool {
-	group, seen := h.scenario.group, []mcpt.URI{granted.User}
+	group := h.scenario.group
+	seen := []mcpt.URI{granted.User}
 	for i, entry := range granted.Queue.Value {
 		if int(entry.Info.Position) != i+1 || !h.exists(entry.User, entry.SSRC) || slices.Contains(seen, entry.User) {
 			return false

@@ -15,7 +15,8 @@ type rank struct {
 }
 
 func (h *history) rankOf(s *step) rank {
-	group, request := h.scenario.group, s.input.Request
+	group := h.scenario.group
+	request := s.input.Request
 	r := rank{priority: request.Priority}
 	if limit, capped := group.UserPriority[h.radios[s.radio].user]; capped {
 		r.priority = min(r.priority, limit)
@@ -60,14 +61,18 @@ func checkOrder(h *history, _ *Tally) *finding {
 		s := &h.steps[i]
 		me := &all[s.radio]
 		if s.presses() && !me.open {
-			me.rank, me.open = h.rankOf(s), true
+			me.rank = h.rankOf(s)
+			me.open = true
 		}
 		if text := h.misorder(s, all); text != "" {
 			return found(s.at, "%s %s", h.name(s.radio), text)
 		}
-		switch me.talking = s.talking; {
+		me.talking = s.talking
+		switch {
 		case s.kind == participant.Release:
-			me.open, me.queued, me.released = false, 0, s.at
+			me.open = false
+			me.queued = 0
+			me.released = s.at
 		case s.tells(participant.FloorGranted):
 			me.queued = 0
 		case s.tells(participant.RequestQueued) && me.queued == 0:

@@ -25,7 +25,8 @@ type spell struct {
 func (h *history) spells() []spell {
 	spells := []spell{{to: h.ended}}
 	for i := range h.steps {
-		s, last := &h.steps[i], &spells[len(spells)-1]
+		s := &h.steps[i]
+		last := &spells[len(spells)-1]
 		if s.talking == slices.Contains(last.talkers, s.radio) {
 			continue
 		}
@@ -47,7 +48,8 @@ func checkTalkers(h *history, tally *Tally) *finding {
 			since = s.to
 			continue
 		}
-		a, b := h.name(s.talkers[0]), h.name(s.talkers[1])
+		a := h.name(s.talkers[0])
+		b := h.name(s.talkers[1])
 		if h.scenario.faultless() {
 			return found(s.from, "%s and %s both talk, though nothing was lost", a, b)
 		}

@@ -53,31 +53,38 @@ func Compare(design Design, loss, runs int) (Comparison, *Failure) {
 // addWaits counts the floor as free if nobody else wants it, and follows the
 // wait to whoever talks next, who after a race need not be the first to press.
 func (c *Comparison) addWaits(h *history) {
-	wants, talking := make([]bool, len(h.radios)), make([]bool, len(h.radios))
+	wants := make([]bool, len(h.radios))
+	talking := make([]bool, len(h.radios))
 	queued := make([]bool, len(h.radios))
 	var waiting *Samples
 	var since time.Duration
 	for i := 0; i < len(h.steps) && h.steps[i].at < h.scenario.storm; i++ {
 		s := &h.steps[i]
-		r, wasTalking := s.radio, talking[s.radio]
-		switch talking[r] = s.talking; {
+		r := s.radio
+		wasTalking := talking[s.radio]
+		talking[r] = s.talking
+		switch {
 		case s.presses():
 			if !slices.Contains(wants, true) {
-				waiting, since = &c.Access, s.at
+				waiting = &c.Access
+				since = s.at
 			}
 			wants[r] = true
 		case s.kind == participant.Release:
-			wants[r], queued[r] = false, false
+			wants[r] = false
+			queued[r] = false
 			if !slices.Contains(wants, true) {
 				waiting = nil
 			} else if wasTalking && slices.Contains(queued, true) && !slices.Contains(talking, true) {
-				waiting, since = &c.HandOver, s.at
+				waiting = &c.HandOver
+				since = s.at
 			}
 		case s.tells(participant.RequestQueued):
 			queued[r] = true
 		}
 		if s.talking && !wasTalking && waiting != nil {
-			*waiting, waiting = append(*waiting, s.at-since), nil
+			*waiting = append(*waiting, s.at-since)
+			waiting = nil
 		}
 	}
 }
@@ -91,13 +98,16 @@ func (c *Comparison) addOverlap(h *history) {
 		}
 		for _, r := range s.talkers {
 			if !slices.Contains(before, r) {
-				c.Bursts, counted[r] = c.Bursts+1, false
+				c.Bursts = c.Bursts + 1
+				counted[r] = false
 			}
 			if len(s.talkers) > 1 && !counted[r] {
-				c.Overlapped, counted[r] = c.Overlapped+1, true
+				c.Overlapped = c.Overlapped + 1
+				counted[r] = true
 			}
 		}
-		if before = s.talkers; len(s.talkers) > 0 {
+		before = s.talkers
+		if len(s.talkers) > 0 {
 			c.Talk += s.to - s.from
 		}
 		if len(s.talkers) > 1 {

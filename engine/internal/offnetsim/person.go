@@ -50,7 +50,8 @@ func (r *radio) press() {
 
 func (r *radio) pressWith(request participant.Request) {
 	r.plan++
-	r.wants, r.aware = true, false
+	r.wants = true
+	r.aware = false
 	r.step(participant.Input{Kind: participant.Press, Request: request})
 }
 

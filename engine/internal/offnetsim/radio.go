@@ -79,9 +79,12 @@ func (r *radio) step(in participant.Input) {
 	wasTalking := r.talking
 	if s.eventful() {
 		status := r.machine.Status()
-		r.state, r.talking, r.offered = status.State, status.MaySend, status.Offered
+		r.state = status.State
+		r.talking = status.MaySend
+		r.offered = status.Offered
 	}
-	s.state, s.talking = r.state, r.talking
+	s.state = r.state
+	s.talking = r.talking
 	for i := range outputs {
 		r.carryOut(&outputs[i], &s)
 	}
@@ -97,14 +100,16 @@ func (r *radio) carryOut(out *participant.Output, s *step) {
 	switch out.Kind {
 	case participant.Send:
 		packet, _ := out.Message.Marshal() // checkFormat reports one that does not encode
-		if s.packets = append(s.packets, packet); packet != nil {
+		s.packets = append(s.packets, packet)
+		if packet != nil {
 			r.broadcast(r, packet)
 		}
 	case participant.Forward:
 		r.broadcast(r, nil)
 	case participant.StartTimer:
 		t := r.timer(out.Timer.Name)
-		t.run, t.running = out.Timer, true
+		t.run = out.Timer
+		t.running = true
 		r.book(t)
 	case participant.StopTimer:
 		r.timer(out.Timer.Name).running = false

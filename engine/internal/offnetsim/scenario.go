@@ -45,9 +45,11 @@ func drawScenario(design Design, d dice) *scenario {
 	}
 	switch kind := d.IntN(20); {
 	case kind < 2:
-		s.call.Private, s.radios = true, 2
+		s.call.Private = true
+		s.radios = 2
 	case kind == 2:
-		s.call.Type, s.originated = mcpt.BroadcastCall, true
+		s.call.Type = mcpt.BroadcastCall
+		s.originated = true
 	case kind == 3:
 		s.call.Type = virtual.Pick(d, mcpt.EmergencyCall, mcpt.ImminentPerilCall)
 	}
@@ -57,7 +59,8 @@ func drawScenario(design Design, d dice) *scenario {
 	}
 	if d.Percent(75) {
 		s.faults = drawFaults(d)
-		s.partitions, s.vanishings = virtual.Pick(d, 0, 1, 2), virtual.Pick(d, 0, 0, 1, 2)
+		s.partitions = virtual.Pick(d, 0, 1, 2)
+		s.vanishings = virtual.Pick(d, 0, 0, 1, 2)
 	}
 	return s
 }

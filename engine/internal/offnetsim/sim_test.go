@@ -56,7 +56,8 @@ func TestSeeds(t *testing.T) {
 			for i := range Seed(count) {
 				if failure := Run(design, Seed(*firstSeed)+i, &tally); failure != nil {
 					t.Error(report(failure))
-					if failed++; failed == *failures {
+					failed++
+					if failed == *failures {
 						t.FailNow()
 					}
 				}

@@ -25,7 +25,8 @@ func (d Design) Arbitrary(t *testing.T) {
 		b := &bench{radios: []*radio{r}}
 		for range 300 {
 			in := arbitraryInput(dice)
-			if b.now = b.now.Add(time.Duration(dice.IntN(100)) * time.Millisecond); in.Kind == participant.Expire && len(r.timers) > 0 {
+			b.now = b.now.Add(time.Duration(dice.IntN(100)) * time.Millisecond)
+			if in.Kind == participant.Expire && len(r.timers) > 0 {
 				in.Timer = r.timers[dice.IntN(len(r.timers))]
 				r.forget(in.Timer.Timer)
 			}
@@ -61,7 +62,8 @@ func arbitraryInput(dice *rand.Rand) participant.Input {
 		return oneOf(dice, "", "ann", "ann", "ben", longest, mcpt.URI(fmt.Sprint(dice.IntN(300))))
 	}
 	ssrc := func() mcpt.SSRC { return oneOf[mcpt.SSRC](dice, 0, 0xa, 0xb, 0xb, 0xc) }
-	priority, bits := oneOf[mcpt.Priority](dice, 0, 0, 1, 255), mcpt.Indicator(dice.Uint32()&dice.Uint32())
+	priority := oneOf[mcpt.Priority](dice, 0, 0, 1, 255)
+	bits := mcpt.Indicator(dice.Uint32() & dice.Uint32())
 	in := participant.Input{
 		Kind:    oneOf(dice, participant.Receive, participant.Receive, participant.Receive, participant.Expire, oneOf(dice, commands...)),
 		Call:    participant.Call{ImplicitRequest: dice.IntN(2) == 0, Private: dice.IntN(4) == 0, Type: bits},

@@ -107,7 +107,8 @@ func (b *bench) wait(t *testing.T, length time.Duration) {
 		for _, r := range b.radios {
 			for _, run := range r.timers {
 				if run.Deadline.Before(next.Deadline) {
-					owner, next = r, run
+					owner = r
+					next = run
 				}
 			}
 		}

@@ -123,24 +123,31 @@ func (o options) input(command string) participant.Input {
 // message builds one from=NAME and to=NAME, by default from ben to ann. With
 // "literal" it has the fields that the letter of 7.2.3.5.4 and 7.2.3.5.7 gives it.
 func (o options) message(kind mcpt.Type) mcpt.Message {
-	from, to := cmp.Or(o.text("from"), "ben"), cmp.Or(o.text("to"), "ann")
+	from := cmp.Or(o.text("from"), "ben")
+	to := cmp.Or(o.text("to"), "ann")
 	m := mcpt.Message{Type: kind, SSRC: o.ssrc(from), User: mcpt.URI(from), Priority: o.priority("priority")}
 	m.Indicator = mcpt.Optional[mcpt.Indicator]{Value: o.bits(), Present: o.bits() != 0}
 	switch kind {
 	case mcpt.Granted:
-		m.User, m.AudioSSRC, m.Queue = mcpt.URI(to), mcpt.Some(o.ssrc(to)), o.queue()
+		m.User = mcpt.URI(to)
+		m.AudioSSRC = mcpt.Some(o.ssrc(to))
+		m.Queue = o.queue()
 		if o.has("literal") {
-			m.SSRC, m.AudioSSRC = o.ssrc(to), mcpt.Optional[mcpt.SSRC]{}
+			m.SSRC = o.ssrc(to)
+			m.AudioSSRC = mcpt.Optional[mcpt.SSRC]{}
 		}
 	case mcpt.Taken:
 		m.AudioSSRC = mcpt.Some(m.SSRC)
 	case mcpt.Deny:
-		m.User, m.Cause = mcpt.URI(to), mcpt.Some(mcpt.Cause(max(1, o.octet(o.text("cause")))))
+		m.User = mcpt.URI(to)
+		m.Cause = mcpt.Some(mcpt.Cause(max(1, o.octet(o.text("cause")))))
 	case mcpt.PositionInfo:
-		m.QueuedUser, m.AudioSSRC = mcpt.URI(to), mcpt.Some(o.ssrc(to))
+		m.QueuedUser = mcpt.URI(to)
+		m.AudioSSRC = mcpt.Some(o.ssrc(to))
 		m.QueueInfo = mcpt.Some(mcpt.QueueInfo{Position: mcpt.Position(max(1, o.octet(o.text("place"))))})
 		if o.has("literal") {
-			m.User, m.QueuedUser = m.QueuedUser, ""
+			m.User = m.QueuedUser
+			m.QueuedUser = ""
 		}
 	}
 	if o.has("nameless") {
