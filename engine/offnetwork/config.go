@@ -26,11 +26,11 @@ type Group = offnet.Group
 // The timers of 11.1.2.
 const (
 	T201 participant.TimerName = "T201"
-	T203 participant.TimerName = "T203"
+	T203 participant.TimerName = offnet.T203
 	T204 participant.TimerName = "T204"
 	T205 participant.TimerName = "T205"
-	T206 participant.TimerName = "T206"
-	T207 participant.TimerName = "T207"
+	T206 participant.TimerName = offnet.T206
+	T207 participant.TimerName = offnet.T207
 	T230 participant.TimerName = "T230"
 	T233 participant.TimerName = "T233"
 )
@@ -71,6 +71,3 @@ func (c Config) withDefaults() Config {
 	n.C205 = cmp.Or(n.C205, 4)
 	return c
 }
-
-// burst is the longest that a talker keeps the floor.
-func (t *Timers) burst() time.Duration { return t.T206 + t.T207 }

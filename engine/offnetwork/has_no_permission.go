@@ -29,10 +29,8 @@ func (m *machine) inHasNoPermission(in *offnet.Input) {
 func (m *machine) enterHasNoPermission() {
 	m.DropRequest()
 	m.Enter(HasNoPermission, T203)
-	m.awaitMedia()
+	m.AwaitMedia()
 }
-
-func (m *machine) awaitMedia() { m.Start(T203, m.timers.T203, 0) }
 
 // listen plays a packet of the talker's voice (7.2.3.4.6).
 func (m *machine) listen(clause events.Clause, source mcpt.SSRC) {
@@ -48,15 +46,15 @@ func (m *machine) floorTaken(clause events.Clause, message *mcpt.Message) {
 	m.enterHasNoPermission()
 }
 
-// floorReleased ends the burst at the arbitrator's word (7.2.3.4.3).
+// floorReleased acts on the arbitrator's Release (7.2.3.4.3).
 func (m *machine) floorReleased(release *mcpt.Message) {
 	m.Under("7.2.3.4.3")
 	m.NoteRelease(release)
 	m.enterSilence()
 }
 
-// decline withdraws a request that the arbitrator has and this radio has not, as
-// in 7.2.3.8.5. Left alone, its grant would keep the floor unused until T233 ran out.
+// decline withdraws, as in 7.2.3.8.5, a request that the arbitrator still holds after
+// this radio has given it up. Its grant would keep the floor unused until T233 ran out.
 func (m *machine) decline(in *offnet.Input) {
 	m.Under("7.2.3.8.5")
 	m.SendRelease(0)

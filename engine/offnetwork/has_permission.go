@@ -30,7 +30,7 @@ func (m *machine) inHasPermission(in *offnet.Input) {
 		m.Under("7.2.3.5.8")
 		m.SendPosition(message)
 	case in.ExpiryOf(T206):
-		m.warnTalker()
+		m.WarnTalker()
 	case in.ExpiryOf(T207):
 		m.stopTalkingExpired()
 	case contested && rival > m.SSRC:
@@ -38,15 +38,6 @@ func (m *machine) inHasPermission(in *offnet.Input) {
 	default:
 		m.discard()
 	}
-}
-
-// enterHasPermission starts T206 at once (7.2.3.5.1), so that a radio that sends
-// no voice cannot keep the floor for ever.
-func (m *machine) enterHasPermission() {
-	m.Position = 0
-	m.Appoint(m.Own())
-	m.Enter(HasPermission)
-	m.Start(T206, m.timers.T206, 0)
 }
 
 // releaseFloor ends a burst that nobody is waiting to follow (7.2.3.5.5, 7.2.3.5.11).
@@ -68,14 +59,7 @@ func (m *machine) sendRelease() {
 func (m *machine) preempted(request *mcpt.Message) {
 	m.Under("7.2.3.5.7")
 	m.Revoke(mcpt.RevokePreempted, request)
-	m.enterPendingGranted(grant{to: m.ClaimIn(request)})
-}
-
-// warnTalker says that the burst is nearly at its limit (7.2.3.5.9).
-func (m *machine) warnTalker() {
-	m.Under("7.2.3.5.9")
-	m.Notify(participant.StopTalkingSoon, nil)
-	m.Start(T207, m.timers.T207, 0)
+	m.enterPendingGranted(offnet.Grant{To: m.ClaimIn(request)})
 }
 
 // stopTalkingExpired ends a burst at its limit (7.2.3.5.10, 7.2.3.5.11).
@@ -92,8 +76,8 @@ func (m *machine) stopTalkingExpired() {
 }
 
 // yield resolves two talkers, as 7.1 promises but no clause does. RTP carries no
-// priority, so the lower SSRC stops, and its Release sends its listeners and its
-// queue to the other. An urgent talker asks again, which pre-empts a normal one.
+// priority, so the lower SSRC stops, and sends a Release so that its listeners and
+// waiters turn to the other. An urgent talker asks again, which pre-empts a normal one.
 func (m *machine) yield(in *offnet.Input) {
 	m.Under("7.1")
 	m.sendRelease()
@@ -108,5 +92,5 @@ func (m *machine) yield(in *offnet.Input) {
 		return
 	}
 	m.enterPendingRequest()
-	m.awaitMedia()
+	m.AwaitMedia()
 }

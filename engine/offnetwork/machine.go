@@ -27,19 +27,21 @@ const (
 // Machine is one off-network floor participant. It is not safe for concurrent use.
 type Machine struct{ m machine }
 
-// machine keeps the shared radio's methods out of Machine's.
+// machine is a type of its own, so that Machine does not export the methods of the embedded Radio.
 type machine struct {
 	offnet.Radio
 	timers   Timers
 	counters Counters
-	c201     events.Count // apart from T201's run, since voice resets it without a restart
-	grant    grant
+	c201     events.Count // not kept in T201's run, since voice resets the counter and not the timer
+	c205     events.Count // how often the grant has been sent
+	grant    offnet.Grant // in 'O: pending granted'
 }
 
 // New returns a participant in 'Start-stop'.
 func New(config Config) *Machine {
 	config = config.withDefaults()
-	radio := offnet.NewRadio(config.User, config.SSRC, config.Group)
+	lengths := offnet.Lengths{T203: config.Timers.T203, T206: config.Timers.T206, T207: config.Timers.T207}
+	radio := offnet.NewRadio(config.User, config.SSRC, config.Group, lengths)
 	return &Machine{machine{Radio: radio, timers: config.Timers, counters: config.Counters}}
 }
 
@@ -66,7 +68,7 @@ func (m *machine) step(now time.Time, in *offnet.Input) {
 		m.Under("7.2.3.9.2")
 		m.ReleaseCall()
 	case in.Kind == participant.Press && m.ReceiveOnly():
-		m.refuseInBroadcast()
+		m.RefuseInBroadcast()
 	case (m.State == Silence || m.State == HasNoPermission) && m.CountsOnMe(in):
 		m.decline(in)
 	default:

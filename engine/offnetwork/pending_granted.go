@@ -3,16 +3,8 @@ package offnetwork
 import (
 	"github.com/floorlog/floorlog/engine/internal/offnet"
 	"github.com/floorlog/floorlog/engine/participant"
-	"github.com/floorlog/floorlog/events"
 	"github.com/floorlog/floorlog/events/mcpt"
 )
-
-// grant is what 'O: pending granted' waits to see taken up.
-type grant struct {
-	to     offnet.Claim
-	queued bool         // so its user may have to press again
-	c205   events.Count // how often it has been sent
-}
 
 // inPendingGranted is 'O: pending granted' (7.2.3.7).
 func (m *machine) inPendingGranted(in *offnet.Input) {
@@ -41,20 +33,21 @@ func (m *machine) inPendingGranted(in *offnet.Input) {
 }
 
 // grantNext hands the floor to the head of the queue (7.2.3.5.6, 7.2.3.5.10, 7.2.3.7.7).
-func (m *machine) grantNext() { m.enterPendingGranted(grant{to: m.Queue[0], queued: true}) }
+func (m *machine) grantNext() { m.enterPendingGranted(m.NextGrant()) }
 
-func (m *machine) enterPendingGranted(g grant) {
+func (m *machine) enterPendingGranted(g offnet.Grant) {
 	m.grant = g
+	m.c205 = 0
 	m.Held = false
-	m.Appoint(g.to)
+	m.Appoint(g.To)
 	m.Enter(PendingGranted)
 	m.sendGrant()
 }
 
 func (m *machine) sendGrant() {
-	m.grant.c205++
-	m.SendGranted(m.grant.to, m.timers.burst())
-	m.Start(T205, m.timers.T205, m.grant.c205)
+	m.c205++
+	m.SendGranted(m.grant.To)
+	m.Start(T205, m.timers.T205, m.c205)
 }
 
 // grantUnanswered repeats the grant (7.2.3.7.3), then waits for the user (7.2.3.7.4)
@@ -62,12 +55,12 @@ func (m *machine) sendGrant() {
 // it may accept for as long as its own T233 runs.
 func (m *machine) grantUnanswered() {
 	switch {
-	case m.grant.c205 < m.counters.C205:
+	case m.c205 < m.counters.C205:
 		m.Under("7.2.3.7.3")
 		m.sendGrant()
-	case m.grant.queued || len(m.Queue) > 0:
+	case m.grant.FromQueue || len(m.Queue) > 0:
 		m.Under("7.2.3.7.4")
-		m.grant.c205 = 1
+		m.c205 = 1
 		m.Start(T233, m.timers.T233, 0)
 	default:
 		m.Under("7.2.3.7.5")

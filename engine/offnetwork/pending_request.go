@@ -72,17 +72,16 @@ func (m *machine) voiceWhilePending(source mcpt.SSRC) {
 		return
 	}
 	m.Under("7.2.3.6.2")
-	m.Render(source)
-	m.awaitMedia()
+	m.Play(source)
 }
 
-// requestQueued waits its turn (7.2.3.6.3).
+// requestQueued takes a place in the queue (7.2.3.6.3).
 func (m *machine) requestQueued(info *mcpt.Message) {
 	m.Under("7.2.3.6.3")
 	m.Follow(info.SSRC)
 	m.Placed(info.QueueInfo.Value.Position, info)
 	m.Enter(Queued, T203)
-	m.awaitMedia()
+	m.AwaitMedia()
 }
 
 // floorDenied ends the request (7.2.3.6.4, 7.2.3.8.4).
@@ -93,7 +92,7 @@ func (m *machine) floorDenied(clause events.Clause, deny *mcpt.Message) {
 	m.enterHasNoPermission()
 }
 
-// requestUnanswered asks again (7.2.3.6.9), and in the end takes the floor for idle (7.2.3.6.6).
+// requestUnanswered asks again (7.2.3.6.9), and in the end concludes that the floor is free and takes it (7.2.3.6.6).
 func (m *machine) requestUnanswered() {
 	if m.c201 < m.counters.C201 {
 		m.Under("7.2.3.6.9")
@@ -119,7 +118,7 @@ func (m *machine) requestGranted(granted *mcpt.Message) {
 func (m *machine) floorWon(granted *mcpt.Message) {
 	m.Notify(participant.FloorGranted, granted)
 	if m.Held {
-		m.enterHasPermission()
+		m.BeginBurst(HasPermission)
 		return
 	}
 	if granted == nil {
@@ -135,7 +134,7 @@ func (m *machine) floorWon(granted *mcpt.Message) {
 func (m *machine) takenWhilePending(clause events.Clause, message *mcpt.Message) {
 	m.Under(clause)
 	m.NoteGrant(message)
-	m.awaitMedia()
+	m.AwaitMedia()
 	if message.Type == mcpt.Taken {
 		m.SendRequest(m.Own())
 	}

@@ -68,13 +68,13 @@ func (m *machine) whileOffered(in *offnet.Input) {
 	case in.Kind == participant.Press:
 		m.acceptGrant()
 	case m.Voice(in):
-		m.offerLost("7.2.3.8.2", nil)
+		m.OfferLost("7.2.3.8.2", nil)
 		m.listen("7.2.3.8.2", in.Source)
 	case m.GrantsOther(in) && m.Believes(message.SSRC), in.Is(mcpt.Taken):
-		m.offerLost("7.2.3.8.9", message)
+		m.OfferLost("7.2.3.8.9", message)
 		m.floorTaken("7.2.3.8.9", message)
 	case in.Is(mcpt.Release) && m.IsCurrent(message.SSRC):
-		m.offerLost("7.2.3.8.7", message)
+		m.OfferLost("7.2.3.8.7", message)
 		m.enterSilence()
 	case in.Is(mcpt.Release):
 		m.Dequeue("7.2.3.5.3", message)
@@ -92,8 +92,7 @@ func (m *machine) whileOffered(in *offnet.Input) {
 func (m *machine) voiceWhileQueued(source mcpt.SSRC) {
 	m.Under("7.2.3.8.2")
 	expected := m.Expects(source)
-	m.Render(source)
-	m.awaitMedia()
+	m.Play(source)
 	if !expected {
 		m.enterPendingRequest()
 	}
@@ -118,8 +117,8 @@ func (m *machine) withdrawRequest() {
 	m.enterHasNoPermission()
 }
 
-// grantedFromQueue offers the floor to the user (7.2.3.8.6), for whom a button
-// that is still held answers. Repeats bring the queue up to date, but do not prolong the offer.
+// grantedFromQueue offers the floor to the user (7.2.3.8.6), or accepts it at once if the
+// button is still down. Repeats bring the queue up to date, but do not prolong the offer.
 func (m *machine) grantedFromQueue(granted *mcpt.Message) {
 	m.Under("7.2.3.8.6")
 	m.NoteGrant(granted)
@@ -139,20 +138,15 @@ func (m *machine) grantedFromQueue(granted *mcpt.Message) {
 
 // offerLapsed gives up a grant that the user did not take (7.2.3.8.7).
 func (m *machine) offerLapsed() {
-	m.offerLost("7.2.3.8.7", nil)
+	m.OfferLost("7.2.3.8.7", nil)
 	m.enterSilence()
-}
-
-func (m *machine) offerLost(clause events.Clause, news *mcpt.Message) {
-	m.Under(clause)
-	m.Notify(participant.FloorLost, news)
 }
 
 // acceptGrant starts the burst (7.2.3.8.8).
 func (m *machine) acceptGrant() {
 	m.Under("7.2.3.8.8")
 	m.Held = true
-	m.enterHasPermission()
+	m.BeginBurst(HasPermission)
 }
 
 // takenWhileQueued follows the queue to its next holder (7.2.3.8.9), and asks
@@ -160,7 +154,7 @@ func (m *machine) acceptGrant() {
 func (m *machine) takenWhileQueued(message *mcpt.Message) {
 	m.Under("7.2.3.8.9")
 	m.NoteGrant(message)
-	m.awaitMedia()
+	m.AwaitMedia()
 	switch place := m.PlaceIn(message); {
 	case place == mcpt.NotQueued && (message.Queue.Present || message.Type == mcpt.Taken):
 		m.enterPendingRequest()

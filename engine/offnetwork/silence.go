@@ -38,7 +38,7 @@ func (m *machine) enterSilence() {
 // grantToPeer answers the other radio of a private call (7.2.3.3.5).
 func (m *machine) grantToPeer(request *mcpt.Message) {
 	m.Under("7.2.3.3.5")
-	m.enterPendingGranted(grant{to: m.ClaimIn(request)})
+	m.enterPendingGranted(offnet.Grant{To: m.ClaimIn(request)})
 }
 
 // inactivityExpired ends the session (7.2.3.3.7).

@@ -45,13 +45,7 @@ func (m *machine) establish(in *offnet.Input) {
 func (m *machine) originate(request participant.Request) {
 	m.Under("7.2.3.2.2")
 	m.Press(request)
-	m.SendGranted(m.Own(), m.timers.burst())
+	m.SendGranted(m.Own())
 	m.Notify(participant.FloorGranted, nil)
-	m.enterHasPermission()
-}
-
-// refuseInBroadcast denies a listener's press locally (7.2.3.2.9, note).
-func (m *machine) refuseInBroadcast() {
-	m.Under("7.2.3.2.9")
-	m.Refuse(mcpt.DenyReceiveOnly)
+	m.BeginBurst(HasPermission)
 }

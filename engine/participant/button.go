@@ -5,12 +5,12 @@ package participant
 type button uint8
 
 const (
-	// up also stands for a press that is spent, because its burst was ended or
-	// its request cancelled. A late copy of a Granted must not revive it.
+	// up means that nothing is wanted. The button may still be down after a revoke
+	// or a cancel, but a late copy of a Granted must not start another burst.
 	up button = iota
 	held
-	// waiting is up, with the request left in the queue.
+	// waiting means that the button is up, with the request left in the queue.
 	waiting
-	// pressedAgain is down in 'U: pending Release', its Request not yet sent.
+	// pressedAgain is a press in 'U: pending Release', whose Request is not yet sent.
 	pressedAgain
 )

@@ -75,7 +75,7 @@ func (m *Machine) idleWhileTalking(idle *mcpt.Message) {
 }
 
 // outlivesIdle reports whether an Idle is about the other talker of a dual
-// floor, and removes the indication that this ends.
+// floor. It clears the overriding or overridden mark that the Idle ends.
 func (m *Machine) outlivesIdle(idle *mcpt.Message) bool {
 	other := m.grant.overriding || idle.Has(mcpt.DualFloor)
 	m.grant.overriding = false

@@ -75,7 +75,7 @@ func (m *Machine) locate(message *mcpt.Message) {
 }
 
 // sendRelease sends a Release, with a Floor Indicator if there are bits for one.
-// It spends the press, so that only another can bring the floor back.
+// It forgets the press, so that only a new one can bring the floor back.
 func (m *Machine) sendRelease(bits mcpt.Indicator) {
 	m.button = up
 	m.release = mcpt.Message{Type: mcpt.Release, AckRequired: m.config.AckRelease}

@@ -7,7 +7,7 @@ import (
 )
 
 // order tells a fresh Taken or Idle from a late or repeated one (8.2.3.10).
-// Gaps mean nothing, for one counter serves the whole call.
+// A gap in the numbers is no sign of loss, since one counter serves the whole call.
 //
 // A message with the G bit speaks only of the overrider, so it does not make an
 // earlier plain one stale: that may be the one which ends this radio's burst.
@@ -15,7 +15,7 @@ type order struct {
 	latest, latestPlain mark
 }
 
-// mark is a sequence number, good until a time.
+// mark is a sequence number that has been seen, and the time at which it is forgotten.
 type mark struct {
 	sequence mcpt.Optional[mcpt.Sequence]
 	until    time.Time

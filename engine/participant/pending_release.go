@@ -80,8 +80,8 @@ func (m *Machine) idleAfterRelease(idle *mcpt.Message) {
 	m.releaseDone()
 }
 
-// takenAfterRelease completes the release (6.2.4.6.5). While the server still
-// names this radio T100 goes on, and that is of use only in this state.
+// takenAfterRelease completes the release (6.2.4.6.5). If the Taken still names
+// this radio, the server has not had the Release, so the radio stays here to repeat it.
 func (m *Machine) takenAfterRelease(taken *mcpt.Message) {
 	m.floorTaken("6.2.4.6.5", taken)
 	if !m.namedIn(taken) {

@@ -30,7 +30,7 @@ func (m *Machine) inPendingRequest(in *Input) {
 	case in.is(mcpt.Taken):
 		m.takenWhileRequesting(message)
 	case in.is(mcpt.Idle):
-		// It has no procedure, but its number is used up, so its news must be kept.
+		// An Idle has no procedure here. It is noted all the same, since a repeat would be dropped as stale.
 		m.accept("6.2.4.4.1", message)
 		m.noteIdle(message)
 	default:

@@ -7,6 +7,7 @@ import (
 
 	"pgregory.net/rapid"
 
+	"github.com/floorlog/floorlog/engine/internal/radiotest"
 	"github.com/floorlog/floorlog/engine/participant"
 	"github.com/floorlog/floorlog/events/mcpt"
 )
@@ -40,7 +41,7 @@ func TestAnyTraffic(t *testing.T) {
 		}
 		b.wait(time.Minute)
 		if s := b.machine.Status(); len(b.timers) > 0 || len(s.Talkers) > 0 || s.State != participant.HasNoPermission && !s.MaySend {
-			t.Fatalf("stuck as %s with %v:\n%s", describeStatus(s), b.timers, &b.log)
+			t.Fatalf("stuck as %s with %v:\n%s", radiotest.DescribeStatus(s), b.timers, &b.log)
 		}
 	})
 }

@@ -71,8 +71,8 @@ func (m *Machine) offerLost(news *mcpt.Message) {
 	m.enter(HasNoPermission)
 }
 
-// grantedFromQueue offers the floor to the user (6.2.4.9.4), for whom a button
-// that is still held answers. T20's repeats do not prolong the offer.
+// grantedFromQueue offers the floor to the user (6.2.4.9.4), or accepts it at once if the
+// button is still down. T20's repeats do not prolong the offer.
 func (m *Machine) grantedFromQueue(granted *mcpt.Message) {
 	m.accept("6.2.4.9.4", granted)
 	if m.offered() {
@@ -157,7 +157,7 @@ func (m *Machine) releasedWhileQueued(released *mcpt.Message) {
 	}
 }
 
-// requestCancelled leaves the queue at a dispatcher's word (6.2.4.9.15).
+// requestCancelled leaves the queue, since a dispatcher has cancelled the request (6.2.4.9.15).
 func (m *Machine) requestCancelled(notification *mcpt.Message) {
 	m.accept("6.2.4.9.15", notification)
 	m.button = up

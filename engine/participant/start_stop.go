@@ -22,7 +22,7 @@ func (m *Machine) inStartStop(in *Input) {
 	}
 }
 
-// store keeps a message that outran the SIP answer (6.2.4.2.2 step 2).
+// store keeps a message that arrived before the SIP answer (6.2.4.2.2 step 2).
 func (m *Machine) store(message *mcpt.Message) {
 	if len(m.stored) == maxStored {
 		m.stored = slices.Delete(m.stored, 0, 1)
@@ -31,7 +31,7 @@ func (m *Machine) store(message *mcpt.Message) {
 }
 
 // establishWithRequest begins a call whose INVITE asked for the floor (6.2.4.2.2 step 4).
-// A grant in the answer comes last, lest a stored Idle from before it end the burst.
+// A grant in the answer is applied after the stored messages, so that an older Idle cannot end the burst.
 func (m *Machine) establishWithRequest(call Call, request Request) {
 	m.under("6.2.4.2.2")
 	m.call = call

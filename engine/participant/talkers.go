@@ -94,7 +94,7 @@ func (m *Machine) noteIdle(idle *mcpt.Message) {
 	m.mayRequest = m.mayRequest || len(m.talkers) == 0
 }
 
-// outlasts reports whether a Taken or Idle has nothing to say about a talker.
+// outlasts reports whether a talker goes on talking, because a Taken or Idle is about the other half of a dual floor.
 func (m *Machine) outlasts(t Talker, message *mcpt.Message) bool {
 	if message.Has(mcpt.DualFloor) {
 		return !t.Overriding
@@ -133,8 +133,8 @@ func (m *Machine) talkerReleased(clause events.Clause, released *mcpt.Message) {
 	m.keepTalkers(func(t Talker) bool { return !t.is(releaser(released)) })
 }
 
-// render plays an RTP packet and restarts its talker's T103. A lone talker gets
-// the credit for any SSRC: before Release 18 none is announced, or not the one used.
+// render plays an RTP packet and restarts its talker's T103. With one talker, any SSRC
+// counts as that talker's: before Release 18 none is announced, or not the one used.
 func (m *Machine) render(clause events.Clause, source mcpt.SSRC) {
 	m.under(clause)
 	m.emit(Output{Kind: Render, SSRC: source})

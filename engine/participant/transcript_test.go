@@ -11,6 +11,7 @@ import (
 
 	"github.com/cockroachdb/datadriven"
 
+	"github.com/floorlog/floorlog/engine/internal/radiotest"
 	"github.com/floorlog/floorlog/engine/participant"
 	"github.com/floorlog/floorlog/events/mcpt"
 )
@@ -31,7 +32,7 @@ func TestTranscripts(t *testing.T) {
 		var b bench
 		datadriven.RunTest(t, path, func(t *testing.T, d *datadriven.TestData) string {
 			b.log.Reset()
-			b.do(d.Cmd, options{t, d.CmdArgs})
+			b.do(d.Cmd, options{radiotest.Options{T: t, Args: d.CmdArgs}})
 			if b.log.Len() == 0 && d.Cmd != "new" {
 				return "nothing\n"
 			}
@@ -67,17 +68,17 @@ type bench struct {
 }
 
 func (b *bench) do(command string, o options) {
-	switch kind, isMessage := messageTypes[command]; {
+	switch kind, isMessage := radiotest.MessageTypes[command]; {
 	case isMessage:
 		b.step(participant.Input{Kind: participant.Receive, Message: o.message(kind)})
 	case command == "new":
 		b.reset(o)
 	case command == "wait":
-		b.wait(o.duration("for"))
+		b.wait(o.Duration("for"))
 	case command == "expire-stopped":
 		b.step(participant.Input{Kind: participant.Expire, Timer: b.stopped})
 	case command == "status":
-		b.log.WriteString(describeStatus(b.machine.Status()))
+		b.log.WriteString(radiotest.DescribeStatus(b.machine.Status()))
 	default:
 		b.step(o.input(participant.InputKind(strings.ReplaceAll(command, "-", " "))))
 	}
@@ -98,21 +99,18 @@ var routes = map[string][]string{
 
 func (b *bench) reset(o options) {
 	*b = bench{machine: participant.New(participant.Config{
-		User: "ann", SSRC: 0xa, Alias: mcpt.URI(o.text("alias")), AckRelease: o.has("ack-release"),
+		User: "ann", SSRC: 0xa, Alias: mcpt.URI(o.Text("alias")), AckRelease: o.Has("ack-release"),
 	})}
-	route, known := routes[o.text("in")]
+	route, known := routes[o.Text("in")]
 	if !known {
-		o.t.Fatalf("no route to %q", o.text("in"))
+		o.T.Fatalf("no route to %q", o.Text("in"))
 	}
 	for _, line := range route {
-		command, args, err := datadriven.ParseLine(line)
-		if err != nil {
-			o.t.Fatal(err)
-		}
+		command, given := radiotest.Parse(o.T, line)
 		if command == "establish" {
-			args = o.args
+			given = o.Options
 		}
-		b.do(command, options{o.t, args})
+		b.do(command, options{given})
 	}
 	b.log.Reset()
 }
@@ -151,53 +149,11 @@ func (b *bench) step(in participant.Input) []participant.Output {
 	return outputs
 }
 
+// describe adds the header's SSRC to a message that is not sent under ann's own.
 func (b *bench) describe(out participant.Output) string {
-	timer := string(out.Timer.Name)
-	if out.Timer.Name == participant.T103 {
-		timer += " for " + out.Timer.Source.String()
+	text := radiotest.Describe(out, b.now)
+	if out.Kind == participant.Send && out.Message.SSRC != 0xa {
+		text += " from " + out.Message.SSRC.String()
 	}
-	switch out.Kind {
-	case participant.Send:
-		if out.Message.SSRC != 0xa {
-			return fmt.Sprintf("-> %s from %s", out.Message, out.Message.SSRC)
-		}
-		return "-> " + out.Message.String()
-	case participant.StartTimer:
-		return fmt.Sprintf("start %s %s", timer, out.Timer.Deadline.Sub(b.now))
-	case participant.StopTimer:
-		return "stop " + timer
-	case participant.Enter:
-		return fmt.Sprintf("enter '%s'", out.State)
-	case participant.Notify:
-		if out.Message != nil && out.Message.Result.Present {
-			return fmt.Sprintf("notify %s (%s)", out.Notice, out.Message)
-		}
-		return "notify " + string(out.Notice)
-	case participant.Render, participant.Forward:
-		return fmt.Sprintf("%s %s", out.Kind, out.SSRC)
-	}
-	return string(out.Kind)
-}
-
-func describeStatus(s participant.Status) string {
-	words := []string{"'" + string(s.State) + "'"}
-	add := func(present bool, word string) {
-		if present {
-			words = append(words, word)
-		}
-	}
-	add(s.MaySend, "sends="+s.AudioSSRC.String())
-	add(s.Overriding, "overriding")
-	add(s.Overridden, "overridden")
-	add(s.Offered, "offered")
-	add(s.Position != 0, fmt.Sprint("position=", s.Position))
-	add(s.Denied.Present, fmt.Sprint("denied=", s.Denied.Value))
-	add(s.Revoked.Present, fmt.Sprint("revoked=", s.Revoked.Value))
-	add(!s.MayRequest, "may-not-request")
-	add(s.Indicator != 0, "["+s.Indicator.String()+"]")
-	for _, t := range s.Talkers {
-		add(true, fmt.Sprintf("talker=%s/%s", t.User, t.SSRC.Value))
-		add(t.Overriding, "(overriding)")
-	}
-	return strings.Join(words, " ") + "\n"
+	return text
 }

@@ -31,9 +31,9 @@ const (
 	T23  participant.TimerName = "split-T23"
 	T24  participant.TimerName = "split-T24"
 	T25  participant.TimerName = "split-T25"
-	T203 participant.TimerName = "T203"
-	T206 participant.TimerName = "T206"
-	T207 participant.TimerName = "T207"
+	T203 participant.TimerName = offnet.T203
+	T206 participant.TimerName = offnet.T206
+	T207 participant.TimerName = offnet.T207
 )
 
 // Timers are the timers' lengths. Zero means the default, which is that of the

@@ -7,12 +7,6 @@ import (
 	"github.com/floorlog/floorlog/events/mcpt"
 )
 
-// grant is what 'O: grant pending' waits to see taken up.
-type grant struct {
-	to     offnet.Claim
-	queued bool // so its user may have to press again
-}
-
 // inGrantPending is 'O: grant pending' (7.3.3.4).
 func (m *machine) inGrantPending(in *offnet.Input) {
 	switch message := &in.Message; {
@@ -25,7 +19,7 @@ func (m *machine) inGrantPending(in *offnet.Input) {
 		m.Dequeue("split 7.3.3.4.3", message)
 	case in.Is(mcpt.Request):
 		m.requestDuringHandOver(message)
-	case m.announcesOther(in), in.Kind == participant.Receive && m.IsCurrent(message.SSRC):
+	case m.AnnouncesOther(in), in.Kind == participant.Receive && m.IsCurrent(message.SSRC):
 		m.yieldToServer(in)
 	case m.Voice(in):
 		m.grantTakenUp(in.Source)
@@ -41,15 +35,15 @@ func (m *machine) inGrantPending(in *offnet.Input) {
 	}
 }
 
-func (m *machine) enterGrantPending(g grant) {
+func (m *machine) enterGrantPending(g offnet.Grant) {
 	m.grant = g
-	m.Appoint(g.to)
+	m.Appoint(g.To)
 	m.Enter(GrantPending)
 	m.sendGrant(0)
 }
 
 func (m *machine) sendGrant(repeats events.Count) {
-	m.sendGranted(m.grant.to)
+	m.SendGranted(m.grant.To)
 	m.Start(T23, m.timers.T23, repeats)
 }
 
@@ -60,7 +54,7 @@ func (m *machine) grantSentExpired(repeats events.Count) {
 	switch {
 	case repeats < m.counters.N23:
 		m.sendGrant(repeats + 1)
-	case m.grant.queued:
+	case m.grant.FromQueue:
 		m.Start(T24, m.timers.T24, 0)
 	default:
 		m.enterServerReleasing(m.counters.N25)
@@ -83,9 +77,8 @@ func (m *machine) requestDuringHandOver(request *mcpt.Message) {
 	}
 }
 
-// yieldToServer leaves the role to whoever else is acting in it (7.3.3.4.5). The
-// late answers of the server before this one do not count: it is yielding too,
-// and the queue would be left with nobody.
+// yieldToServer stops being the server, since another radio is acting as one (7.3.3.4.5).
+// It is not called for late answers from the previous server: if both yielded, the queue would be lost.
 func (m *machine) yieldToServer(in *offnet.Input) {
 	m.Under("split 7.3.3.4.5")
 	if m.Queue.Has(m.User) {

@@ -22,7 +22,7 @@ func (m *machine) inInitiating(in *offnet.Input) {
 		m.voiceWhileInitiating(in.Source)
 	case in.Is(mcpt.Request):
 		m.contend(message)
-	case m.announcesOther(in):
+	case m.AnnouncesOther(in):
 		m.passedOver("split 7.2.3.3.7", in)
 	case m.PlacesMe(in):
 		m.requestAccepted("split 7.2.3.3.8", message)
@@ -64,7 +64,7 @@ func (m *machine) releasedWhileInitiating(in *offnet.Input) {
 	m.Start(T21, m.timers.T21, 0)
 }
 
-// afterSilenceExpired asks again, and in the end takes the floor for idle (7.2.3.3.3).
+// afterSilenceExpired asks again, and in the end concludes that the floor is free and takes it (7.2.3.3.3).
 func (m *machine) afterSilenceExpired(repeats events.Count) {
 	m.Under("split 7.2.3.3.3")
 	if repeats >= m.counters.N21 {
@@ -84,7 +84,7 @@ func (m *machine) voiceWhileInitiating(source mcpt.SSRC) {
 		m.listen("split 7.2.3.3.5", source)
 		return
 	}
-	m.render(source)
+	m.Play(source)
 	m.enterRequestPending()
 }
 
@@ -100,7 +100,7 @@ func (m *machine) contend(request *mcpt.Message) {
 	}
 }
 
-// abandonRequest acts on a change of mind (7.2.3.3.11). Somebody may have queued the request by now.
+// abandonRequest ends the request when the user lets go (7.2.3.3.11). Somebody may have queued the request by now.
 func (m *machine) abandonRequest() {
 	m.Under("split 7.2.3.3.11")
 	if m.Group.Queueing {

@@ -34,15 +34,8 @@ func (m *machine) listen(clause events.Clause, source mcpt.SSRC) {
 	m.Under(clause)
 	m.DropRequest()
 	m.Enter(Listening, T203)
-	m.render(source)
+	m.Play(source)
 }
-
-func (m *machine) render(source mcpt.SSRC) {
-	m.Render(source)
-	m.awaitMedia()
-}
-
-func (m *machine) awaitMedia() { m.Start(T203, m.timers.T203, 0) }
 
 // mediaEnded concludes that the talker has gone (TS 24.380 7.2.3.4.4).
 func (m *machine) mediaEnded() {

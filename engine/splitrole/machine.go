@@ -13,7 +13,6 @@ import (
 
 	"github.com/floorlog/floorlog/engine/internal/offnet"
 	"github.com/floorlog/floorlog/engine/participant"
-	"github.com/floorlog/floorlog/events/mcpt"
 )
 
 // The participant's states (7.2.3) and the server's (7.3.3).
@@ -34,21 +33,22 @@ const (
 // Machine is one radio, in either role. It is not safe for concurrent use.
 type Machine struct{ m machine }
 
-// machine keeps the shared radio's methods out of Machine's.
+// machine is a type of its own, so that Machine does not export the methods of the embedded Radio.
 type machine struct {
 	offnet.Radio
 	timers   Timers
 	counters Counters
 
-	withdrawn bool      // in 'O: request pending': the user has let go
-	challenge challenge // in 'O: server speaking'
-	grant     grant     // in 'O: grant pending'
+	withdrawn bool         // in 'O: request pending': the user has let go
+	challenge challenge    // in 'O: server speaking'
+	grant     offnet.Grant // in 'O: grant pending'
 }
 
 // New returns a radio in 'Start-stop'.
 func New(config Config) *Machine {
 	config = config.withDefaults()
-	radio := offnet.NewRadio(config.User, config.SSRC, config.Group)
+	lengths := offnet.Lengths{T203: config.Timers.T203, T206: config.Timers.T206, T207: config.Timers.T207}
+	radio := offnet.NewRadio(config.User, config.SSRC, config.Group, lengths)
 	return &Machine{machine{Radio: radio, timers: config.Timers, counters: config.Counters}}
 }
 
@@ -74,8 +74,7 @@ func (m *machine) step(now time.Time, in *offnet.Input) {
 	case in.EndsCall(), in.ExpiryOf(T20):
 		m.terminate(in)
 	case in.Kind == participant.Press && m.ReceiveOnly():
-		m.Under("7.2.3.2.9")
-		m.Refuse(mcpt.DenyReceiveOnly)
+		m.RefuseInBroadcast()
 	default:
 		m.inState(in)
 	}

@@ -18,27 +18,20 @@ func (m *machine) sendWithdrawal() { m.SendRelease(0) }
 
 func endsBurst(in *offnet.Input) bool { return in.Is(mcpt.Release) && in.Message.Indicator.Present }
 
-func (m *machine) sendGranted(claim offnet.Claim) { m.SendGranted(claim, m.timers.T206+m.timers.T207) }
-
-// announcesOther reports whether the input gives somebody else the floor. The
-// proposal has no Taken, so one is read as a Granted.
-func (m *machine) announcesOther(in *offnet.Input) bool {
-	return m.GrantsOther(in) || in.Is(mcpt.Taken)
-}
-
-// observe keeps track of who talks, for the user's display, from a message that may change nothing else.
+// observe notes who talks, for the user's display, even from a message that the state ignores.
+// The proposal has no Taken, so one is read as a Granted.
 func (m *machine) observe(in *offnet.Input) {
 	switch {
-	case m.announcesOther(in):
+	case m.AnnouncesOther(in):
 		m.NoteGrant(&in.Message)
-		m.awaitMedia()
+		m.AwaitMedia()
 	case endsBurst(in) && m.Expects(in.Message.SSRC):
 		m.NoteRelease(&in.Message)
 		m.Stop(T203)
 	}
 }
 
-// ignore is observe for a message that the clause ignores.
+// ignore discards a message under a clause, after noting who talks.
 func (m *machine) ignore(clause events.Clause, in *offnet.Input) {
 	m.Under(clause)
 	m.observe(in)

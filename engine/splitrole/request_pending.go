@@ -18,7 +18,7 @@ func (m *machine) inRequestPending(in *offnet.Input) {
 		m.requestRejected("split 7.2.3.6.4", message)
 	case m.PlacesMe(in):
 		m.requestAccepted("split 7.2.3.6.5", message)
-	case m.announcesOther(in):
+	case m.AnnouncesOther(in):
 		m.passedOver("split 7.2.3.6.6", in)
 	case in.Is(mcpt.Request):
 		m.Discard("split 7.2.3.6.7")
@@ -26,7 +26,7 @@ func (m *machine) inRequestPending(in *offnet.Input) {
 		m.ignore("split 7.2.3.6.8", in)
 	case m.Voice(in) && m.Believes(in.Source):
 		m.Under("split 7.2.3.6.9")
-		m.render(in.Source)
+		m.Play(in.Source)
 	case in.Kind == participant.Press, in.Kind == participant.Release:
 		m.noteButton(in.Kind == participant.Press)
 	default:
@@ -43,7 +43,7 @@ func (m *machine) enterRequestPending() {
 	m.Start(T22, m.timers.T22, 0)
 }
 
-// noteButton changes nothing yet (7.2.3.6.10), but a grant must not open a burst that nobody will end.
+// noteButton only records the button (7.2.3.6.10), so that a later grant does not open a burst that nobody will end.
 func (m *machine) noteButton(held bool) {
 	m.Held = held
 	m.withdrawn = !held
@@ -81,7 +81,7 @@ func (m *machine) requestRejected(clause events.Clause, deny *mcpt.Message) {
 	m.enterSilence()
 }
 
-// requestAccepted waits its turn, if this radio queues at all (7.2.3.3.8, 7.2.3.6.5).
+// requestAccepted takes a place in the queue, if the group queues (7.2.3.3.8, 7.2.3.6.5).
 func (m *machine) requestAccepted(clause events.Clause, info *mcpt.Message) {
 	m.Under(clause)
 	if !m.Group.Queueing {

@@ -3,7 +3,6 @@ package splitrole
 import (
 	"github.com/floorlog/floorlog/engine/internal/offnet"
 	"github.com/floorlog/floorlog/engine/participant"
-	"github.com/floorlog/floorlog/events"
 	"github.com/floorlog/floorlog/events/mcpt"
 )
 
@@ -13,7 +12,7 @@ func (m *machine) inRequestQueued(in *offnet.Input) {
 	case m.ForMe(in, mcpt.Granted):
 		m.grantedFromQueue(message)
 	case in.ExpiryOf(T24):
-		m.offerLost("split 7.2.3.7.3", nil)
+		m.OfferLost("split 7.2.3.7.3", nil)
 		m.enterSilence()
 	case m.ForMe(in, mcpt.Deny) && m.Expects(message.SSRC):
 		m.requestRejected("split 7.2.3.7.5", message)
@@ -39,7 +38,7 @@ func (m *machine) whileWaiting(in *offnet.Input) {
 		m.voiceWhileQueued(in.Source)
 	case in.Kind == participant.Press:
 		m.Held = true
-	case m.announcesOther(in):
+	case m.AnnouncesOther(in):
 		m.takenWhileQueued(in)
 	case m.PlacesMe(in):
 		m.Under("split 7.2.3.7.6")
@@ -66,10 +65,10 @@ func (m *machine) whileOffered(in *offnet.Input) {
 	case in.Kind == participant.Press:
 		m.acceptGrant()
 	case m.Voice(in):
-		m.offerLost("split 7.2.3.7.7", nil)
+		m.OfferLost("split 7.2.3.7.7", nil)
 		m.listen("split 7.2.3.7.7", in.Source)
-	case m.announcesOther(in), endsBurst(in) && m.IsCurrent(message.SSRC):
-		m.offerLost("split 7.2.3.7.6", message)
+	case m.AnnouncesOther(in), endsBurst(in) && m.IsCurrent(message.SSRC):
+		m.OfferLost("split 7.2.3.7.6", message)
 		m.fallSilent("split 7.2.3.7.6", in)
 	case in.Is(mcpt.Release):
 		m.Dequeue("split 7.2.3.7.6", message)
@@ -91,11 +90,11 @@ func (m *machine) enterRequestQueued(place mcpt.Position, news *mcpt.Message) {
 	m.Queue = nil
 	m.Placed(place, news)
 	m.Enter(RequestQueued, T203)
-	m.awaitMedia()
+	m.AwaitMedia()
 }
 
-// grantedFromQueue offers the floor to the user (7.2.3.7.2), for whom a button
-// that is still held answers. Repeats bring the queue up to date, but do not prolong the offer.
+// grantedFromQueue offers the floor to the user (7.2.3.7.2), or accepts it at once if the
+// button is still down. Repeats bring the queue up to date, but do not prolong the offer.
 func (m *machine) grantedFromQueue(granted *mcpt.Message) {
 	m.Under("split 7.2.3.7.2")
 	m.NoteGrant(granted)
@@ -115,11 +114,6 @@ func (m *machine) floorWon(granted *mcpt.Message) {
 	}
 	m.Enter(RequestQueued)
 	m.Start(T24, m.timers.T24, 0)
-}
-
-func (m *machine) offerLost(clause events.Clause, news *mcpt.Message) {
-	m.Under(clause)
-	m.Notify(participant.FloorLost, news)
 }
 
 // acceptGrant starts the burst (7.2.3.7.4).
@@ -147,7 +141,7 @@ func (m *machine) takenWhileQueued(in *offnet.Input) {
 func (m *machine) voiceWhileQueued(source mcpt.SSRC) {
 	m.Under("split 7.2.3.7.7")
 	expected := m.Expects(source)
-	m.render(source)
+	m.Play(source)
 	if !expected {
 		m.enterRequestPending()
 	}

@@ -48,7 +48,7 @@ func (m *machine) floorReleasedExpired(repeats events.Count) {
 	case m.Queue[0].User == m.User:
 		m.grantSelf()
 	default:
-		m.enterGrantPending(grant{to: m.Queue[0], queued: true})
+		m.enterGrantPending(m.NextGrant())
 	}
 }
 
@@ -90,7 +90,7 @@ func (m *machine) buttonWhileServing(clause events.Clause, in *offnet.Input) {
 func (m *machine) requestWhileReleasing(request *mcpt.Message) {
 	m.Under("split 7.3.3.3.4")
 	if claim := m.ClaimIn(request); m.leads(claim) && !m.Broadcasting() {
-		m.enterGrantPending(grant{to: claim})
+		m.enterGrantPending(offnet.Grant{To: claim})
 		return
 	}
 	m.QueueOrDeny(request)

@@ -34,5 +34,5 @@ func (m *machine) requestWhileIdle(request *mcpt.Message) {
 		m.SendDeny(request, mcpt.DenyReceiveOnly)
 		return
 	}
-	m.enterGrantPending(grant{to: m.ClaimIn(request)})
+	m.enterGrantPending(offnet.Grant{To: m.ClaimIn(request)})
 }

@@ -47,7 +47,7 @@ func (m *machine) inServerSpeaking(in *offnet.Input) {
 	case in.Kind == participant.Press:
 		m.Discard("split 7.3.3.2.8")
 	case in.ExpiryOf(T206):
-		m.warnTalker()
+		m.WarnTalker()
 	case in.ExpiryOf(T207):
 		m.stopTalkingExpired()
 	default:
@@ -57,16 +57,14 @@ func (m *machine) inServerSpeaking(in *offnet.Input) {
 
 // grantSelf announces that this radio takes the floor, with the queue that it holds.
 func (m *machine) grantSelf() {
-	m.sendGranted(m.Own())
+	m.SendGranted(m.Own())
 	m.Appoint(m.Own())
 	m.floorWon(nil)
 }
 
 func (m *machine) enterServerSpeaking() {
 	m.challenge = challenge{}
-	m.Appoint(m.Own())
-	m.Enter(ServerSpeaking)
-	m.Start(T206, m.timers.T206, 0)
+	m.BeginBurst(ServerSpeaking)
 }
 
 // requestWhileSpeaking gives way to a request that pre-empts, and queues or rejects any other (7.3.3.2.2).
@@ -79,7 +77,7 @@ func (m *machine) requestWhileSpeaking(request *mcpt.Message) {
 	}
 	m.Revoke(mcpt.RevokePreempted, request)
 	m.sendRelease()
-	m.enterGrantPending(grant{to: claim})
+	m.enterGrantPending(offnet.Grant{To: claim})
 }
 
 // challengeRival tells another server to stop (7.3.3.2.4 to 7.3.3.2.6), once in each T22 at most.
@@ -98,7 +96,7 @@ func atTop(claim offnet.Claim) offnet.Claim {
 	return claim
 }
 
-// isChallenge reports whether a Request is a server's that has crossed with this one's own.
+// isChallenge reports whether a Request is another server's challenge, sent at the same time as this server's.
 func (m *machine) isChallenge(request *mcpt.Message) bool {
 	return mcpt.Is(request.Priority, topPriority) && m.challenge.rival.Present && m.Now().Sub(m.challenge.sent) < offnet.Linger
 }
@@ -115,14 +113,7 @@ func (m *machine) challenged(request *mcpt.Message) {
 	m.DropRequest()
 	m.Appoint(m.ClaimIn(request))
 	m.Enter(Listening)
-	m.awaitMedia()
-}
-
-// warnTalker says that the burst is nearly at its limit (TS 24.380 7.2.3.5.9).
-func (m *machine) warnTalker() {
-	m.Under("7.2.3.5.9")
-	m.Notify(participant.StopTalkingSoon, nil)
-	m.Start(T207, m.timers.T207, 0)
+	m.AwaitMedia()
 }
 
 // stopTalkingExpired ends a burst at its limit, as if the user had let go.

@@ -35,8 +35,8 @@ func (m *machine) enterSilence() {
 	m.Start(T20, m.timers.T20, 0)
 }
 
-// decline withdraws a request that the server has and this radio has not. Left
-// alone, its grant would keep the floor unused until T24 ran out.
+// decline withdraws a request that the server still holds after this radio has
+// given it up. Its grant would keep the floor unused until T24 ran out.
 func (m *machine) decline(in *offnet.Input) {
 	m.Under("split 7.2.3.7.9")
 	m.sendWithdrawal()

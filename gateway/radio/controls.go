@@ -35,18 +35,18 @@ func (r *Radio) Release() error {
 
 // KeepPlace lets go of the button but leaves the request in the queue. Its grant
 // then waits T132, T233 or T24 for a Press. It is ErrWrongState unless the radio is queued.
-func (r *Radio) KeepPlace() error { return r.demand(events.ActionKeepPlace) }
+func (r *Radio) KeepPlace() error { return r.actOrFail(events.ActionKeepPlace) }
 
 // RequestPosition asks for the place in the queue. It is ErrWrongState unless
 // the radio is queued and not yet granted.
-func (r *Radio) RequestPosition() error { return r.demand(events.ActionPosition) }
+func (r *Radio) RequestPosition() error { return r.actOrFail(events.ActionPosition) }
 
 // StopMedia asks the server to send this radio no voice. It is ErrWrongState
 // outside 'U: has no permission'.
-func (r *Radio) StopMedia() error { return r.demand(events.ActionStopMedia) }
+func (r *Radio) StopMedia() error { return r.actOrFail(events.ActionStopMedia) }
 
 // ResumeMedia undoes StopMedia, on the same condition.
-func (r *Radio) ResumeMedia() error { return r.demand(events.ActionResumeMedia) }
+func (r *Radio) ResumeMedia() error { return r.actOrFail(events.ActionResumeMedia) }
 
 // CancelQueued asks the server to drop the users' queued requests, or everyone's
 // if none is named. The result comes as a notice. Off the network it is ErrWrongState.
@@ -54,7 +54,7 @@ func (r *Radio) CancelQueued(users ...mcpt.URI) error {
 	if err := encodable(mcpt.Message{QueuedUsers: users}); err != nil {
 		return err
 	}
-	return r.insist(events.Control{Action: events.ActionCancelQueued, Users: slices.Clone(users)})
+	return r.commandOrFail(events.Control{Action: events.ActionCancelQueued, Users: slices.Clone(users)})
 }
 
 // SetLocation sets what later requests report: nothing, one location, or
@@ -80,10 +80,13 @@ func (r *Radio) SetLocation(locations ...mcpt.Location) error {
 	return err
 }
 
-func (r *Radio) demand(action events.Action) error { return r.insist(events.Control{Action: action}) }
+// actOrFail is commandOrFail for an action that has no arguments.
+func (r *Radio) actOrFail(action events.Action) error {
+	return r.commandOrFail(events.Control{Action: action})
+}
 
-// insist is a command that fails where the state has no procedure for it.
-func (r *Radio) insist(control events.Control) error {
+// commandOrFail is command, but returns ErrWrongState where the state has no procedure for it.
+func (r *Radio) commandOrFail(control events.Control) error {
 	result, err := r.command(control)
 	if err == nil && result.discarded {
 		return fmt.Errorf("%w: %s in '%s'", ErrWrongState, control.Action, result.state)

@@ -8,23 +8,23 @@ import (
 	"github.com/floorlog/floorlog/events"
 )
 
-// Voice is not an event per packet. The first packet of a stretch is put to the
-// machine, and its verdict stands for those that follow until the state or the
-// talkers change. The latest of them is put to the machine before any other
-// event, under its own time, which restarts the timers as all of them would
-// have. So the machine is told exactly what the journal is, and a replay agrees.
+// Not every packet of voice becomes an event. The machine decides whether the first
+// packet of a stretch passes, and the same goes for those that follow, until the
+// state or the talkers change. Before any other event, the machine is given the latest
+// of those packets with its own time, which restarts the timers as all of them would
+// have. So the machine sees exactly what the journal stores, and a replay agrees.
 const (
 	// pause is the silence that ends a stretch.
 	pause = events.Duration(time.Second)
 
-	// A refusal can lapse with time alone, so refused voice is put again: after
+	// Voice that was refused may pass later, so the machine is asked again: after
 	// firstRetry, then at doubling intervals, but not while another is being played.
 	firstRetry   = events.Duration(40 * time.Millisecond)
 	maxDoublings = 5
 	beingPlayed  = events.Duration(100 * time.Millisecond)
 )
 
-// stretch is the voice of one source under one verdict.
+// stretch is a run of packets from one source that all pass, or are all refused.
 type stretch struct {
 	events.Voice // More counts the packets held back
 	passed       bool
@@ -41,7 +41,7 @@ func (r *Radio) passes(voice events.Voice) bool {
 	if i := slices.IndexFunc(r.stretches, same); i >= 0 && now.Sub(r.stretches[i].latest) < pause {
 		s := &r.stretches[i]
 		if s.passed || now.Sub(s.asked) < firstRetry<<s.refusals || r.playing(now) {
-			s.More = s.More + 1
+			s.More++
 			s.latest = now
 			s.Source = voice.Source
 			return s.passed

@@ -76,7 +76,9 @@ func TestKeepAlivesRepeatOnBothSockets(t *testing.T) {
 	p := served(t, r)
 	p.join(radio.Call{})
 	for range 2 {
-		if ack, voice := p.expect("Ack"), p.expectVoice(); ack.SSRC != 0xa || voice.SSRC != 0xa || len(voice.Payload) > 0 {
+		ack := p.expect("Ack")
+		voice := p.expectVoice()
+		if ack.SSRC != 0xa || voice.SSRC != 0xa || len(voice.Payload) > 0 {
 			t.Errorf("sent %v and %v", ack, voice)
 		}
 	}

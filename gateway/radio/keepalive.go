@@ -14,8 +14,8 @@ func (r *Radio) stayAlive() {
 	if r.ended != nil || !r.inCall() {
 		return
 	}
-	// A server learns the address from an Ack of nothing. A peer could take that
-	// for floor control, so it gets an empty report.
+	// A server learns the address from an Ack with no fields. A peer could mistake that
+	// for floor control, so off the network an empty receiver report is sent.
 	floor, err := (&mcpt.Message{Type: mcpt.Ack, SSRC: r.link.floorSSRC}).Marshal()
 	if r.link.offNetwork {
 		floor, err = (&rtcp.ReceiverReport{SSRC: uint32(r.config.SSRC)}).Marshal()

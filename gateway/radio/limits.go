@@ -2,7 +2,7 @@ package radio
 
 import "time"
 
-// A radio also has at most one timer for each that its machine runs, which bounds them.
+// The radio's timers need no limit here: it has one for each that its machine runs.
 const (
 	maxEarly     = 32      // datagrams kept until Join; the oldest goes first
 	maxNotices   = 256     // unread notices

@@ -12,6 +12,7 @@ import (
 	"github.com/vishvananda/netns"
 	"golang.org/x/sys/unix"
 
+	"github.com/floorlog/floorlog/events"
 	"github.com/floorlog/floorlog/events/mcpt"
 	"github.com/floorlog/floorlog/events/testkit"
 	"github.com/floorlog/floorlog/gateway/radio"
@@ -130,21 +131,31 @@ func TestMulticastAcrossNamespaces(t *testing.T) {
 			handsOver(t, c.split, ann, ben, cy)
 			for _, m := range []*member{otherGroup, otherLink} {
 				if steps := m.history(); len(steps) != 4 { // tuned, join, leave and close
-					t.Errorf("an outsider heard the call: %v", steps[2].Event)
+					t.Errorf("an outsider heard the call: %v", steps)
 				}
 			}
-			for _, step := range ann.history() {
-				e := step.Event
-				header := mcpt.Message{}
-				if e.Received != nil {
-					header, _ = mcpt.Unmarshal(e.Received.Packet)
-				}
-				if header.SSRC == ann.SSRC() || e.Voice != nil && !e.Voice.Own && e.Voice.SSRC == ann.SSRC() {
-					t.Errorf("ann heard herself: %v", e)
-				}
+			if heard := sendersIn(t, ann.history()); !heard[ben.SSRC()] || heard[ann.SSRC()] {
+				t.Errorf("ann, who is %v, heard %v; want ben, who is %v, and not herself", ann.SSRC(), heard, ben.SSRC())
 			}
 		})
 	}
+}
+
+// sendersIn returns the SSRCs of the messages and the voice that a journal shows as received.
+func sendersIn(t *testing.T, steps []events.Step) map[mcpt.SSRC]bool {
+	t.Helper()
+	senders := map[mcpt.SSRC]bool{}
+	for _, step := range steps {
+		switch e := step.Event; {
+		case e.Received != nil:
+			message, err := mcpt.Unmarshal(e.Received.Packet)
+			testkit.Must(t, err)
+			senders[message.SSRC] = true
+		case e.Voice != nil && !e.Voice.Own:
+			senders[e.Voice.SSRC] = true
+		}
+	}
+	return senders
 }
 
 func TestMulticastWithNoRouteAsksForAnInterface(t *testing.T) {

@@ -47,10 +47,11 @@ func (m *member) listen(name string, config radio.Config) (err error) {
 	config.User = mcpt.URI(name)
 	config.Journal = m.journal
 	m.Radio, err = radio.Listen(config)
-	if err == nil {
-		m.t.Cleanup(func() { testkit.Must(m.t, m.Close()) })
+	if err != nil {
+		return err
 	}
-	return err
+	m.t.Cleanup(func() { testkit.Must(m.t, m.Close()) })
+	return nil
 }
 
 func newMember(t *testing.T, name string, config radio.Config) *member {
@@ -269,7 +270,7 @@ func TestATalkerIsForgottenT203AfterItsLastPacket(t *testing.T) {
 		switch e := step.Event; {
 		case e.Voice != nil:
 			last = e
-			packets = packets + max(e.Voice.More, 1)
+			packets += max(e.Voice.More, 1)
 		case e.Elapsed != nil:
 			expiry = e
 		}
@@ -290,7 +291,8 @@ func TestAStrangerIsPlayedOnceTheTalkerHasGone(t *testing.T) {
 		p.speak(p.media, "hello")
 		return len(ann.Voice()) > 0
 	})
-	if voice, s := <-ann.Voice(), ann.Status(); string(voice.Payload) != "hello" || s.Dropped.Foreign != 1 {
+	voice := <-ann.Voice()
+	if s := ann.Status(); string(voice.Payload) != "hello" || s.Dropped.Foreign != 1 {
 		t.Errorf("heard %q, with %+v", voice.Payload, s)
 	}
 	ann.history()

@@ -17,7 +17,7 @@ type protection struct {
 	replaced      *srtcp.Cipher
 	replacedUntil events.Time
 
-	next, end events.SRTCPIndex // in hand; one run of indices serves every key
+	next, end events.SRTCPIndex // the indices reserved and not yet used, for whichever key
 	windows   map[call.Stream]events.ReplayWindow
 }
 
@@ -58,7 +58,7 @@ func (r *Radio) changeKeys(key srtcp.Key, change func(*srtcp.Cipher)) error {
 	return nil
 }
 
-// cipher readies a key for sending, if no index could then be used twice.
+// cipher readies a key for sending. It refuses if another run of the radio could use the same indices.
 func (r *Radio) cipher(key srtcp.Key, hasFloorSSRC bool) (*srtcp.Cipher, error) {
 	if r.config.Indices == nil && (!r.drewSSRC || hasFloorSSRC) {
 		return nil, errors.New("a key with a given SSRC or FloorSSRC needs Indices, or another run could use the same SRTCP indices")
@@ -70,7 +70,7 @@ func (r *Radio) cipher(key srtcp.Key, hasFloorSSRC bool) (*srtcp.Cipher, error) 
 	return cipher, err
 }
 
-// reserve makes sure that an index is in hand.
+// reserve makes sure that an unused index is reserved.
 func (r *Radio) reserve() error {
 	k := &r.keys
 	switch {
@@ -131,7 +131,7 @@ func (r *Radio) open(datagram []byte) (packets []byte, ok bool) {
 	return datagram, k.current == nil
 }
 
-// fresh takes a verified datagram's index, unless it was taken before, or the
+// fresh accepts a verified datagram and notes its index, unless that was seen before, or the
 // datagram is the radio's own or from another call that has the key.
 func (r *Radio) fresh(cipher *srtcp.Cipher, datagram []byte) bool {
 	k := &r.keys

@@ -1,7 +1,7 @@
 // Package radio is an MCPTT radio's user plane over UDP: it asks for the floor,
 // sends voice while it may, and passes on what it hears. It owns the sockets and
 // the clock. The rules, with a server or without one, are behind package handset,
-// and SIP is the caller's affair.
+// and SIP is left to the caller.
 //
 // Listen first, give the server the radio's addresses, then Join.
 package radio
@@ -137,8 +137,8 @@ func (r *Radio) Join(call Call) error {
 	if r.locations != nil {
 		r.react(events.Event{Control: &events.Control{Action: events.ActionLocate, Locations: r.locations}})
 	}
-	// A server's message may outrun the answer that sets the call up (6.2.4.2.2).
-	// Off the network, what was said before is none of this call's business.
+	// A server's message may arrive before the answer that sets the call up (6.2.4.2.2).
+	// Off the network, earlier messages belong to no call, and are dropped.
 	if call.OffNetwork == nil {
 		for _, d := range r.early {
 			r.receiveFloor(d)

@@ -12,12 +12,12 @@ import (
 	"github.com/floorlog/floorlog/events/mcpt"
 )
 
-// outcome is what an event came to, beyond what step has already carried out.
+// outcome is what the caller of step may need to know about an event.
 type outcome struct {
 	discarded bool
 	state     participant.State // in which it left the radio
 	voice     bool              // it may be rendered or sent
-	sent      bool              // a floor message was
+	sent      bool              // a floor message was sent
 }
 
 // now never runs backwards, whatever is done to the system's clock.
@@ -31,8 +31,8 @@ func (r *Radio) step(event events.Event) (outcome, error) {
 	return r.fold(append(r.heldVoice(), event))
 }
 
-// react is step for an event with nobody to hear of a failed send. That is
-// counted, and the timers treat it as any other loss.
+// react is step for an event that has no caller to return an error to. A failed
+// send is counted, and the timers repeat the message as after any other loss.
 func (r *Radio) react(event events.Event) outcome {
 	result, _ := r.step(event)
 	return result
@@ -71,7 +71,7 @@ func (r *Radio) fold(batch []events.Event) (result outcome, err error) {
 	return result, err
 }
 
-// fail stops a radio whose machine has moved on without its journal.
+// fail stops the radio, since its machine has taken an event that the journal does not hold.
 func (r *Radio) fail(cause error) error {
 	r.fault = fmt.Errorf("radio: %w", cause)
 	r.end(fmt.Errorf("%w: %w", ErrClosed, cause))
@@ -137,7 +137,7 @@ func (r *Radio) startTimer(run participant.Running) {
 	r.timers[run.Timer] = armed{run, time.AfterFunc(wait, func() { r.expire(run) })}
 }
 
-// expire lets the voice that was held back have its say first, since that may restart the timer.
+// expire folds a timer's expiry. The voice that was held back goes first, since it may restart the timer.
 func (r *Radio) expire(run participant.Running) {
 	r.mu.Lock()
 	defer r.mu.Unlock()

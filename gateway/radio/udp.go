@@ -10,7 +10,7 @@ import (
 	"github.com/floorlog/floorlog/events/mcpt"
 )
 
-// datagram owns its bytes.
+// datagram is one UDP packet. Once read has passed it on, nothing else refers to its data.
 type datagram struct {
 	from netip.AddrPort
 	data []byte
@@ -80,7 +80,7 @@ func (r *Radio) write(conn *net.UDPConn, along path, packet []byte) (err error) 
 	return err
 }
 
-// admits reports whether a datagram is from the call. The radio's own, looped back, is no loss.
+// admits reports whether a datagram is from the call. The radio's own, looped back, is refused but not counted.
 func (r *Radio) admits(along *path, d datagram) bool {
 	switch {
 	case along.isOwn(d.from):

@@ -35,13 +35,13 @@ func (r *Radio) Expects(ssrc mcpt.SSRC) bool {
 
 // Believes reports whether a sender may be taken for the arbitrator: it is
 // expected, or there is no current one, or the current one has fallen quiet.
-// Only a Granted by the letter of 7.2.3.5.7 arrives under this radio's own SSRC.
+// This radio's own SSRC is believed too: it heads a Granted from a peer that follows 7.2.3.5.7 literally.
 func (r *Radio) Believes(ssrc mcpt.SSRC) bool {
 	a := &r.arbitrators
 	return r.Expects(ssrc) || ssrc == r.SSRC || !a.current.SSRC.Present || r.now.Sub(a.heard) >= Linger
 }
 
-// Follow makes a sender the current arbitrator. The candidate stays only if its grantor does.
+// Follow makes a sender the current arbitrator. If that is a change, the candidate is cleared.
 func (r *Radio) Follow(ssrc mcpt.SSRC) {
 	switch a := &r.arbitrators; {
 	case mcpt.Is(a.candidate.SSRC, ssrc):
@@ -71,7 +71,7 @@ func (r *Radio) Forget() {
 	r.indicator = 0
 }
 
-// Render plays an RTP packet, whose source thereby is the current arbitrator (7.2.3.4.6).
+// Render plays an RTP packet, and makes its source the current arbitrator (7.2.3.4.6).
 func (r *Radio) Render(source mcpt.SSRC) {
 	known := mcpt.Is(r.arbitrators.talker().SSRC, source)
 	r.Follow(source)
@@ -129,9 +129,9 @@ func (r *Radio) Trailing(source mcpt.SSRC) bool {
 }
 
 // Rival returns the other talker that a talker learns of from RTP, a Taken or a
-// Granted to another. What is left over from the last hand-over does not count.
+// Granted to another. Late packets from the last hand-over do not count.
 func (r *Radio) Rival(in *Input) (rival mcpt.SSRC, found bool) {
-	if in.Is(mcpt.Taken) || r.GrantsOther(in) {
+	if r.AnnouncesOther(in) {
 		rival = Grantee(&in.Message).SSRC.Value
 		return rival, rival != r.SSRC && !r.Trailing(rival) && !r.Trailing(in.Message.SSRC)
 	}

@@ -7,7 +7,7 @@ import (
 	"github.com/floorlog/floorlog/events/mcpt"
 )
 
-// Input is a participant's input, with the questions that states ask of one.
+// Input is a participant's input, with predicates for the states' switches.
 type Input participant.Input
 
 // Is reports whether the input is a message of that type.
@@ -50,6 +50,9 @@ func (r *Radio) GrantsOther(in *Input) bool { return in.Is(mcpt.Granted) && in.M
 func (r *Radio) PlacesMe(in *Input) bool {
 	return r.ForMe(in, mcpt.PositionInfo) && in.Message.QueueInfo.Value.Position != mcpt.NotQueued
 }
+
+// AnnouncesOther reports whether the input is a Taken, or a Granted for somebody else.
+func (r *Radio) AnnouncesOther(in *Input) bool { return r.GrantsOther(in) || in.Is(mcpt.Taken) }
 
 // CountsOnMe reports whether the input shows that an arbitrator holds a request of this user's.
 func (r *Radio) CountsOnMe(in *Input) bool {

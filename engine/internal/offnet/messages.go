@@ -33,8 +33,9 @@ func (r *Radio) SendRequest(claim Claim) {
 	})
 }
 
-// SendGranted grants a claim for a burst of that length, and hands it the rest of the queue (7.2.3.5.6).
-func (r *Radio) SendGranted(claim Claim, length time.Duration) {
+// SendGranted grants a claim for a whole burst, and hands it the rest of the queue (7.2.3.5.6).
+func (r *Radio) SendGranted(claim Claim) {
+	length := r.lengths.T206 + r.lengths.T207
 	r.Queue.Remove(claim.User)
 	granted := mcpt.Message{
 		Type: mcpt.Granted, User: claim.User, AudioSSRC: mcpt.Some(claim.SSRC), Priority: mcpt.Some(claim.Priority),

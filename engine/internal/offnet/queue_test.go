@@ -12,13 +12,13 @@ import (
 
 func TestFullQueueFitsOneGranted(t *testing.T) {
 	for length := 2; length <= mcpt.MaxValue; length++ {
-		r := offnet.NewRadio("ann", 0xa, offnet.Group{Queueing: true})
+		r := offnet.NewRadio("ann", 0xa, offnet.Group{Queueing: true}, offnet.Lengths{T206: time.Minute})
 		for n := 0; r.Enqueue(offnet.Claim{User: mcpt.URI(fmt.Sprintf("%0*d", length, n))}); n++ {
 			if n > int(mcpt.NotQueued) {
 				t.Fatalf("users of %d octets: the queue has no end", length)
 			}
 		}
-		r.SendGranted(offnet.Claim{User: mcpt.URI(strings.Repeat("x", mcpt.MaxValue)), Type: mcpt.EmergencyCall}, time.Minute)
+		r.SendGranted(offnet.Claim{User: mcpt.URI(strings.Repeat("x", mcpt.MaxValue)), Type: mcpt.EmergencyCall})
 		packet, err := r.Outputs()[0].Message.Marshal()
 		if err != nil {
 			t.Fatal(err)

@@ -26,6 +26,7 @@ type Radio struct {
 	Held     bool
 	Position mcpt.Position
 
+	lengths         Lengths
 	request         participant.Request
 	released        bool // by call control, until the next Establish
 	timers          []participant.Running
@@ -33,18 +34,18 @@ type Radio struct {
 	indicator       mcpt.Indicator
 	denied, revoked mcpt.Optional[mcpt.Cause]
 
-	// These three last for one step.
+	// These three are reset for each input.
 	now     time.Time
 	clause  events.Clause
 	outputs []participant.Output
 }
 
 // NewRadio returns a radio in 'Start-stop'.
-func NewRadio(user mcpt.URI, ssrc mcpt.SSRC, group Group) Radio {
-	return Radio{User: user, SSRC: ssrc, Group: group.clone(), State: participant.StartStop}
+func NewRadio(user mcpt.URI, ssrc mcpt.SSRC, group Group, lengths Lengths) Radio {
+	return Radio{User: user, SSRC: ssrc, Group: group.clone(), State: participant.StartStop, lengths: lengths}
 }
 
-// Begin opens a step. It reports false for an input that no state may act on: a
+// Begin prepares for one input. It reports false if no state may act on it: a
 // stale expiry, the radio's own traffic, a request that names nobody, or
 // anything after the call's release.
 func (r *Radio) Begin(now time.Time, in *Input) bool {
@@ -60,7 +61,7 @@ func (r *Radio) Begin(now time.Time, in *Input) bool {
 	case in.Is(mcpt.Request), in.Is(mcpt.PositionRequest):
 		return in.Message.SSRC != r.SSRC && in.Message.User != "" && in.Message.User != r.User
 	case in.Is(mcpt.Granted) && !in.Message.AudioSSRC.Present:
-		// By the letter of 7.2.3.5.7, a peer heads this with the grantee's SSRC.
+		// A peer that follows 7.2.3.5.7 literally puts the grantee's SSRC in the header, which may be this radio's.
 		return true
 	case in.Kind == participant.Receive:
 		return in.Message.SSRC != r.SSRC
@@ -145,8 +146,9 @@ func (r *Radio) Press(request participant.Request) {
 	r.revoked = mcpt.Optional[mcpt.Cause]{}
 }
 
-// DropRequest spends the press, and gives up any place and any queue.
+// DropRequest forgets the press, this radio's place in the queue, and any queue that it holds.
 func (r *Radio) DropRequest() {
+
 	r.Held = false
 	r.Position = 0
 	r.Queue = nil

@@ -35,7 +35,7 @@ func (r *Radio) find(name participant.TimerName) int {
 }
 
 func (r *Radio) stopAllBut(keep []participant.TimerName) {
-	// Backwards, since Stop closes the gap behind it.
+	// Backwards, since Stop deletes from the slice.
 	for _, run := range slices.Backward(r.timers) {
 		if !slices.Contains(keep, run.Name) {
 			r.Stop(run.Name)

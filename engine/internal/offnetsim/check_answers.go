@@ -25,8 +25,8 @@ func checkAnswers(h *history, tally *Tally) *finding {
 	}
 	requests := make([]request, len(h.radios))
 	var latest time.Duration
-	for i := range h.steps {
-		s := &h.steps[i]
+	for i := range h.transitions {
+		s := &h.transitions[i]
 		r := &requests[s.radio]
 		if s.presses() && !r.open {
 			*r = request{at: s.at, open: true}
@@ -58,8 +58,8 @@ func checkRest(h *history, _ *Tally) *finding {
 	timers := make([][]participant.TimerName, len(h.radios))
 	states := make([]participant.State, len(h.radios))
 	var probed, granted bool
-	for i := range h.steps {
-		s := &h.steps[i]
+	for i := range h.transitions {
+		s := &h.transitions[i]
 		timers[s.radio] = s.leavesRunning(timers[s.radio])
 		if s.kind != vanishes && (len(timers[s.radio]) == 0) != (s.state == participant.StartStop) {
 			return found(s.at, "%s is in '%s' with timers %v", h.name(s.radio), s.state, timers[s.radio])
@@ -82,7 +82,7 @@ func checkRest(h *history, _ *Tally) *finding {
 	return nil
 }
 
-func (s *step) leavesRunning(timers []participant.TimerName) []participant.TimerName {
+func (s *transition) leavesRunning(timers []participant.TimerName) []participant.TimerName {
 	remove := func(name participant.TimerName) {
 		timers = slices.DeleteFunc(timers, func(t participant.TimerName) bool { return t == name })
 	}

@@ -13,8 +13,8 @@ const maxDatagram = 1200
 
 // checkFormat demands that every message encodes, fits one datagram, and holds what 8.2 gives it off the network.
 func checkFormat(h *history, _ *Tally) *finding {
-	for i := range h.steps {
-		s := &h.steps[i]
+	for i := range h.transitions {
+		s := &h.transitions[i]
 		for _, packet := range s.packets {
 			if err := h.wellFormed(packet, h.radios[s.radio]); err != nil {
 				return found(s.at, "%s sent %x: %v", h.name(s.radio), packet, err)

@@ -8,13 +8,13 @@ import (
 	"github.com/floorlog/floorlog/events/mcpt"
 )
 
-// rank is a request's standing by 7.2.1.2, worked out apart from the machines.
+// rank is a request's type and priority by 7.2.1.2, worked out apart from the machines.
 type rank struct {
 	urgency  int // 2 for an emergency
 	priority mcpt.Priority
 }
 
-func (h *history) rankOf(s *step) rank {
+func (h *history) rankOf(s *transition) rank {
 	group := h.scenario.group
 	request := s.input.Request
 	r := rank{priority: request.Priority}
@@ -36,8 +36,8 @@ func (r rank) preempts(talker rank) bool {
 	return r.urgency > talker.urgency || r.urgency == talker.urgency && r.urgency < 2 && r.priority > talker.priority
 }
 
-// standing is what checkOrder knows of one radio's request.
-type standing struct {
+// requestState is what checkOrder knows of one radio's request.
+type requestState struct {
 	rank     rank
 	open     bool
 	talking  bool
@@ -45,9 +45,9 @@ type standing struct {
 	queued   time.Duration // since when; zero if not
 }
 
-// surelyQueued leaves out a place learnt within a round trip of letting go. That
-// may answer the press before, and no message says which it is for.
-func (s standing) surelyQueued() bool { return s.queued > s.released+2*maxLatency }
+// surelyQueued is false for a place that was learnt within a round trip of letting go,
+// since that may be the answer to the previous press.
+func (s requestState) surelyQueued() bool { return s.queued > s.released+2*maxLatency }
 
 // checkOrder demands, where nothing went wrong, that a talker gives way to
 // exactly the requests that pre-empt it, that a queued request is never refused,
@@ -56,9 +56,9 @@ func checkOrder(h *history, _ *Tally) *finding {
 	if !h.scenario.faultless() {
 		return nil
 	}
-	all := make([]standing, len(h.radios))
-	for i := range h.steps {
-		s := &h.steps[i]
+	all := make([]requestState, len(h.radios))
+	for i := range h.transitions {
+		s := &h.transitions[i]
 		me := &all[s.radio]
 		if s.presses() && !me.open {
 			me.rank = h.rankOf(s)
@@ -82,7 +82,7 @@ func checkOrder(h *history, _ *Tally) *finding {
 	return nil
 }
 
-func (h *history) misorder(s *step, all []standing) string {
+func (h *history) misorder(s *transition, all []requestState) string {
 	me := all[s.radio]
 	if me.talking && s.kind == participant.Receive && s.input.Message.Type == mcpt.Request {
 		// A user who has pressed again since may have another rank by now.

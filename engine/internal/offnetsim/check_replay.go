@@ -13,8 +13,8 @@ func checkReplay(h *history, _ *Tally) *finding {
 	for i, id := range h.radios {
 		machines[i] = h.scenario.newMachine(id)
 	}
-	for i := range h.steps {
-		s := &h.steps[i]
+	for i := range h.transitions {
+		s := &h.transitions[i]
 		if s.kind == vanishes {
 			continue
 		}

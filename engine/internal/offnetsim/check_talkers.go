@@ -16,7 +16,7 @@ const (
 	MaxDeafness = 300 * ms
 )
 
-// spell is a time during which the same radios have the floor.
+// spell is a period during which the same radios have the floor.
 type spell struct {
 	from, to time.Duration
 	talkers  []int
@@ -24,8 +24,8 @@ type spell struct {
 
 func (h *history) spells() []spell {
 	spells := []spell{{to: h.ended}}
-	for i := range h.steps {
-		s := &h.steps[i]
+	for i := range h.transitions {
+		s := &h.transitions[i]
 		last := &spells[len(spells)-1]
 		if s.talking == slices.Contains(last.talkers, s.radio) {
 			continue
@@ -66,8 +66,8 @@ func checkTalkers(h *history, tally *Tally) *finding {
 // checkButton demands that a radio sends voice only with the floor, and has that only with its button down.
 func checkButton(h *history) *finding {
 	down := make([]bool, len(h.radios))
-	for i := range h.steps {
-		s := &h.steps[i]
+	for i := range h.transitions {
+		s := &h.transitions[i]
 		if s.presses() {
 			down[s.radio] = true
 		} else if s.kind == participant.Release || s.kind == participant.KeepPlace && len(s.outputs) == 0 {
@@ -88,8 +88,8 @@ func checkButton(h *history) *finding {
 // checkHearing demands that on a calm network everybody soon plays a lone talker.
 func checkHearing(h *history, _ *Tally) *finding {
 	spells := h.spells()
-	for i := range h.steps {
-		s := &h.steps[i]
+	for i := range h.transitions {
+		s := &h.transitions[i]
 		for len(spells) > 1 && spells[0].to < s.at {
 			spells = spells[1:]
 		}

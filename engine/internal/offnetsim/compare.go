@@ -58,8 +58,8 @@ func (c *Comparison) addWaits(h *history) {
 	queued := make([]bool, len(h.radios))
 	var waiting *Samples
 	var since time.Duration
-	for i := 0; i < len(h.steps) && h.steps[i].at < h.scenario.storm; i++ {
-		s := &h.steps[i]
+	for i := 0; i < len(h.transitions) && h.transitions[i].at < h.scenario.storm; i++ {
+		s := &h.transitions[i]
 		r := s.radio
 		wasTalking := talking[s.radio]
 		talking[r] = s.talking
@@ -98,11 +98,11 @@ func (c *Comparison) addOverlap(h *history) {
 		}
 		for _, r := range s.talkers {
 			if !slices.Contains(before, r) {
-				c.Bursts = c.Bursts + 1
+				c.Bursts++
 				counted[r] = false
 			}
 			if len(s.talkers) > 1 && !counted[r] {
-				c.Overlapped = c.Overlapped + 1
+				c.Overlapped++
 				counted[r] = true
 			}
 		}

@@ -9,7 +9,7 @@ import (
 
 var runs = flag.Int("runs", 2, "how many runs make each row of the comparison")
 
-// TestComparison prints the table in docs/off-network.md, given -v -runs 300.
+// TestComparison prints the table in docs/off-network.md, given -v -runs 200.
 func TestComparison(t *testing.T) {
 	defer debug.SetGCPercent(debug.SetGCPercent(1000))
 	table := "| Loss | Design | Bursts | Access p50 / p99 | Hand-over p50 / p99 | Bursts overlapped | Overlap per hour of talk |\n"

@@ -11,21 +11,21 @@ import (
 
 // TestCheckersObject doctors the history of a sound run, once for each checker, and expects that checker's complaint.
 func TestCheckersObject(t *testing.T) {
-	// change alters the steps that match, and fails the test if none does.
-	change := func(h *history, match func(*step) bool, alter func(*step)) {
+	// change alters the transitions that match, and fails the test if none does.
+	change := func(h *history, match func(*transition) bool, alter func(*transition)) {
 		n := 0
-		for i := range h.steps {
-			if match(&h.steps[i]) {
-				alter(&h.steps[i])
+		for i := range h.transitions {
+			if match(&h.transitions[i]) {
+				alter(&h.transitions[i])
 				n++
 			}
 		}
 		if n == 0 {
-			t.Fatal("the run has no step to doctor")
+			t.Fatal("the run has nothing to doctor")
 		}
 	}
-	telling := func(notice participant.Notice) func(*step) bool {
-		return func(s *step) bool { return s.tells(notice) }
+	telling := func(notice participant.Notice) func(*transition) bool {
+		return func(s *transition) bool { return s.tells(notice) }
 	}
 	for _, c := range []struct {
 		check  func(*history, *Tally) *finding
@@ -33,27 +33,27 @@ func TestCheckersObject(t *testing.T) {
 		doctor func(*history)
 	}{
 		{checkFormat, "wrong fields", func(h *history) {
-			change(h, func(s *step) bool { return len(s.packets) > 0 }, func(s *step) { s.packets[0][7]++ })
+			change(h, func(s *transition) bool { return len(s.packets) > 0 }, func(s *transition) { s.packets[0][7]++ })
 		}},
 		{checkTalkers, "both talk", func(h *history) {
-			change(h, func(s *step) bool { return s.radio == 0 }, func(s *step) { s.talking = true })
+			change(h, func(s *transition) bool { return s.radio == 0 }, func(s *transition) { s.talking = true })
 		}},
 		{checkHearing, "does not play", func(h *history) {
-			change(h, func(s *step) bool { return s.kind == participant.Media }, func(s *step) { s.outputs = nil })
+			change(h, func(s *transition) bool { return s.kind == participant.Media }, func(s *transition) { s.outputs = nil })
 		}},
 		{checkAnswers, "unanswered", func(h *history) {
-			change(h, telling(participant.RequestQueued), func(s *step) { s.outputs = nil })
+			change(h, telling(participant.RequestQueued), func(s *transition) { s.outputs = nil })
 		}},
 		{checkOrder, "refused after", func(h *history) {
-			change(h, telling(participant.FloorGranted), func(s *step) {
+			change(h, telling(participant.FloorGranted), func(s *transition) {
 				s.outputs = []participant.Output{{Kind: participant.Notify, Notice: participant.FloorDenied}}
 			})
 		}},
 		{checkRest, "is still in", func(h *history) {
-			change(h, func(s *step) bool { return s.state == offnetwork.Silence }, func(s *step) { s.state = offnetwork.Queued })
+			change(h, func(s *transition) bool { return s.state == offnetwork.Silence }, func(s *transition) { s.state = offnetwork.Queued })
 		}},
 		{checkReplay, "and then", func(h *history) {
-			change(h, telling(participant.FloorTaken), func(s *step) { s.outputs[0].Clause = "7" })
+			change(h, telling(participant.FloorTaken), func(s *transition) { s.outputs[0].Clause = "7" })
 		}},
 	} {
 		h := play(&scenario{

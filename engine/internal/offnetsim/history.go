@@ -11,25 +11,27 @@ import (
 	"github.com/floorlog/floorlog/events/mcpt"
 )
 
-// vanishes is the last step of a radio that is switched off. No machine sees it.
+// vanishes is the last input of a radio that is switched off. No machine sees it.
 const vanishes participant.InputKind = "vanishes"
 
 // history is all that the checkers know of a run.
 type history struct {
-	scenario *scenario
-	radios   []identity
-	steps    []step
-	notes    []finding // what befell the network
+	scenario    *scenario
+	radios      []identity
+	transitions []transition
+	notes       []finding // what befell the network
 
 	calm   time.Duration // from when no delayed datagram is left
 	rested time.Duration // by when every radio should be silent
 	ended  time.Duration
 }
 
-func newHistory(s *scenario) *history { return &history{scenario: s, steps: make([]step, 0, 1024)} }
+func newHistory(s *scenario) *history {
+	return &history{scenario: s, transitions: make([]transition, 0, 1024)}
+}
 
-// step is one input to one machine, and what came of it.
-type step struct {
+// transition is one input to one machine, and what came of it.
+type transition struct {
 	at      time.Duration
 	radio   int
 	kind    participant.InputKind
@@ -41,9 +43,11 @@ type step struct {
 	talking bool
 }
 
-func (s *step) isVoice() bool { return s.kind == participant.Media || s.kind == participant.Speak }
+func (s *transition) isVoice() bool {
+	return s.kind == participant.Media || s.kind == participant.Speak
+}
 
-func (s *step) gives(kind participant.OutputKind) bool {
+func (s *transition) gives(kind participant.OutputKind) bool {
 	for i := range s.outputs {
 		if s.outputs[i].Kind == kind {
 			return true
@@ -52,7 +56,7 @@ func (s *step) gives(kind participant.OutputKind) bool {
 	return false
 }
 
-func (s *step) tells(notices ...participant.Notice) bool {
+func (s *transition) tells(notices ...participant.Notice) bool {
 	for i := range s.outputs {
 		if s.outputs[i].Kind == participant.Notify && slices.Contains(notices, s.outputs[i].Notice) {
 			return true
@@ -62,12 +66,12 @@ func (s *step) tells(notices ...participant.Notice) bool {
 }
 
 // eventful is false for voice that merely goes on.
-func (s *step) eventful() bool {
+func (s *transition) eventful() bool {
 	return !s.isVoice() || s.gives(participant.Enter) || s.gives(participant.Notify) || s.gives(participant.Send)
 }
 
-// presses reports whether the step is the user asking for the floor.
-func (s *step) presses() bool {
+// presses reports whether the input is the user asking for the floor.
+func (s *transition) presses() bool {
 	return s.kind == participant.Press || s.kind == participant.Establish && s.input.Call.ImplicitRequest
 }
 
@@ -80,8 +84,8 @@ func (h *history) radioWith(ssrc mcpt.SSRC) int {
 // transcript describes the last lines up to a time. It leaves out messages with no visible effect.
 func (h *history) transcript(until time.Duration, lines int) string {
 	entries := slices.Clone(h.notes)
-	for i := range h.steps {
-		s := &h.steps[i]
+	for i := range h.transitions {
+		s := &h.transitions[i]
 		ignored := s.kind == participant.Receive && !s.gives(participant.Send) && !s.gives(participant.Enter) && !s.gives(participant.Notify)
 		if s.eventful() && !ignored {
 			entries = append(entries, finding{s.at, h.describe(s)})
@@ -96,7 +100,7 @@ func (h *history) transcript(until time.Duration, lines int) string {
 	return strings.NewReplacer("sip:", "", "@example.test", "", "_", "").Replace(text.String())
 }
 
-func (h *history) describe(s *step) string {
+func (h *history) describe(s *transition) string {
 	cause := string(s.kind)
 	switch s.kind {
 	case participant.Receive:

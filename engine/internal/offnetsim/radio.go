@@ -19,14 +19,14 @@ type radio struct {
 	state       participant.State
 	talking     bool
 	offered     bool
-	burst       int // counts them, so that an old one's voice stops
+	burst       int // numbers the bursts, so that the voice of an earlier one stops
 	receiveOnly bool
 	gone        bool
 	side        int           // of a partition
 	distance    time.Duration // from the middle of the group
 }
 
-// timer is booked once however often it is restarted, since T203 is with every packet.
+// timer has one entry on the clock however often it is restarted, since every packet of voice restarts T203.
 type timer struct {
 	run     participant.Running
 	running bool
@@ -47,7 +47,7 @@ func (w *world) switchOn(user mcpt.URI, name string) *radio {
 
 func (r *radio) switchOff() {
 	r.gone = true
-	r.history.steps = append(r.history.steps, step{at: r.Now, radio: r.index, kind: vanishes})
+	r.history.transitions = append(r.history.transitions, transition{at: r.Now, radio: r.index, kind: vanishes})
 }
 
 func (r *radio) establish(originating bool) {
@@ -72,7 +72,7 @@ func (r *radio) step(in participant.Input) {
 		return
 	}
 	outputs := r.machine.Step(dawn.Add(r.Now), in)
-	s := step{at: r.Now, radio: r.index, kind: in.Kind, source: in.Source, outputs: outputs}
+	s := transition{at: r.Now, radio: r.index, kind: in.Kind, source: in.Source, outputs: outputs}
 	if !s.isVoice() {
 		s.input = new(in)
 	}
@@ -88,7 +88,7 @@ func (r *radio) step(in participant.Input) {
 	for i := range outputs {
 		r.carryOut(&outputs[i], &s)
 	}
-	r.history.steps = append(r.history.steps, s)
+	r.history.transitions = append(r.history.transitions, s)
 	if r.talking && !wasTalking {
 		r.burst++
 		r.speak(r.burst, r.Between(0, r.scenario.voice))
@@ -96,7 +96,7 @@ func (r *radio) step(in participant.Input) {
 	}
 }
 
-func (r *radio) carryOut(out *participant.Output, s *step) {
+func (r *radio) carryOut(out *participant.Output, s *transition) {
 	switch out.Kind {
 	case participant.Send:
 		packet, _ := out.Message.Marshal() // checkFormat reports one that does not encode

@@ -30,9 +30,9 @@ func (t *Tally) note(clause events.Clause) {
 
 func (t *Tally) add(h *history) {
 	t.Runs++
-	t.Steps += len(h.steps)
-	for i := range h.steps {
-		if s := &h.steps[i]; len(s.outputs) > 0 && s.eventful() {
+	t.Steps += len(h.transitions)
+	for i := range h.transitions {
+		if s := &h.transitions[i]; len(s.outputs) > 0 && s.eventful() {
 			t.note(s.outputs[0].Clause)
 		}
 	}
@@ -44,6 +44,6 @@ func (t *Tally) Missed(clauses ...events.Clause) []events.Clause {
 }
 
 func (t *Tally) String() string {
-	return fmt.Sprintf("%d runs, %d steps, %d overlaps; once calm, longest overlap %s and longest wait for an answer %s",
+	return fmt.Sprintf("%d runs, %d transitions, %d overlaps; once calm, longest overlap %s and longest wait for an answer %s",
 		t.Runs, t.Steps, t.clauses[twoTalkers], t.LongestOverlap.Round(ms), t.LongestAnswer.Round(ms))
 }

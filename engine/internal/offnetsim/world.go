@@ -31,7 +31,7 @@ type world struct {
 	pressing bool
 }
 
-// play runs a storm, a busy calm and a rest, and then has one radio try the floor.
+// play runs a call with faults, then without them, then with no presses, and then has one radio try the floor.
 func play(s *scenario, d dice) *history {
 	w := &world{dice: d, scenario: s, history: newHistory(s), faults: s.faults, pressing: true}
 	for n := range s.radios {
@@ -79,7 +79,7 @@ func (w *world) note(format string, args ...any) {
 	w.history.notes = append(w.history.notes, *found(w.Now, format, args...))
 }
 
-// somebodyPresses is the group's wish to talk. One time in five, several have it at once.
+// somebodyPresses has a user press, again and again. One time in five, others press at the same moment.
 func (w *world) somebodyPresses() {
 	if !w.pressing {
 		return

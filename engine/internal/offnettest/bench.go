@@ -10,6 +10,7 @@ import (
 
 	"github.com/cockroachdb/datadriven"
 
+	"github.com/floorlog/floorlog/engine/internal/radiotest"
 	"github.com/floorlog/floorlog/engine/participant"
 	"github.com/floorlog/floorlog/events/mcpt"
 )
@@ -38,45 +39,42 @@ type delivery struct {
 
 func (b *bench) play(t *testing.T, script string, settings []datadriven.CmdArg) {
 	for line := range strings.SplitSeq(script, ";") {
-		command, args, err := datadriven.ParseLine(strings.TrimSpace(line))
-		if err != nil {
-			t.Fatal(err)
-		}
+		command, given := radiotest.Parse(t, line)
 		if command == "establish" {
-			args = append(args, settings...)
+			given.Args = append(given.Args, settings...)
 		}
 		if command != "" {
-			b.do(command, options{t, args})
+			b.do(command, options{given})
 		}
 	}
 }
 
 func (b *bench) do(command string, o options) {
-	switch kind, isMessage := messageTypes[command]; {
+	switch kind, isMessage := radiotest.MessageTypes[command]; {
 	case command == "new":
-		b.reset(o, []string{"ann"}, cmp.Or(o.text("in"), "silence"))
+		b.reset(o, []string{"ann"}, cmp.Or(o.Text("in"), "silence"))
 	case command == "call":
-		b.reset(o, o.list("of"), "start-stop")
+		b.reset(o, o.List("of"), "start-stop")
 	case isMessage:
-		b.step(o.t, b.pick(o), participant.Input{Kind: participant.Receive, Message: o.message(kind)})
+		b.step(o.T, b.pick(o), participant.Input{Kind: participant.Receive, Message: o.message(kind)})
 	case command == "wait":
-		b.wait(o.t, o.duration("for"))
+		b.wait(o.T, o.Duration("for"))
 	case command == "deafen", command == "restore":
 		b.pick(o).deaf = command == "deafen"
 	case command == "expire-stopped":
-		b.step(o.t, b.pick(o), participant.Input{Kind: participant.Expire, Timer: b.pick(o).stopped})
+		b.step(o.T, b.pick(o), participant.Input{Kind: participant.Expire, Timer: b.pick(o).stopped})
 	case command == "status":
-		b.log.WriteString(describeStatus(b.pick(o).machine.Status()))
+		b.log.WriteString(radiotest.DescribeStatus(b.pick(o).machine.Status()))
 	default:
-		b.step(o.t, b.pick(o), o.input(command))
+		b.step(o.T, b.pick(o), o.input(command))
 	}
 }
 
 func (b *bench) pick(o options) *radio {
-	name := cmp.Or(o.text("who"), "ann")
+	name := cmp.Or(o.Text("who"), "ann")
 	i := slices.IndexFunc(b.radios, func(r *radio) bool { return r.name == name })
 	if i < 0 {
-		o.t.Fatalf("%s is not in the call", name)
+		o.T.Fatalf("%s is not in the call", name)
 	}
 	return b.radios[i]
 }
@@ -88,12 +86,12 @@ func (b *bench) reset(o options, names []string, route string) {
 	}
 	script, known := b.design.Routes[route]
 	if !known {
-		o.t.Fatalf("no route to %q", route)
+		o.T.Fatalf("no route to %q", route)
 	}
-	b.play(o.t, script, o.args)
+	b.play(o.T, script, o.Args)
 	if len(names) > 1 {
 		for _, r := range b.radios {
-			b.step(o.t, r, o.input("establish"))
+			b.step(o.T, r, o.input("establish"))
 		}
 	}
 	b.log.Reset()
@@ -179,8 +177,8 @@ func overTheWire(t *testing.T, message *mcpt.Message) mcpt.Message {
 func (b *bench) record(r *radio, out participant.Output) {
 	switch {
 	case len(b.radios) == 1:
-		fmt.Fprintf(&b.log, "%-11s %s\n", out.Clause, describe(out, b.now))
+		fmt.Fprintf(&b.log, "%-11s %s\n", out.Clause, radiotest.Describe(out, b.now))
 	case out.Kind != participant.StartTimer && out.Kind != participant.StopTimer && out.Kind != participant.Discard:
-		fmt.Fprintf(&b.log, "%-3s %-11s %s\n", r.name, out.Clause, describe(out, b.now))
+		fmt.Fprintf(&b.log, "%-3s %-11s %s\n", r.name, out.Clause, radiotest.Describe(out, b.now))
 	}
 }

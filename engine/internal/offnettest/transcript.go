@@ -15,6 +15,7 @@ import (
 	"github.com/cockroachdb/datadriven"
 
 	"github.com/floorlog/floorlog/engine/internal/offnet"
+	"github.com/floorlog/floorlog/engine/internal/radiotest"
 	"github.com/floorlog/floorlog/engine/participant"
 	"github.com/floorlog/floorlog/events/mcpt"
 )
@@ -50,7 +51,7 @@ func (d Design) Transcripts(t *testing.T) {
 		b := &bench{design: d}
 		datadriven.RunTest(t, path, func(t *testing.T, data *datadriven.TestData) string {
 			b.log.Reset()
-			b.do(data.Cmd, options{t, data.CmdArgs})
+			b.do(data.Cmd, options{radiotest.Options{T: t, Args: data.CmdArgs}})
 			if b.log.Len() == 0 && data.Cmd != "new" && data.Cmd != "call" {
 				return "nothing\n"
 			}
