@@ -2,12 +2,13 @@ package audit
 
 import (
 	"slices"
+	"time"
 
 	"github.com/floorlog/floorlog/events"
 )
 
 // accessTarget is what TS 22.179 6.15.3.2 allows for 95% of requests.
-const accessTarget = 300 * millisecond
+const accessTarget = events.Duration(300 * time.Millisecond)
 
 // Access is the time from a Request to its Granted, where the radio waited for
 // no other talker. It is measured at the capture point, so it leaves out the
@@ -25,6 +26,7 @@ type Access struct {
 func (a *Access) Met() bool { return a.P95 < a.Target }
 
 func accessOf(times []events.Duration) Access {
+	times = slices.Clone(times)
 	slices.Sort(times)
 	prompt, _ := slices.BinarySearch(times, accessTarget)
 	return Access{

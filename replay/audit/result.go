@@ -6,6 +6,8 @@ import (
 
 	"github.com/floorlog/floorlog/events"
 	"github.com/floorlog/floorlog/events/mcpt"
+	"github.com/floorlog/floorlog/replay/audit/internal/outcome"
+	"github.com/floorlog/floorlog/replay/audit/internal/traffic"
 	"github.com/floorlog/floorlog/replay/capture"
 )
 
@@ -38,16 +40,16 @@ type Frames struct {
 
 // The reasons for skipping a frame, beyond those of package capture.
 const (
-	Protected    capture.Reason = "protected (SRTCP)"
-	Forged       capture.Reason = "fails authentication (SRTCP)"
-	Replayed     capture.Reason = "replayed (SRTCP)"
-	Unprotected  capture.Reason = "in the clear from a protected sender"
-	Malformed    capture.Reason = "malformed floor message"
-	Snapped      capture.Reason = "floor message cut by the snap length"
-	OtherRTCP    capture.Reason = "other RTCP"
+	Protected    capture.Reason = traffic.Protected   // "protected (SRTCP)"
+	Forged       capture.Reason = traffic.Forged      // "fails authentication (SRTCP)"
+	Replayed     capture.Reason = traffic.Replayed    // "replayed (SRTCP)"
+	Unprotected  capture.Reason = traffic.Unprotected // "in the clear from a protected sender"
+	Malformed    capture.Reason = traffic.Malformed   // "malformed floor message"
+	Snapped      capture.Reason = traffic.Snapped     // "floor message cut by the snap length"
+	OtherRTCP    capture.Reason = traffic.OtherRTCP   // "other RTCP"
 	OtherRTP     capture.Reason = "RTP of no call"
-	OtherTraffic capture.Reason = "not floor control, RTP or SIP"
-	OverLimit    capture.Reason = "over a limit"
+	OtherTraffic capture.Reason = traffic.OtherTraffic // "not floor control, RTP or SIP"
+	OverLimit    capture.Reason = traffic.OverLimit    // "over a limit"
 )
 
 // Call is one call, and what its server did.
@@ -79,30 +81,35 @@ type Call struct {
 
 // Participant returns the participant with an id that the call's other lists use.
 func (c *Call) Participant(id events.ParticipantID) *Participant {
-	i, ok := indexOf(id)
+	i, ok := outcome.IndexOf(id)
 	if !ok || i >= len(c.Participants) {
 		return nil
 	}
 	return &c.Participants[i]
 }
 
-// Assumption is a setting that a capture does not state outright.
-type Assumption struct {
-	Setting string `json:"setting"`
-	Value   string `json:"value"`
-	Basis   Basis  `json:"basis"`
+// OffNetwork is what only a call without a server has (7.1).
+type OffNetwork struct {
+	Design events.Design `json:"design"`
+
+	// Multicast is the group's floor address, and absent if the radios send to a list of peers.
+	Multicast netip.AddrPort `json:"multicast,omitzero"`
+
+	Arbitrators []Term `json:"arbitrators"` // in the order that they began
 }
 
-// Basis says where a setting came from.
-type Basis string
+// Term is one radio's time as the arbitrator. Terms overlap where talkers do.
+type Term struct {
+	Participant events.ParticipantID `json:"participant"`
+	Frame       capture.Frame        `json:"frame"`
+	Start       events.Time          `json:"start"`
+	End         events.Time          `json:"end,omitzero"` // absent if it outlasted the capture
 
-// The bases, surest first.
-const (
-	FromOption     Basis = "option"
-	FromSignalling Basis = "signalling"
-	FromTraffic    Basis = "traffic"
-	ByDefault      Basis = "default"
-)
+	// From is the arbitrator that handed over. Without one the radio took the
+	// role itself, unless Inferred says that the capture does not show how.
+	From     events.ParticipantID `json:"from,omitempty"`
+	Inferred bool                 `json:"inferred,omitempty"`
+}
 
 // Participant is a radio, or a server that relays for radios.
 type Participant struct {
@@ -150,16 +157,23 @@ type Burst struct {
 	Waited    bool                 `json:"waited,omitempty"`
 }
 
-// Ending says how a burst ended.
-type Ending string
+// Ending says how a burst ended. It is a string, which JSON has as it is.
+type Ending = outcome.Ending
 
 // The endings.
 const (
-	ByRelease Ending = "release"
-	ByRevoke  Ending = "revoke"
-	BySilence Ending = "silence" // T1 or T11, as far as a capture can tell
-	ByLeaving Ending = "leaving"
-	Unseen    Ending = "unseen" // the capture does not show why
+	ByRelease Ending = outcome.ByRelease // "release"
+	ByRevoke  Ending = outcome.ByRevoke  // "revoke"
+	BySilence Ending = outcome.BySilence // "silence": T1 or T11, as far as a capture can tell
+	ByLeaving Ending = outcome.ByLeaving // "leaving"
+	Unseen    Ending = outcome.Unseen    // "unseen": the capture does not show why
+)
+
+// The endings that only an off-network burst has.
+const (
+	ByHandOver   Ending = outcome.ByHandOver   // "hand_over": a Granted to the next talker, with no Release (7.2.3.5.6)
+	ByPreemption Ending = outcome.ByPreemption // "pre_emption" (7.2.3.5.7)
+	Unused       Ending = outcome.Unused       // "unused": the grantee did not take it up
 )
 
 // Finding is something that the server did, or left undone.

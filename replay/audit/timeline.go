@@ -2,85 +2,101 @@ package audit
 
 import (
 	"cmp"
+	"fmt"
 	"slices"
 
 	"github.com/floorlog/floorlog/events"
-	"github.com/floorlog/floorlog/events/mcpt"
+	"github.com/floorlog/floorlog/replay/audit/internal/calls"
+	"github.com/floorlog/floorlog/replay/audit/internal/limits"
+	"github.com/floorlog/floorlog/replay/audit/internal/offnetwork"
+	"github.com/floorlog/floorlog/replay/audit/internal/outcome"
+	"github.com/floorlog/floorlog/replay/audit/internal/traffic"
 )
 
-// inferStays works out when those whom no signalling describes came and went.
-func (c *callState) inferStays() {
-	var broadcast *step // the first
-	first, news := map[*lane]*step{}, map[*step]bool{}
-	for _, st := range c.steps {
-		if news[st.taken] = true; announces(st.kind) && !st.solo() {
-			broadcast = cmp.Or(broadcast, st)
-		}
-		for _, m := range st.copies {
-			first[m.lane] = cmp.Or(first[m.lane], st)
-		}
+// newTimeline begins the timeline of a call with so many messages, and returns how many there is room for.
+func (w *resultWriter) newTimeline(messages int) (t *Timeline, room int) {
+	room = min(messages, w.timelineRoom)
+	w.timelineRoom -= room
+	if room < messages {
+		w.warn(fmt.Sprintf("the timelines stop after %d messages", w.options.Timeline))
 	}
-	for _, l := range c.lanes {
-		st, p := first[l], l.party
-		if p.Signalled || st == nil {
-			continue
-		}
-		// One who joins is told at once how the floor stands (6.3.5.2.2), and missed what was told before.
-		greeted := !st.up && st.solo() && announces(st.kind) && !news[st]
-		if greeted || broadcast != nil && broadcast.at.Add(together) < st.at && l.heard > 0 {
-			p.Joined = st.at
-		}
-		p.ImplicitRequest = st.kind == mcpt.Granted || st.kind == mcpt.PositionInfo
-	}
-	for _, h := range c.bursts {
-		if h.Ending == ByLeaving && h.party.Left == 0 {
-			h.party.Left = h.End
-		}
-	}
+	return &Timeline{Messages: []Message{}, Waits: []Wait{}, Voice: []Spurt{}}, room
 }
 
-// timeline returns as much of a call's traffic as there is room for.
-func (a *audit) timeline(c *callState) *Timeline {
-	t := &Timeline{Messages: []Message{}, Waits: []Wait{}, Voice: []Spurt{}}
-	room := min(len(c.messages), a.Timeline-a.detailed)
-	a.detailed += room
-	if t.Omitted = len(c.messages) - room; t.Omitted > 0 {
-		a.warn("the timelines stop after %d messages", a.Timeline)
-	}
-	beyond := func(at events.Time) bool { return t.Omitted > 0 && at >= c.messages[room].at }
-	for _, st := range c.steps {
-		for i, m := range st.copies {
-			if beyond(m.at) {
+// servedTimeline returns as much of a call's traffic as there is room for.
+func (w *resultWriter) servedTimeline(c *calls.Call, waits []*outcome.Wait) *Timeline {
+	t, room := w.newTimeline(len(c.Messages))
+	fits := func(at events.Time) bool { return room == len(c.Messages) || at < c.Messages[room].At }
+	for _, sent := range c.Transmissions {
+		for _, m := range sent.Copies {
+			if !fits(m.At) {
 				continue
 			}
-			entry := Message{Frame: m.frame, At: m.at, Participant: m.lane.party.ID, FromServer: !m.up, Packet: m.packet}
-			if i == 0 {
-				entry.Participant = st.party.ID
-			}
-			if st.talker != nil {
-				entry.About = st.talker.ID
+			entry := Message{Frame: m.Frame, At: m.At, Participant: sent.PartyOf(m).ID, FromServer: !m.ToServer, Packet: m.Packet}
+			if sent.Talker != nil {
+				entry.About = sent.Talker.ID
 			}
 			t.Messages = append(t.Messages, entry)
 		}
 	}
-	t.Omitted = len(c.messages) - len(t.Messages)
 	slices.SortStableFunc(t.Messages, func(x, y Message) int { return cmp.Or(cmp.Compare(x.At, y.At), cmp.Compare(x.Frame, y.Frame)) })
-	for _, w := range c.waits {
-		if !beyond(w.Start) {
-			t.Waits = append(t.Waits, w.Wait)
-		}
-	}
-	for _, p := range c.parties {
-		for i, s := range p.spoken {
+	t.Omitted = len(c.Messages) - len(t.Messages)
+	t.addWaits(waits, fits)
+	for _, p := range c.Parties {
+		for i, s := range p.Spoken {
 			switch n := len(t.Voice); {
-			case beyond(s.first.at):
-			case i > 0 && p.spoken[i-1].flow == s.flow && s.first.at.Sub(t.Voice[n-1].End) <= voicePause:
-				t.Voice[n-1].LastFrame, t.Voice[n-1].End = s.last.frame, s.last.at
+			case !fits(s.First.At):
+			case i > 0 && p.Spoken[i-1].Flow == s.Flow && s.First.At.Sub(t.Voice[n-1].End) <= limits.VoicePause:
+				t.Voice[n-1].LastFrame = s.Last.Frame
+				t.Voice[n-1].End = s.Last.At
 			default:
-				t.Voice = append(t.Voice, Spurt{p.ID, s.flow.from, s.flow.to, s.flow.ssrc, s.first.frame, s.last.frame, s.first.at, s.last.at})
+				t.addSpurt(p.ID, s.Flow, s.Run)
 			}
 		}
 	}
-	slices.SortStableFunc(t.Voice, func(x, y Spurt) int { return cmp.Compare(x.Start, y.Start) })
+	t.sortVoice()
 	return t
+}
+
+// serverlessTimeline is the same for an off-network call, with a message to several peers listed once.
+func (w *resultWriter) serverlessTimeline(c *offnetwork.Call, waits []*outcome.Wait) *Timeline {
+	t, room := w.newTimeline(len(c.Transmissions))
+	fits := func(at events.Time) bool { return room == len(c.Transmissions) || at < c.Transmissions[room].At }
+	for _, sent := range c.Transmissions[:room] {
+		entry := Message{Frame: sent.Frame, At: sent.At, Participant: sent.Sender.ID, Packet: sent.Packet}
+		if sent.Grantee != nil {
+			entry.About = sent.Grantee.ID
+		}
+		t.Messages = append(t.Messages, entry)
+	}
+	t.Omitted = len(c.Transmissions) - room
+	t.addWaits(waits, fits)
+	for _, p := range c.Peers {
+		for _, r := range p.Voice {
+			if fits(r.First.At) {
+				t.addSpurt(p.ID, p.Flow, r)
+			}
+		}
+	}
+	t.sortVoice()
+	return t
+}
+
+func (t *Timeline) addWaits(waits []*outcome.Wait, fits func(events.Time) bool) {
+	for _, wait := range waits {
+		if fits(wait.Start) {
+			t.Waits = append(t.Waits, Wait(*wait))
+		}
+	}
+}
+
+func (t *Timeline) addSpurt(id events.ParticipantID, flow *traffic.Flow, r traffic.Run) {
+	t.Voice = append(t.Voice, Spurt{
+		Participant: id, Source: flow.From, Destination: flow.To, SSRC: flow.SSRC,
+		FirstFrame: r.First.Frame, LastFrame: r.Last.Frame, Start: r.First.At, End: r.Last.At,
+	})
+}
+
+func (t *Timeline) sortVoice() {
+	slices.SortStableFunc(t.Voice, func(x, y Spurt) int { return cmp.Compare(x.Start, y.Start) })
 }

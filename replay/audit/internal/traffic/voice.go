@@ -1,0 +1,68 @@
+package traffic
+
+import (
+	"encoding/binary"
+
+	"github.com/floorlog/floorlog/events/mcpt"
+	"github.com/floorlog/floorlog/replay/audit/internal/limits"
+	"github.com/floorlog/floorlog/replay/capture"
+)
+
+// FlowKey tells one flow from another.
+type FlowKey struct {
+	Ends
+	SSRC mcpt.SSRC
+}
+
+// Flow is the RTP of one SSRC from one address to another.
+type Flow struct {
+	FlowKey
+	Runs    Runs
+	Packets uint64
+}
+
+// First returns the first packet that has voice.
+func (f *Flow) First() Stamp { return f.Runs[0].First }
+
+// Last returns the last packet that has voice.
+func (f *Flow) Last() Stamp { return f.Runs[len(f.Runs)-1].Last }
+
+func (c *collector) collectVoice(p *capture.Packet) {
+	key := FlowKey{endsOf(p), mcpt.SSRC(binary.BigEndian.Uint32(p.Payload[8:]))}
+	f := c.flows[key]
+	if f == nil {
+		if !c.Caveats.HasRoom(len(c.flows), limits.Flows, "RTP streams") {
+			c.skip(OverLimit)
+			return
+		}
+		f = &Flow{FlowKey: key}
+		c.flows[key] = f
+	}
+	now := stampOf(p)
+	switch n := len(f.Runs); {
+	case !hasVoice(p):
+	case n > 0 && f.Runs[n-1].continuesAt(p.At):
+		f.Runs[n-1].Last = now
+	case c.Caveats.HasRoom(c.runs, limits.Runs, "seconds of RTP streams"):
+		f.Runs = append(f.Runs, Run{First: now, Last: now})
+		c.runs++
+	default:
+		c.skip(OverLimit)
+		return
+	}
+	f.Packets++
+	c.RTP++
+}
+
+// hasVoice reports whether anything but padding follows the header (RFC 3550
+// 5.1). It reads the header itself, since a snap length often cuts it short.
+func hasVoice(p *capture.Packet) bool {
+	const padded, extended, sources = 0x20, 0x10, 0x0f
+	data := p.Payload
+	header := rtpHeader + 4*int(data[0]&sources)
+	if data[0]&extended != 0 && len(data) >= header+4 {
+		header += 4 + 4*int(binary.BigEndian.Uint16(data[header+2:]))
+	}
+	rest := len(data) + p.Missing - header
+	return rest > 0 && (data[0]&padded == 0 || p.Truncated() || int(data[len(data)-1]) != rest)
+}
