@@ -160,7 +160,8 @@ func drain(t testing.TB, file []byte) (packets []Packet, s Summary, failure erro
 		return nil, s, err
 	}
 	for p, err := range r.Packets() {
-		if failure = err; err == nil {
+		failure = err
+		if err == nil {
 			packets = append(packets, *p)
 			packets[len(packets)-1].Payload = bytes.Clone(p.Payload)
 		}

@@ -5,7 +5,7 @@ import (
 	"net/netip"
 )
 
-// held is the outcome for a fragment that waits for the rest. It is never reported.
+// held is what the decoder returns for a fragment that waits for the rest of its datagram. It is never reported.
 const held Reason = "held"
 
 // decoder takes a frame apart. Each layer's method hands the rest to the next,
@@ -19,16 +19,16 @@ type decoder struct {
 	fragments *reassembler
 
 	packet Packet
-	frames uint64 // how many went into it
+	frames uint64 // how many went into the packet, which is several if it was fragmented
 
-	short   bool    // the snap length cut the frame
-	headers int     // read so far
-	vantage vantage // where the frame was seen
-	blind   bool    // the link layer does not say on which interface
-	network network // the innermost IP header so far
+	short        bool    // the snap length cut the frame
+	headers      int     // read so far
+	vantage      vantage // where the frame was seen
+	anyInterface bool    // the link layer does not say on which interface it was seen
+	network      network // the innermost IP header so far
 }
 
-// network is what counts of an IP header.
+// network is the part of an IP header that later layers need.
 type network struct {
 	source, destination netip.Addr
 	id                  uint16 // IPv4 only
@@ -36,15 +36,20 @@ type network struct {
 }
 
 func (d *decoder) decode(frame Frame, r *record) Reason {
-	d.packet.Frame, d.packet.At = frame, r.at
-	d.frames, d.short, d.headers, d.blind = 1, r.short, 0, false
+	d.packet.Frame = frame
+	d.packet.At = r.at
+	d.frames = 1
+	d.short = r.short
+	d.headers = 0
+	d.anyInterface = false
 	d.vantage = vantage(0).with(r.tap + 1)
 	return d.link(r.link, r.data)
 }
 
-// header admits one more header, of so many octets at the start of b.
+// header checks that b holds a header of a size, and that the frame does not have too many.
 func (d *decoder) header(b []byte, size int) Reason {
-	switch d.headers++; {
+	d.headers++
+	switch {
 	case d.headers > maxHeaders:
 		return TooDeep
 	case len(b) >= size:

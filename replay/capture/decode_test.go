@@ -13,7 +13,8 @@ type encapsulation struct {
 
 // encapsulations carries "hello" in every way, over IPv6 if the name begins so.
 func encapsulations() map[string]encapsulation {
-	hello6, framed := v6(UDP, voice("hello")), overEthernet(hello)
+	hello6 := v6(UDP, voice("hello"))
+	framed := overEthernet(hello)
 	in := func(next Protocol, fields ...any) encapsulation {
 		return encapsulation{linkRaw, v4{}.carry(next, wire(fields...))}
 	}
@@ -72,7 +73,8 @@ func TestSnapLength(t *testing.T) {
 		payload := bytes.Index(e.data, []byte("hello"))
 		for kept := range payload + len("hello") {
 			d.sightings.last += remembered // forgets everything
-			reason, p := d.decode(1, &record{link: e.link, data: e.data[:kept:kept], short: true}), &d.packet
+			reason := d.decode(1, &record{link: e.link, data: e.data[:kept:kept], short: true})
+			p := &d.packet
 			switch {
 			case kept < payload && reason == ShortHeaders:
 			case kept < payload && reason == "" && p.Truncated() && len(p.Payload) < 8 && p.Destination.Port() != server.Port():
@@ -142,7 +144,8 @@ func FuzzDecode(f *testing.F) {
 	seen := new(sightings)
 	f.Fuzz(func(t *testing.T, link uint16, first, second []byte, short bool) {
 		seen.last += remembered // forgets everything
-		skipped, used := map[Reason]uint64{}, uint64(0)
+		skipped := map[Reason]uint64{}
+		used := uint64(0)
 		d := decoder{sightings: seen, fragments: newReassembler(skipped)}
 		for _, data := range [][]byte{first, second} {
 			if d.decode(1, &record{link: linkType(link), data: data, short: short}) != held {

@@ -41,13 +41,13 @@ func (d *decoder) isCopy(header uint64, identified bool, data []byte) bool {
 		d.sightings.add(content, d.packet.At, d.vantage)
 		return false
 	}
-	return !s.again(d.packet.At, d.vantage, identified || d.blind)
+	return !s.again(d.packet.At, d.vantage, identified || d.anyInterface)
 }
 
 func apart(a, b events.Time) events.Duration { return max(a.Sub(b), b.Sub(a)) }
 
-// sighting counts how often each vantage saw one packet. It was sent as often
-// as the highest count, in whatever order the file interleaves the interfaces.
+// sighting counts how often each vantage saw one packet. The highest count is how
+// often the packet was sent, in whatever order the file interleaves the interfaces.
 type sighting struct {
 	content  uint64
 	at       events.Time // of the latest transmission
@@ -58,12 +58,14 @@ type sighting struct {
 }
 
 // again counts another sighting, and reports whether it was a new transmission.
-// With echoes, one vantage may stand for several interfaces.
+// echoes says that one vantage may stand for several interfaces, so that a
+// sighting straight after the last is still a copy.
 func (s *sighting) again(at events.Time, v vantage, echoes bool) bool {
 	for i := range s.counts {
 		switch {
 		case s.counts[i] == 0:
-			s.vantages[i], s.counts[i] = uint32(v), 1
+			s.vantages[i] = uint32(v)
+			s.counts[i] = 1
 			return false
 		case s.vantages[i] != uint32(v):
 		case s.counts[i] < s.sent:
@@ -73,7 +75,8 @@ func (s *sighting) again(at events.Time, v vantage, echoes bool) bool {
 			return false
 		default:
 			s.sent = min(s.sent, 254) + 1
-			s.counts[i], s.at = s.sent, at
+			s.counts[i] = s.sent
+			s.at = at
 			return true
 		}
 	}
@@ -105,6 +108,7 @@ func (t *sightings) add(content uint64, at events.Time, v vantage) {
 	t.last++
 	s := &t.ring[t.last%remembered]
 	*s = sighting{content: content, at: at, previous: *bucket, sent: 1}
-	s.vantages[0], s.counts[0] = uint32(v), 1
+	s.vantages[0] = uint32(v)
+	s.counts[0] = 1
 	*bucket = t.last
 }

@@ -10,7 +10,8 @@ func TestCopiesAndRetransmissions(t *testing.T) {
 	const µs, ms = time.Microsecond, time.Millisecond
 	on := func(tap uint32, at time.Duration, data []byte) frame { return frame{tap: tap, at: at, data: data} }
 	numbered := func(id uint16) []byte { return v4{id: id}.carry(UDP, voice("hello")) }
-	routed, hello6 := v4{hops: 1}.carry(UDP, voice("hello")), v6(UDP, voice("hello"))
+	routed := v4{hops: 1}.carry(UDP, voice("hello"))
+	hello6 := v6(UDP, voice("hello"))
 	cooked := func(direction, padding string) []byte {
 		return wire(direction, "0001 0006 020000000001", padding, "0800", hello)
 	}

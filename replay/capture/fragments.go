@@ -49,7 +49,8 @@ func newReassembler(skipped map[Reason]uint64) *reassembler {
 	return &reassembler{byKey: map[datagramKey]*list.Element{}, skipped: skipped}
 }
 
-// add takes a fragment that came in so many frames, and returns its datagram if that is now whole.
+// add takes a fragment, and returns its datagram if that is now whole. frames is
+// how many the fragment came in, since a tunnel may have fragmented it in turn.
 func (r *reassembler) add(key datagramKey, f fragment, at events.Time, frames uint64) *datagram {
 	if f.end() > maxDatagram || len(f.data) == 0 || f.more && len(f.data)%8 != 0 {
 		r.skipped[BadFragments] += frames
@@ -127,7 +128,8 @@ func (g *datagram) insert(f fragment) bool {
 	f.data = bytes.Clone(f.data)
 	i, _ := slices.BinarySearchFunc(g.parts, f.offset, func(p fragment, offset int) int { return p.offset - offset })
 	g.parts = slices.Insert(g.parts, i, f)
-	if g.octets += len(f.data); g.size == 0 || g.octets < g.size {
+	g.octets += len(f.data)
+	if g.size == 0 || g.octets < g.size {
 		return false
 	}
 	reached := 0

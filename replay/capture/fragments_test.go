@@ -48,7 +48,9 @@ func TestFragmentsInAnyOrder(t *testing.T) {
 }
 
 func TestFaultyFragments(t *testing.T) {
-	a, b, fine := split(1, voice(long), 64), split(1, voice(strings.ToUpper(long)), 64), split(1, voice(long), 40)
+	a := split(1, voice(long), 64)
+	b := split(1, voice(strings.ToUpper(long)), 64)
+	fine := split(1, voice(long), 40)
 	for name, c := range map[string]struct {
 		frames  []frame
 		packets int

@@ -3,7 +3,6 @@ package capture
 import (
 	"bufio"
 	"bytes"
-	"compress/gzip"
 	"encoding/binary"
 	"errors"
 	"fmt"
@@ -40,7 +39,8 @@ func open(r io.Reader) (format, error) {
 	magic, err := in.peek(4)
 	if err == nil && bytes.HasPrefix(magic, []byte{0x1f, 0x8b}) {
 		var expanded io.Reader
-		if expanded, err = expand(in.Reader); err == nil {
+		expanded, err = expand(in.Reader)
+		if err == nil {
 			in = input{bufio.NewReaderSize(expanded, maxRecord)}
 			magic, err = in.peek(4)
 		}
@@ -73,7 +73,7 @@ func (in input) peek(n int) ([]byte, error) {
 	return b, err
 }
 
-// take is peek, and moves on.
+// take returns the next n octets, and moves past them.
 func (in input) take(n int) ([]byte, error) {
 	b, err := in.peek(n)
 	if err == nil {
@@ -104,38 +104,4 @@ func (big byteOrder) uint64(b []byte) uint64 {
 		return binary.BigEndian.Uint64(b)
 	}
 	return binary.LittleEndian.Uint64(b)
-}
-
-// expander undoes gzip, and refuses a bomb.
-type expander struct {
-	gzip     *gzip.Reader
-	packed   *meter
-	expanded int64
-}
-
-func expand(r *bufio.Reader) (io.Reader, error) {
-	packed := &meter{Reader: r}
-	z, err := gzip.NewReader(packed)
-	return &expander{gzip: z, packed: packed}, err
-}
-
-func (e *expander) Read(b []byte) (int, error) {
-	if e.expanded > freeExpansion && e.expanded/maxExpansion > e.packed.octets {
-		return 0, fmt.Errorf("the gzip data expands more than %d times, which traffic does not; if it is to be trusted, decompress it first", maxExpansion)
-	}
-	n, err := e.gzip.Read(b)
-	e.expanded += int64(n)
-	return n, err
-}
-
-// meter counts what is read through it.
-type meter struct {
-	io.Reader
-	octets int64
-}
-
-func (m *meter) Read(b []byte) (int, error) {
-	n, err := m.Reader.Read(b)
-	m.octets += int64(n)
-	return n, err
 }

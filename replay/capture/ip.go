@@ -15,7 +15,7 @@ const (
 	ipv6Options    Protocol = 60
 )
 
-// ip reads a header that only its version announces.
+// ip reads an IPv4 or IPv6 header where the layer before does not say which.
 func (d *decoder) ip(b []byte) Reason {
 	switch {
 	case len(b) == 0 || b[0]>>4 == 4:
@@ -26,8 +26,8 @@ func (d *decoder) ip(b []byte) Reason {
 	return NotIP
 }
 
-// ipv4 checks no checksum, nor does any other layer: a sender's network card
-// fills them in after the capture.
+// ipv4 reads an IPv4 header. Like every layer here it ignores the checksum, since
+// a sender's network card fills that in after the capture.
 func (d *decoder) ipv4(b []byte) Reason {
 	size := 20
 	if len(b) > 0 {
@@ -48,7 +48,8 @@ func (d *decoder) ipv4(b []byte) Reason {
 		id: be16(b[4:]), missing: max(total-len(b), 0),
 	}
 	d.vantage = d.vantage.with(uint64(b[8])) // time to live
-	next, body := Protocol(b[9]), b[size:min(total, len(b))]
+	next := Protocol(b[9])
+	body := b[size:min(total, len(b))]
 	if place := be16(b[6:]); place&0x3fff != 0 {
 		return d.fragment(fragment{
 			id: uint32(d.network.id), next: next, offset: int(place&0x1fff) * 8, more: place&0x2000 != 0, data: body,
@@ -103,7 +104,8 @@ func (d *decoder) protocol(next Protocol, b []byte) Reason {
 	return NotUDP
 }
 
-// extension passes over a header of 8 octets and as many more units as its second octet says.
+// extension passes over an extension header. Its second octet gives its length
+// beyond the first 8 octets, in units of so many.
 func (d *decoder) extension(b []byte, unit int) Reason {
 	size := 8
 	if len(b) > 1 {
@@ -137,12 +139,13 @@ func (d *decoder) fragment(f fragment) Reason {
 	}
 	key := datagramKey{source: d.network.source, destination: d.network.destination, id: f.id}
 	if key.source.Is4() {
-		key.protocol = f.next // RFC 791; in IPv6 only the first fragment's counts
+		key.protocol = f.next // as RFC 791 says; the fragments of an IPv6 datagram may differ in it
 	}
 	whole := d.fragments.add(key, f, d.packet.At, d.frames)
 	if whole == nil {
 		return held
 	}
-	d.frames, d.short = whole.frames, false
+	d.frames = whole.frames
+	d.short = false
 	return d.protocol(whole.next, whole.data)
 }

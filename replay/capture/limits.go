@@ -14,7 +14,7 @@ const (
 
 	// Deflate can expand 1,032 times; traffic, whose times and counters change, stays far below.
 	maxExpansion  = 300
-	freeExpansion = 32 << 20 // octets that come out before the ratio counts
+	freeExpansion = 32 << 20 // octets that may come out before that ratio is checked
 )
 
 // Frames. Beyond these a frame is skipped.
@@ -31,8 +31,8 @@ const (
 
 // Duplicates.
 const (
-	remembered  = 1 << 16 // packets among which a copy is looked for
-	maxProbes   = 32      // of those, compared with one packet
+	remembered  = 1 << 16 // the latest packets, among which a copy is looked for
+	maxProbes   = 32      // how many of those one packet is compared with
 	maxVantages = 8       // places at which one packet's sightings are counted
 
 	// How far apart copies may be. An IPv4 identification other than 0 tells a

@@ -54,18 +54,19 @@ func (d *decoder) ethernet(b []byte) Reason {
 	return d.etherType(be16(b[12:]), b[14:])
 }
 
-// cooked reads direction, hardware type, address length, 8 octets of which the
-// address fills some, and protocol.
+// cooked reads a Linux cooked header: direction, hardware type, address length,
+// the address padded to 8 octets, and protocol.
 func (d *decoder) cooked(b []byte) Reason {
 	if bad := d.header(b, 16); bad != "" {
 		return bad
 	}
-	d.vantage, d.blind = d.vantage.with(uint64(be32(b))).with(cookedAddress(b[6:], be16(b[4:]))), true
+	d.vantage = d.vantage.with(uint64(be32(b))).with(cookedAddress(b[6:], be16(b[4:])))
+	d.anyInterface = true
 	return d.etherType(be16(b[14:]), b[16:])
 }
 
-// cooked2 reads protocol, 2 spare octets, interface, hardware type, direction,
-// address length and address.
+// cooked2 reads version 2 of that header: protocol, 2 spare octets, interface,
+// hardware type, direction, address length and address.
 func (d *decoder) cooked2(b []byte) Reason {
 	if bad := d.header(b, 20); bad != "" {
 		return bad

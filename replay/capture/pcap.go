@@ -33,7 +33,7 @@ func openPcap(in input, magic []byte) (*pcapFile, error) {
 	if major := f.order.uint16(header[4:]); major != 2 {
 		return nil, fmt.Errorf("pcap version %d is not supported, only 2", major)
 	}
-	f.link = linkType(f.order.uint32(header[20:])) // the upper half is about check sequences
+	f.link = linkType(f.order.uint32(header[20:])) // the upper 16 bits describe frame check sequences, and are dropped
 	return f, nil
 }
 
@@ -47,10 +47,13 @@ func (f *pcapFile) next(r *record) error {
 	if size > maxRecord-uint32(f.header) {
 		return fmt.Errorf("a record claims %d octets, over the limit of %d MiB", size, maxRecord>>20)
 	}
-	if b, err = f.in.take(f.header + int(size)); err != nil {
+	b, err = f.in.take(f.header + int(size))
+	if err != nil {
 		return err
 	}
 	r.at = events.Time(f.order.uint32(b))*1e9 + events.Time(f.order.uint32(b[4:]))*f.tick
-	r.link, r.data, r.short = f.link, b[f.header:], size < f.order.uint32(b[12:])
+	r.link = f.link
+	r.data = b[f.header:]
+	r.short = size < f.order.uint32(b[12:])
 	return nil
 }

@@ -34,7 +34,7 @@ type pcapngFile struct {
 	in      input
 	order   byteOrder
 	taps    []tap  // this section's interfaces
-	earlier uint64 // how many the sections before it had
+	earlier uint64 // how many interfaces the sections before it had
 }
 
 // tap is an interface on which frames were captured.
@@ -97,13 +97,15 @@ func (f *pcapngFile) block() (kind uint32, body []byte, err error) {
 	if err != nil {
 		return 0, nil, err
 	}
-	if kind = f.order.uint32(b); kind == sectionBlock {
+	kind = f.order.uint32(b)
+	if kind == sectionBlock {
 		f.order = binary.BigEndian.Uint32(b[8:]) == byteOrderMagic
 		if f.order.uint32(b[8:]) != byteOrderMagic {
 			return 0, nil, fmt.Errorf("%w: a section header has % x for its byte order", ErrNotCapture, b[8:])
 		}
 	}
-	size, fixed := f.order.uint32(b[4:]), fixedPart(kind)
+	size := f.order.uint32(b[4:])
+	fixed := fixedPart(kind)
 	limit := uint32(maxRecord)
 	if fixed == 0 {
 		limit = maxIgnoredBlock
@@ -114,11 +116,13 @@ func (f *pcapngFile) block() (kind uint32, body []byte, err error) {
 	case size < blockFraming+fixed || size%4 != 0:
 		return 0, nil, fmt.Errorf("a block of type %#x cannot be %d octets long", kind, size)
 	case fixed == 0:
-		if _, err = f.in.Discard(int(size) - 4); err == nil {
+		_, err = f.in.Discard(int(size) - 4)
+		if err == nil {
 			b, err = f.in.take(4)
 		}
 	default:
-		if b, err = f.in.take(int(size)); err == nil {
+		b, err = f.in.take(int(size))
+		if err == nil {
 			body = b[8 : size-4]
 		}
 	}
@@ -149,12 +153,15 @@ func (f *pcapngFile) addInterface(body []byte) error {
 	}
 	t := tap{link: linkType(f.order.uint16(body)), snap: f.order.uint32(body[4:]), perSecond: 1e6}
 	for options := body[8:]; len(options) >= 4 && f.order.uint16(options) != optionEnd; {
-		code, size := f.order.uint16(options), int(f.order.uint16(options[2:]))
-		switch options = options[4:]; {
+		code := f.order.uint16(options)
+		size := int(f.order.uint16(options[2:]))
+		options = options[4:]
+		switch {
 		case size > len(options):
 			return fmt.Errorf("option %d of interface %d overruns its block", code, len(f.taps))
 		case code == optionResolution && size == 1:
-			if t.perSecond = ticksPerSecond(options[0]); t.perSecond == 0 {
+			t.perSecond = ticksPerSecond(options[0])
+			if t.perSecond == 0 {
 				return fmt.Errorf("interface %d has a time resolution, %#x, too fine for 64 bits", len(f.taps), options[0])
 			}
 		case code == optionOffset && size == 8:
@@ -166,7 +173,8 @@ func (f *pcapngFile) addInterface(body []byte) error {
 	return nil
 }
 
-// ticksPerSecond reads a power of ten or, under the top bit, of two. It returns 0 on overflow.
+// ticksPerSecond reads an if_tsresol option: a power of ten or, if the top bit is
+// set, of two. It returns 0 on overflow.
 func ticksPerSecond(resolution byte) uint64 {
 	if resolution&0x80 != 0 {
 		return 1 << (resolution & 0x7f)
@@ -187,12 +195,13 @@ func (t *tap) time(ticks uint64) events.Time {
 	return events.Time((int64(ticks/t.perSecond)+t.offset)*1e9 + int64(nanoseconds))
 }
 
-// place notes the interface that a record came from.
-func (f *pcapngFile) place(r *record, id uint32) (*tap, error) {
+// setTap notes the interface that a record came from, and returns it.
+func (f *pcapngFile) setTap(r *record, id uint32) (*tap, error) {
 	if id >= uint32(len(f.taps)) {
 		return nil, fmt.Errorf("a packet names interface %d, but its section has described %d", id, len(f.taps))
 	}
-	r.link, r.tap = f.taps[id].link, f.earlier+uint64(id)
+	r.link = f.taps[id].link
+	r.tap = f.earlier + uint64(id)
 	return &f.taps[id], nil
 }
 
@@ -201,30 +210,34 @@ func (f *pcapngFile) timedPacket(r *record, kind uint32, body []byte) error {
 	if kind == obsoleteBlock {
 		id = uint32(f.order.uint16(body))
 	}
-	t, err := f.place(r, id)
+	t, err := f.setTap(r, id)
 	if err != nil {
 		return err
 	}
-	size, data := f.order.uint32(body[12:]), body[20:]
+	size := f.order.uint32(body[12:])
+	data := body[20:]
 	if size > uint32(len(data)) {
 		return fmt.Errorf("a packet claims %d octets in a block with room for %d", size, len(data))
 	}
 	r.at = t.time(uint64(f.order.uint32(body[4:]))<<32 | uint64(f.order.uint32(body[8:])))
-	r.data, r.short = data[:size], size < f.order.uint32(body[16:])
+	r.data = data[:size]
+	r.short = size < f.order.uint32(body[16:])
 	return nil
 }
 
 // simplePacket reads a block that has no time, so the record keeps that of the one before.
 func (f *pcapngFile) simplePacket(r *record, body []byte) error {
-	t, err := f.place(r, 0)
+	t, err := f.setTap(r, 0)
 	if err != nil {
 		return err
 	}
-	wire, data := f.order.uint32(body), body[4:]
+	wire := f.order.uint32(body)
+	data := body[4:]
 	size := min(wire, uint32(len(data)))
 	if t.snap != 0 {
 		size = min(size, t.snap)
 	}
-	r.data, r.short = data[:size], size < wire
+	r.data = data[:size]
+	r.short = size < wire
 	return nil
 }

@@ -13,14 +13,14 @@ import (
 
 // Reader streams a capture in bounded memory.
 type Reader struct {
-	file    format
-	record  record
-	decoder decoder
-	summary Summary
-	latest  events.Time // of the packet yielded last
-	jumbled bool        // the warning about time order has been given
-	cut     uint64      // packets yielded without their whole payload
-	ended   bool
+	file          format
+	record        record
+	decoder       decoder
+	summary       Summary
+	latest        events.Time // of the packet yielded last
+	warnedOfOrder bool        // the warning about time order has been given
+	cut           uint64      // packets yielded without their whole payload
+	ended         bool
 }
 
 // NewReader reads the header of a pcap or pcapng file, which may be compressed
@@ -45,8 +45,8 @@ func (r *Reader) Packets() iter.Seq2[*Packet, error] {
 	return func(yield func(*Packet, error) bool) {
 		for !r.ended {
 			if err := r.file.next(&r.record); err != nil {
-				if err = r.end(err); err != nil {
-					yield(nil, err)
+				if damage := r.end(err); damage != nil {
+					yield(nil, damage)
 				}
 				return
 			}
@@ -59,7 +59,8 @@ func (r *Reader) Packets() iter.Seq2[*Packet, error] {
 
 // decode accounts for the record just read, and reports whether it gave a packet.
 func (r *Reader) decode() bool {
-	s, d := &r.summary, &r.decoder
+	s := &r.summary
+	d := &r.decoder
 	s.Read++
 	switch reason := d.decode(Frame(s.Read), &r.record); reason {
 	case "":
@@ -72,8 +73,8 @@ func (r *Reader) decode() bool {
 		s.Skipped[reason] += d.frames
 		return false
 	}
-	if back := r.latest.Sub(d.packet.At); back > maxDisorder && !r.jumbled {
-		r.jumbled = true
+	if back := r.latest.Sub(d.packet.At); back > maxDisorder && !r.warnedOfOrder {
+		r.warnedOfOrder = true
 		s.warn("the frames are not in order of time, first at frame %d; Wireshark's reordercap sorts them", s.Read)
 	}
 	r.latest = d.packet.At
@@ -85,6 +86,7 @@ func (r *Reader) decode() bool {
 	return true
 }
 
+// end stops the reader, and returns an error unless the file just ran out.
 func (r *Reader) end(err error) error {
 	r.ended = true
 	switch {
@@ -101,7 +103,8 @@ func (r *Reader) end(err error) error {
 // the rest of their packet count as incomplete.
 func (r *Reader) Summary() Summary {
 	s := r.summary
-	s.Skipped, s.Warnings = maps.Clone(s.Skipped), slices.Clone(s.Warnings)
+	s.Skipped = maps.Clone(s.Skipped)
+	s.Warnings = slices.Clone(s.Warnings)
 	if waiting := r.decoder.fragments.waiting(); waiting > 0 {
 		s.Skipped[IncompleteFragments] += waiting
 	}

@@ -16,7 +16,8 @@ import (
 var hello = v4{}.carry(UDP, voice("hello"))
 
 func TestTimes(t *testing.T) {
-	seconds, size := uint32(start/1e9), uint32(len(hello))
+	seconds := uint32(start / 1e9)
+	size := uint32(len(hello))
 	classic := func(o ng, magic, fraction uint32, extra string) []byte {
 		return pack(o, pcapHeader(o, magic, linkRaw), seconds, fraction, size, size, extra, hello)
 	}
@@ -47,7 +48,9 @@ func TestTimes(t *testing.T) {
 
 // sections has both byte orders, three link types and every kind of packet block.
 func sections() []byte {
-	a, b, ticks := ng{little}, ng{big}, uint64(start/1e3)
+	a := ng{little}
+	b := ng{big}
+	ticks := uint64(start / 1e3)
 	ip := func(text string) []byte { return v4{}.carry(UDP, voice(text)) }
 	return slices.Concat(
 		a.section(), a.tap(linkEthernet, 0), a.block(0xbad, "01020304"), a.tap(linkRaw, 0),
@@ -83,7 +86,8 @@ func TestCutAnywhere(t *testing.T) {
 		boundaries int // places after the header at which the file could have ended
 	}{"pcap": {pcapOf(linkRaw, list...), 2}, "pcapng": {sections(), 10}, "gzip": {zipped(pcapOf(linkRaw, list...)), 0}} {
 		whole, _ := read(t, c.file)
-		quiet, most := 0, 0
+		quiet := 0
+		most := 0
 		for n := range len(c.file) {
 			got, s, err := drain(t, c.file[:n])
 			switch {
@@ -178,7 +182,8 @@ func count(t testing.TB, file []byte) (n int, last events.Time) {
 		if err != nil {
 			t.Fatal(err)
 		}
-		n, last = n+1, p.At
+		n++
+		last = p.At
 	}
 	return n, last
 }

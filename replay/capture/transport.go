@@ -6,7 +6,8 @@ func (d *decoder) udp(b []byte) Reason {
 	if bad := d.header(b, 8); bad != "" {
 		return bad
 	}
-	size, room := int(be16(b[4:])), len(b)+d.network.missing
+	size := int(be16(b[4:]))
+	room := len(b) + d.network.missing
 	if size == 0 {
 		size = room // a jumbogram (RFC 2675)
 	}
@@ -21,8 +22,12 @@ func (d *decoder) udp(b []byte) Reason {
 		return d.vxlan(payload)
 	}
 	p := &d.packet
-	p.Protocol, p.Payload, p.Missing = UDP, payload, size-8-len(payload)
-	p.Sequence, p.Acknowledged, p.Flags = 0, 0, 0
+	p.Protocol = UDP
+	p.Payload = payload
+	p.Missing = size - 8 - len(payload)
+	p.Sequence = 0
+	p.Acknowledged = 0
+	p.Flags = 0
 	return d.deliver(b)
 }
 
@@ -38,12 +43,17 @@ func (d *decoder) tcp(b []byte) Reason {
 		return BadHeaders
 	}
 	p := &d.packet
-	p.Protocol, p.Payload, p.Missing = TCP, b[size:], d.network.missing
-	p.Sequence, p.Acknowledged, p.Flags = be32(b[4:]), be32(b[8:]), Flags(b[13])
+	p.Protocol = TCP
+	p.Payload = b[size:]
+	p.Missing = d.network.missing
+	p.Sequence = be32(b[4:])
+	p.Acknowledged = be32(b[8:])
+	p.Flags = Flags(b[13])
 	return d.deliver(b)
 }
 
-// deliver completes the packet from the ports with which either header begins.
+// deliver fills in the packet's addresses, given the UDP or TCP header, which
+// both begin with the ports. It skips the packet if it is a copy.
 func (d *decoder) deliver(ports []byte) Reason {
 	p := &d.packet
 	p.Source = netip.AddrPortFrom(d.network.source, be16(ports))

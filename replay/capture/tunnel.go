@@ -11,13 +11,14 @@ func (d *decoder) enterTunnel(id uint32) {
 	d.vantage = d.vantage.with(d.network.ends()).with(uint64(id))
 }
 
-// isGTP reports a GTP-U version 1 G-PDU (TS 29.281 clause 5.1). The port alone
-// is not enough, since a radio may have picked it for voice or floor control.
+// isGTP reports whether b is a GTP-U version 1 G-PDU (TS 29.281 clause 5.1). The port
+// alone is not enough, since a radio may have picked it for voice or floor control.
 func isGTP(b []byte) bool { return len(b) >= 8 && b[0]&0xf0 == 0x30 && b[1] == 0xff }
 
 func (d *decoder) gtp(b []byte) Reason {
 	const optionalFields, extended = 0x07, 0x04
-	flags, size := b[0], 8
+	flags := b[0]
+	size := 8
 	if flags&optionalFields != 0 {
 		size = 12
 	}
@@ -27,7 +28,8 @@ func (d *decoder) gtp(b []byte) Reason {
 	d.enterTunnel(be32(b[4:]))
 	// Each header's last octet gives the type of the next, and 0 ends the chain (5.2.1).
 	for flags&extended != 0 && b[size-1] != 0 {
-		b, size = b[size:], 4
+		b = b[size:]
+		size = 4
 		if len(b) > 0 {
 			size = int(b[0]) * 4
 		}
@@ -41,8 +43,8 @@ func (d *decoder) gtp(b []byte) Reason {
 	return d.ip(b[size:])
 }
 
-// isVXLAN reports the flag of a valid network identifier (RFC 7348 clause 5),
-// alone or with that of the group policy extension.
+// isVXLAN reports whether b begins with the flag of a valid network identifier
+// (RFC 7348 clause 5), alone or with that of the group policy extension.
 func isVXLAN(b []byte) bool { return len(b) >= 8 && b[0]&^0x80 == 0x08 }
 
 func (d *decoder) vxlan(b []byte) Reason {
@@ -87,7 +89,7 @@ func (d *decoder) erspan2(b []byte) Reason {
 	if bad := d.header(b, 8); bad != "" {
 		return bad
 	}
-	d.vantage = d.vantage.with(uint64(be32(b) & erspanSession)).with(uint64(be32(b[4:]))) // and the port
+	d.vantage = d.vantage.with(uint64(be32(b) & erspanSession)).with(uint64(be32(b[4:]))) // the second word has the mirrored port
 	return d.mirrored(d.ethernet, b[8:])
 }
 

@@ -35,8 +35,8 @@ func NewWriter(w io.Writer) *Writer {
 }
 
 // WriteUDP adds a datagram, with a comment for Wireshark to show unless that is
-// empty. Between an IPv4 and an IPv6 address it travels as IPv6, with the former
-// mapped. A datagram that is refused leaves the capture sound.
+// empty. Between an IPv4 and an IPv6 address it travels as IPv6, with the IPv4
+// address mapped. A datagram that is refused leaves the capture sound.
 func (w *Writer) WriteUDP(at events.Time, source, destination netip.AddrPort, payload []byte, comment string) error {
 	comment = strings.ToValidUTF8(comment, "\ufffd")
 	switch {

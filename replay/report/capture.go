@@ -47,7 +47,7 @@ func accessFacts(name string, a *audit.Access) []fact {
 		brief(a.P50), brief(a.P95), brief(a.P99), a.Requests, verdict, a.Target)}}
 }
 
-// captured is a capture's call being drawn.
+// captured is the picture of one call of a capture, while it is being drawn.
 type captured struct {
 	picture
 	lanes map[events.ParticipantID]laneNumber
@@ -94,7 +94,8 @@ func (c *captured) lane(id events.ParticipantID) laneNumber {
 func (c *captured) drawLanes(call *audit.Call, timeline *audit.Timeline) {
 	add := func(id events.ParticipantID, kind spanKind, from, to events.Time, text string) {
 		c.Spans = append(c.Spans, span{spanNumber(len(c.Spans)), c.lane(id), kind, instantOf(from), instantOf(to), text})
-		c.Start, c.End = min(c.Start, instantOf(from)), max(c.End, instantOf(to))
+		c.Start = min(c.Start, instantOf(from))
+		c.End = max(c.End, instantOf(to))
 	}
 	for i, p := range call.Participants {
 		c.lanes[p.ID] = laneNumber(i)
@@ -124,10 +125,13 @@ func (c *captured) drawLadder(call *audit.Call, timeline *audit.Timeline) {
 	var rows []row
 	drawn := map[capture.Frame]bool{}
 	add := func(r row, at events.Time, frame capture.Frame, who events.ParticipantID) {
-		if r.At, r.Ref = instantOf(at), uint64(frame); c.lane(who) != noLane {
+		r.At = instantOf(at)
+		r.Ref = uint64(frame)
+		if c.lane(who) != noLane {
 			r.Lanes = []laneNumber{c.lane(who)}
 		}
-		rows, drawn[frame] = append(rows, r), true
+		rows = append(rows, r)
+		drawn[frame] = true
 	}
 	for _, m := range timeline.Messages {
 		direction := inward
@@ -169,9 +173,11 @@ func (c *captured) addRow(r row) {
 	if _, found := c.rowOf[capture.Frame(r.Ref)]; !found {
 		c.rowOf[capture.Frame(r.Ref)] = rowNumber(len(c.Rows) - 1)
 	}
-	c.Start, c.End = min(c.Start, r.At), max(c.End, r.At)
+	c.Start = min(c.Start, r.At)
+	c.End = max(c.End, r.At)
 }
 
+// copies reports whether a row is the same announcement as the one before it, to another radio.
 func copies(first, next *row) bool {
 	return first.Way == outward && next.Way == outward && first.Hex == next.Hex && next.At-first.At <= together &&
 		len(first.Lanes) > 0 && len(next.Lanes) == 1 && !slices.Contains(first.Lanes, next.Lanes[0])
@@ -188,6 +194,7 @@ func (c *captured) cited(f *audit.Finding) rowNumber {
 	return first
 }
 
+// note adds a note for each finding, tied to the rows of its frames.
 func (c *captured) note(kind noteKind, findings []audit.Finding) {
 	for _, f := range findings {
 		n := note{

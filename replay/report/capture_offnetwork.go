@@ -7,16 +7,19 @@ import (
 	"github.com/floorlog/floorlog/replay/audit"
 )
 
-// drawOffNetwork heads a call with no server, whose every message goes to the whole group (7.1).
+// drawOffNetwork writes the heading of a call with no server. Its every message goes
+// to the whole group (7.1), so the group takes the server's place in the ladder.
 func (c *captured) drawOffNetwork(call *audit.Call) {
-	design, reach := "standard design", "a list of peers"
+	design := "standard design"
+	reach := "a list of peers"
 	if call.OffNetwork.Design == events.SplitRoles {
 		design = "split-role design"
 	}
 	if group := call.OffNetwork.Multicast; group.IsValid() {
 		reach = "multicast " + group.String()
 	}
-	c.Hub, c.Subtitle = "group", list("off-network", design, reach)
+	c.Hub = "group"
+	c.Subtitle = list("off-network", design, reach)
 }
 
 func termText(call *audit.Call, t *audit.Term) string {

@@ -21,11 +21,13 @@ type content struct {
 // read takes in a body, or a part of one. It keeps what it can read, and
 // returns what was wrong with the rest.
 func (c *content) read(contentType string, body []byte) error {
-	if c.parts++; c.parts > maxParts {
+	c.parts++
+	if c.parts > maxParts {
 		return fmt.Errorf("its body has more than %d parts", maxParts)
 	}
 	kind, _, _ := strings.Cut(contentType, ";")
-	switch kind = strings.ToLower(strings.TrimSpace(kind)); {
+	kind = strings.ToLower(strings.TrimSpace(kind))
+	switch {
 	case len(body) == 0:
 	case kind == "application/sdp" && c.endpoint == nil:
 		endpoint, err := sdp.ParseEndpoint(string(body))
@@ -34,17 +36,18 @@ func (c *content) read(contentType string, body []byte) error {
 		}
 		c.endpoint = &endpoint
 	case kind == "application/vnd.3gpp.mcptt-info+xml" && c.info == nil:
-		var err error
-		if c.info, err = parseInfo(body); err != nil {
+		parsed, err := parseInfo(body)
+		if err != nil {
 			return fmt.Errorf("its mcptt-info cannot be read: %w", err)
 		}
+		c.info = parsed
 	case strings.HasPrefix(kind, "multipart/"):
 		return c.readParts(boundary(contentType), body)
 	}
 	return nil
 }
 
-// boundary also finds one that should have been quoted and was not.
+// boundary returns a multipart body's boundary, even one that should have been quoted and was not.
 func boundary(contentType string) string {
 	if _, parameters, err := mime.ParseMediaType(contentType); err == nil {
 		return parameters["boundary"]
@@ -58,7 +61,7 @@ func (c *content) readParts(boundary string, body []byte) (fault error) {
 	parts := multipart.NewReader(bytes.NewReader(body), boundary)
 	for c.parts <= maxParts {
 		part, err := parts.NextPart()
-		if err == io.EOF { // a wrapped one means that no boundary was found
+		if err == io.EOF { // not errors.Is, since a wrapped EOF means that no boundary was found
 			break
 		}
 		if err != nil {

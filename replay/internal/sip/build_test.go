@@ -52,11 +52,13 @@ func (c call) write(start, cseq string, parts []string) string {
 			head += part + "\r\n"
 		}
 	}
-	kind, body := "Subject: none", ""
+	kind := "Subject: none"
+	body := ""
 	if len(bodies) == 1 {
 		kind, body, _ = strings.Cut(bodies[0], "\r\n\r\n")
 	} else if len(bodies) > 1 {
-		kind, body = `Content-Type: multipart/mixed;boundary="b"`, "--b\r\n"+strings.Join(bodies, "\r\n--b\r\n")+"\r\n--b--"
+		kind = `Content-Type: multipart/mixed;boundary="b"`
+		body = "--b\r\n" + strings.Join(bodies, "\r\n--b\r\n") + "\r\n--b--"
 	}
 	return fmt.Sprintf("%s%s\r\nContent-Length: %d\r\n\r\n%s", head, kind, len(body), body)
 }
@@ -100,7 +102,8 @@ type tap struct {
 
 func (t *tap) packet(p capture.Packet) bool {
 	t.frame++
-	p.Frame, p.At = t.frame, p.At+events.Time(t.frame)
+	p.Frame = t.frame
+	p.At += events.Time(t.frame)
 	heard, isSIP := t.Observe(&p)
 	t.heard = append(t.heard, heard...)
 	return isSIP

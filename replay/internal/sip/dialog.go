@@ -30,7 +30,7 @@ type dialog struct {
 	offerer end
 	midway  bool
 
-	accepted bool // and answered
+	accepted bool // an INVITE has succeeded, with its offer answered
 	ending   ending
 	reported Event // the last one, if any
 	server   end
@@ -49,7 +49,7 @@ type party struct {
 	signalling     netip.AddrPort
 	focus, privacy bool
 	description    *description // in force
-	invite, update *exchange    // its latest INVITE, and UPDATE or PRACK, which can run within one
+	invite, update *exchange    // its latest INVITE, and its latest UPDATE or PRACK, which may overlap that
 }
 
 // exchange is a request that may bear an offer, with its responses.
@@ -63,13 +63,14 @@ type exchange struct {
 	settled      bool // its outcome has been applied
 }
 
-// span is the stretch of a path on which a message was seen, from the inviter's end to the invitee's.
+// span is the stretch of a path through proxies on which a message was seen. Places
+// on the path are numbered by hops, rising from the inviter's end to the invitee's.
 type span struct {
 	reach [2]int
 	seen  bool
 }
 
-// extend notes a place, and reports for each end whether none nearer to it has been seen.
+// extend adds a place, and reports for each end whether it is the nearest to that end so far.
 func (s *span) extend(place int) [2]bool {
 	if !s.seen {
 		*s = span{[2]int{place, place}, true}
@@ -85,33 +86,40 @@ type description struct {
 	nearest [2]sdp.Endpoint
 }
 
-// sighting is a message, and the packet that completed it.
-type sighting struct {
+// received is a message with its body read, and the packet that completed it.
+type received struct {
 	*message
 	content
 	packet              *capture.Packet
 	source, destination netip.AddrPort
 }
 
-func newDialog(s *sighting) *dialog {
+func newDialog(s *received) *dialog {
 	d := &dialog{key: Dialog{s.callID, s.from.tag}, midway: s.status != 0 || s.to.tag != ""}
-	d.parties[inviter].uri, d.parties[invitee].uri = s.from.uri, s.to.uri
-	d.parties[inviter].signalling, d.parties[invitee].signalling = s.source, s.destination
+	d.parties[inviter].uri = s.from.uri
+	d.parties[invitee].uri = s.to.uri
+	d.parties[inviter].signalling = s.source
+	d.parties[invitee].signalling = s.destination
 	if s.status != 0 {
-		d.parties[inviter].signalling, d.parties[invitee].signalling = s.destination, s.source
+		d.parties[inviter].signalling = s.destination
+		d.parties[invitee].signalling = s.source
 	}
 	d.opening = d.exchange(inviter, s.message)
 	return d
 }
 
-// step takes in a message of a transaction that one end began.
-func (d *dialog) step(by end, s *sighting) {
-	if tag := [2]string{s.to.tag, s.from.tag}[by]; d.peerTag != "" && tag != "" && tag != d.peerTag {
+// apply takes in a message of a transaction that one end began.
+func (d *dialog) apply(by end, s *received) {
+	inviteeTag := s.to.tag
+	if by == invitee {
+		inviteeTag = s.from.tag
+	}
+	if d.peerTag != "" && inviteeTag != "" && inviteeTag != d.peerTag {
 		return // another branch of a forked INVITE
 	}
 	switch s.method {
 	case "BYE":
-		// A challenged BYE is sent again, and a refused one leaves no session either (15.1.1).
+		// The answer does not matter: a challenged BYE is sent again, and a refused one still ends the session (15.1.1).
 		d.end(ending{cause: HungUp, by: by})
 	case "CANCEL":
 		if s.status == 0 && by == inviter && s.sequence == d.opening.sequence && d.tentative() {
@@ -155,7 +163,8 @@ func (d *dialog) exchange(by end, m *message) *exchange {
 	return *latest
 }
 
-func (x *exchange) describe(who end, s *sighting) {
+// describe keeps the SDP in a message as one end's, if the message has any.
+func (x *exchange) describe(who end, s *received) {
 	if s.endpoint == nil {
 		return
 	}
@@ -173,8 +182,9 @@ func (x *exchange) describe(who end, s *sighting) {
 	}
 }
 
-func (d *dialog) request(x *exchange, s *sighting) {
-	x.requested, x.info = true, cmp.Or(x.info, s.info)
+func (d *dialog) request(x *exchange, s *received) {
+	x.requested = true
+	x.info = cmp.Or(x.info, s.info)
 	x.describe(x.by, s)
 	d.parties[x.by].learn(s.message)
 	if x != d.opening {
@@ -182,21 +192,23 @@ func (d *dialog) request(x *exchange, s *sighting) {
 	}
 	nearest := d.span.extend(s.hops)
 	if nearest[inviter] && !d.midway {
-		d.parties[inviter].signalling, d.target = s.source, s.target
+		d.parties[inviter].signalling = s.source
+		d.target = s.target
 	}
 	if nearest[invitee] {
 		d.parties[invitee].signalling = s.destination
 	}
-	d.info.identify(s.info)
+	d.info.learnIdentities(s.info)
 	if !x.settled {
-		d.info.retype(s.info)
+		d.info.learnCallType(s.info)
 	}
 	d.adopt(x)
 }
 
-func (d *dialog) response(x *exchange, s *sighting) {
+func (d *dialog) response(x *exchange, s *received) {
 	if s.status >= 300 {
-		// Further along, it may be one branch's failure, which a proxy keeps to itself.
+		// Only a failure on the inviter's own hop counts. Further along it may be that
+		// of one branch of a fork, which the proxy keeps to itself.
 		if x == d.opening && d.tentative() && (!d.span.seen || s.hops <= d.span.reach[inviter]) {
 			d.end(ending{cause: Refused, by: invitee, status: s.status})
 		}
@@ -217,16 +229,17 @@ func (d *dialog) response(x *exchange, s *sighting) {
 		}
 	}
 	x.succeeded = true
-	// Only if the offer came in this response, and no PRACK has answered it, is the ACK needed.
-	awaited := s.method == "INVITE" && x.requested && x.descriptions[x.by] == nil
-	if !awaited || x == d.opening && d.parties[inviter].description != nil {
+	// If the offer came in this response, the answer comes in the ACK, unless a PRACK has brought it.
+	awaitsAck := s.method == "INVITE" && x.requested && x.descriptions[x.by] == nil
+	if !awaitsAck || x == d.opening && d.parties[inviter].description != nil {
 		d.settle(x)
 	}
 }
 
 func (p *party) learn(m *message) {
 	p.identity = cmp.Or(p.identity, m.identity)
-	p.focus, p.privacy = p.focus || m.focus, p.privacy || m.privacy
+	p.focus = p.focus || m.focus
+	p.privacy = p.privacy || m.privacy
 }
 
 // settle applies an exchange that succeeded.
@@ -234,7 +247,7 @@ func (d *dialog) settle(x *exchange) {
 	d.adopt(x)
 	if !x.settled {
 		x.settled = true
-		d.info.retype(x.info)
+		d.info.learnCallType(x.info)
 	}
 	// A later INVITE shows that the first succeeded, even if the capture missed that.
 	d.accepted = d.accepted || x == d.opening || x == d.parties[x.by].invite
@@ -245,7 +258,8 @@ func (d *dialog) adopt(x *exchange) {
 	changed := false
 	for e, next := range x.descriptions {
 		if now := &d.parties[e].description; next != nil && next != *now && (*now == nil || (*now).frame <= next.frame) {
-			*now, changed = next, true
+			*now = next
+			changed = true
 		}
 	}
 	switch mine, theirs := d.parties[x.by].description, d.parties[x.by.other()].description; {

@@ -32,13 +32,13 @@ const (
 	Refused   Cause = "refused"   // a failure response
 )
 
-// Event is a step in a leg's life. A message that is repeated, or is seen on
-// several hops, gives one.
+// Event is a change in a leg. A message that is repeated, or is seen on several
+// hops, gives only one.
 type Event struct {
 	Kind  Kind
 	Frame capture.Frame
 	At    events.Time
-	Leg   Leg // as it stands afterwards
+	Leg   Leg // after the change
 
 	// For Ended only.
 	Cause  Cause

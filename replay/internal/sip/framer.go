@@ -13,7 +13,7 @@ type framer struct {
 	isSIP     bool // a start line has been seen
 	discarded int  // octets that were part of no message
 
-	// Of the message at the front, so that no octet is parsed twice however small the segments.
+	// How far the message at the front has been read, so that no octet is parsed twice however small the segments.
 	begun   bool
 	scanned int // octets searched for the end of the headers
 	length  int // of headers and body, once known
@@ -34,12 +34,16 @@ func (f *framer) feed(data []byte) iter.Seq2[*message, error] {
 			if used == 0 {
 				break
 			}
-			rest, f.begun, f.scanned, f.length = rest[used:], false, 0, 0
+			rest = rest[used:]
+			f.begun = false
+			f.scanned = 0
+			f.length = 0
 			if !yield(m, err) {
 				break
 			}
 		}
-		switch f.buffer = rest; {
+		f.buffer = rest
+		switch {
 		case len(rest) == 0:
 			f.buffer = nil
 		case len(rest) < whole:
@@ -58,10 +62,12 @@ func (f *framer) seek(b []byte) []byte {
 			return b[excess:]
 		}
 		if start := startOf(b[:i+1]); start >= 0 {
-			f.begun, f.isSIP = true, true
+			f.begun = true
+			f.isSIP = true
 			return b[start:]
 		}
-		b, f.discarded = b[i+1:], f.discarded+i+1
+		b = b[i+1:]
+		f.discarded += i + 1
 	}
 }
 
@@ -95,13 +101,15 @@ func (f *framer) next(b []byte) (m *message, used int, err error) {
 		f.scanned = max(len(b)-2, 0)
 		return nil, 0, nil
 	}
-	if m, err = parseHead(b[:head]); err != nil {
+	m, err = parseHead(b[:head])
+	if err != nil {
 		return nil, head, err
 	}
 	if m.bodyLength > maxMessage-head {
 		return nil, head, errTooLong
 	}
-	if f.length = head + max(m.bodyLength, 0); len(b) < f.length {
+	f.length = head + max(m.bodyLength, 0)
+	if len(b) < f.length {
 		return nil, 0, nil
 	}
 	m.body = b[head:f.length]

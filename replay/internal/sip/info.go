@@ -56,8 +56,8 @@ func parseInfo(body []byte) (*info, error) {
 	return &i, nil
 }
 
-// identify takes from the opening INVITE who calls whom. Each hop may add to it.
-func (i *info) identify(from *info) {
+// learnIdentities takes from the opening INVITE who calls whom. Each hop may add to it.
+func (i *info) learnIdentities(from *info) {
 	if from != nil {
 		i.RequestURI = cmp.Or(i.RequestURI, from.RequestURI)
 		i.CallingUser = cmp.Or(i.CallingUser, from.CallingUser)
@@ -65,8 +65,9 @@ func (i *info) identify(from *info) {
 	}
 }
 
-// retype takes the kind of call from a request that stands. What it does not mention is unchanged.
-func (i *info) retype(from *info) {
+// learnCallType takes the kind of call from the opening request, or a later one that
+// succeeded. What that does not mention is unchanged.
+func (i *info) learnCallType(from *info) {
 	if from != nil {
 		i.SessionType = cmp.Or(from.SessionType, i.SessionType)
 		i.Emergency = cmp.Or(from.Emergency, i.Emergency)

@@ -2,7 +2,6 @@ package sip
 
 import (
 	"cmp"
-	"net/netip"
 
 	"github.com/floorlog/floorlog/events/sdp"
 )
@@ -13,49 +12,6 @@ func (d *dialog) own(e end) sdp.Endpoint {
 		return description.nearest[e]
 	}
 	return sdp.Endpoint{}
-}
-
-// acquaintance is what established legs have shown about servers.
-type acquaintance struct {
-	floors recent[netip.AddrPort, struct{}]
-	groups recent[string, struct{}]
-}
-
-func (a *acquaintance) learn(leg Leg) {
-	if leg.Server.Floor.IsValid() {
-		a.floors.put(leg.Server.Floor, struct{}{}, maxKnown)
-	}
-	// A private call's Group is a user, who may well invite next.
-	if leg.SessionType != privateCall {
-		a.groups.put(leg.Group, struct{}{}, maxKnown)
-	}
-}
-
-const privateCall = "private"
-
-// judge decides which end is the server: the one that alone passes the strongest test.
-func (d *dialog) judge(known *acquaintance) (end, Basis) {
-	for _, test := range []struct {
-		basis  Basis
-		passes func(end) bool
-	}{
-		{ByFocus, func(e end) bool { return d.parties[e].focus }},
-		{ByInfo, func(e end) bool { return e == inviter && d.info.CallingGroup != "" }},
-		{ByAudioSSRC, func(e end) bool { return e != d.offerer && d.own(e).AudioSSRC.Present }}, // 14.3.6
-		{ByOtherLegs, func(e end) bool {
-			_, floor := known.floors.get(d.own(e).Floor)
-			_, group := known.groups.get(d.parties[e].uri)
-			return floor || group
-		}},
-	} {
-		switch first, second := test.passes(inviter), test.passes(invitee); {
-		case first && !second:
-			return inviter, test.basis
-		case second && !first:
-			return invitee, test.basis
-		}
-	}
-	return invitee, ByAssumption
 }
 
 func (d *dialog) role(e end) Role {
@@ -77,7 +33,8 @@ func (d *dialog) side(e end) Side {
 // is called: the group when a radio invites, and the user when the server does.
 func (d *dialog) names() (group, user string) {
 	radio, server := &d.parties[d.server.other()], &d.parties[d.server]
-	called, callingGroup := d.info.RequestURI.uri(), d.info.CallingGroup.uri()
+	called := d.info.RequestURI.uri()
+	callingGroup := d.info.CallingGroup.uri()
 	if d.server == inviter {
 		user = cmp.Or(called, radio.identity, radio.uri)
 		if d.info.SessionType == privateCall {
@@ -104,18 +61,19 @@ func (d *dialog) leg() Leg {
 }
 
 // report appends the events that bring the listener up to date with the dialog.
-func (d *dialog) report(list []Event, s *sighting, known *acquaintance) []Event {
+func (d *dialog) report(list []Event, s *received, known *knownServers) []Event {
 	if d.reported.Kind == "" && !d.own(inviter).Floor.IsValid() && !d.own(invitee).Floor.IsValid() {
 		return list
 	}
 	live := d.reported.Kind == Established || d.reported.Kind == Changed
 	if !live && d.ending.cause == "" || d.basis == "" {
-		d.server, d.basis = d.judge(known) // an established leg's ends never swap
+		d.server, d.basis = d.findServer(known) // an established leg's ends never swap
 	}
 	e := Event{Frame: s.packet.Frame, At: s.packet.At, Leg: d.leg()}
 	add := func(kind Kind) {
 		e.Kind = kind
-		list, d.reported = append(list, e), e
+		list = append(list, e)
+		d.reported = e
 	}
 	if d.reported.Kind == "" {
 		add(Offered)
@@ -123,7 +81,9 @@ func (d *dialog) report(list []Event, s *sighting, known *acquaintance) []Event 
 	switch {
 	case d.ending.cause != "":
 		if d.reported.Kind != Ended {
-			e.Cause, e.By, e.Status = d.ending.cause, d.role(d.ending.by), d.ending.status
+			e.Cause = d.ending.cause
+			e.By = d.role(d.ending.by)
+			e.Status = d.ending.status
 			add(Ended)
 		}
 	case d.accepted && !live:
@@ -135,8 +95,10 @@ func (d *dialog) report(list []Event, s *sighting, known *acquaintance) []Event 
 	return list
 }
 
-// sameTerms ignores what a mere refresh of the session alters.
+// sameTerms reports whether two states of a leg are equal, but for what a mere refresh of the session alters.
 func sameTerms(a, b Leg) bool {
-	a.Offerer, a.Radio.Signalling, a.Server.Signalling = b.Offerer, b.Radio.Signalling, b.Server.Signalling
+	a.Offerer = b.Offerer
+	a.Radio.Signalling = b.Radio.Signalling
+	a.Server.Signalling = b.Server.Signalling
 	return a == b
 }

@@ -12,9 +12,9 @@ import (
 
 const version = "SIP/2.0"
 
-// message holds the few headers that a dialog is followed by. They are read
-// here because sipgo's parser shares a package with its transports, and would
-// bring a WebSocket stack with it.
+// message holds the few headers that it takes to follow a dialog. They are
+// read here because sipgo's parser shares a package with its transports, and
+// would bring a WebSocket stack with it.
 type message struct {
 	status     int    // 0 in a request
 	method     string // from CSeq, so in a response too
@@ -57,7 +57,8 @@ func headLength(b []byte, from int) int {
 		if i < 0 {
 			return 0
 		}
-		switch from += i + 1; {
+		from += i + 1
+		switch {
 		case bytes.HasPrefix(b[from:], []byte("\r\n")):
 			return from + 2
 		case bytes.HasPrefix(b[from:], []byte("\n")):
@@ -76,7 +77,8 @@ func parseDatagram(b []byte) (*message, error) {
 	if err != nil {
 		return nil, err
 	}
-	if m.body = b[head:]; m.bodyLength > len(m.body) {
+	m.body = b[head:]
+	if m.bodyLength > len(m.body) {
 		return nil, fmt.Errorf("its body has %d of the %d octets in Content-Length", len(m.body), m.bodyLength)
 	}
 	if m.bodyLength >= 0 {
@@ -149,7 +151,8 @@ func (m *message) readHeader(name, value string) error {
 		if err != nil {
 			return fmt.Errorf("its CSeq, %s, does not begin with a number", events.Quote(value))
 		}
-		m.sequence, m.method = uint32(n), method
+		m.sequence = uint32(n)
+		m.method = method
 	}
 	return nil
 }

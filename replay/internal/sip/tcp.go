@@ -13,7 +13,7 @@ import (
 // flow is one direction of a conversation.
 type flow struct{ source, destination netip.AddrPort }
 
-// listener hears what a stream holds, and which packet brought that to light.
+// listener is told of each message or fault in a stream, with the packet that revealed it.
 type listener interface {
 	message(*capture.Packet, flow, *message)
 	fault(*capture.Packet, error)
@@ -29,10 +29,10 @@ type streams struct {
 type stream struct {
 	flow   flow
 	next   uint32    // the sequence number expected
-	acked  uint32    // and the one that the peer expects
-	early  []segment // beyond a hole, in order
+	acked  uint32    // the sequence number that the peer has acknowledged
+	early  []segment // those that came ahead of a missing one, in order
 	framer framer
-	octets int // as last added to the total
+	octets int // its share of streams.octets
 }
 
 type segment struct {
@@ -75,7 +75,8 @@ func (t *streams) observe(p *capture.Packet, l listener) bool {
 // late retransmissions are known for what they are.
 func (t *streams) find(p *capture.Packet, sequence uint32) *stream {
 	const sipPort = 5060
-	key, opening := flow{p.Source, p.Destination}, p.Flags&capture.SYN != 0
+	key := flow{p.Source, p.Destination}
+	opening := p.Flags&capture.SYN != 0
 	s, ok := t.flows.get(key)
 	if ok {
 		if away := int32(sequence - s.next); away == 0 || !opening && (len(p.Payload) == 0 || -maxStray < away && away < maxStray) {
@@ -109,6 +110,7 @@ func (t *streams) stalled() (n int) {
 	return n
 }
 
+// account brings the total of buffered octets up to date with one stream.
 func (t *streams) account(s *stream) {
 	octets := cap(s.framer.buffer) + s.waiting()
 	t.octets += octets - s.octets
@@ -116,7 +118,8 @@ func (t *streams) account(s *stream) {
 }
 
 func (t *streams) forget(s *stream, p *capture.Packet, l listener) {
-	if t.octets -= s.octets; s.framer.isSIP && s.octets > 0 {
+	t.octets -= s.octets
+	if s.framer.isSIP && s.octets > 0 {
 		l.fault(p, errors.New("too many TCP streams had an unfinished message"))
 	}
 }

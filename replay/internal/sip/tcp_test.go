@@ -62,9 +62,12 @@ func TestSegmentsInAnyOrder(t *testing.T) {
 
 func TestStreams(t *testing.T) {
 	const lost = "segments is not in the capture"
-	n, options := len(invite), outgoing.request("1 OPTIONS")
-	late, snapped := sent(n+50+len(bye), "\r\n"), sent(0, options[:60])
-	late.At, snapped.Missing = 4e9, len(options)-60
+	n := len(invite)
+	options := outgoing.request("1 OPTIONS")
+	late := sent(n+50+len(bye), "\r\n")
+	snapped := sent(0, options[:60])
+	late.At = 4e9
+	snapped.Missing = len(options) - 60
 	tls := sent(0, "\x17\x03\x03")
 	tls.Destination = netip.AddrPortFrom(server.Addr(), tlsPort)
 	for name, c := range map[string]struct {
@@ -119,7 +122,8 @@ func TestStreamsAreBounded(t *testing.T) {
 			t.Fatalf("%d octets in %d streams", got.streams.octets, len(got.streams.flows.entries))
 		}
 	}
-	if got.packet(sent(0, invite)); len(got.heard) != 1 || got.streams.octets != 0 || len(got.Warnings()) != 1 {
+	got.packet(sent(0, invite))
+	if len(got.heard) != 1 || got.streams.octets != 0 || len(got.Warnings()) != 1 {
 		t.Errorf("got %s, %q, with %d octets held", got.story(), got.Warnings(), got.streams.octets)
 	}
 }
@@ -129,7 +133,8 @@ func FuzzStream(f *testing.F) {
 	f.Add(invite+accepted+bye, uint8(0))
 	f.Add("tail"+invite+"\r\n\r\n"+strings.ReplaceAll(bye, "\r", ""), uint8(6))
 	f.Fuzz(func(t *testing.T, text string, size uint8) {
-		whole, pieces := overTCP(syn(), sent(0, text)), overTCP(syn())
+		whole := overTCP(syn(), sent(0, text))
+		pieces := overTCP(syn())
 		for at := 0; at < len(text); at += int(size) + 1 {
 			pieces.packet(sent(at, text[at:min(at+int(size)+1, len(text))]))
 		}

@@ -14,7 +14,7 @@ import (
 type Tracker struct {
 	streams     streams
 	live, ended recent[Dialog, *dialog]
-	known       acquaintance
+	known       knownServers
 	events      []Event
 
 	faults     uint64
@@ -76,12 +76,13 @@ func (t *Tracker) Warnings() []string {
 }
 
 func (t *Tracker) fault(p *capture.Packet, err error) {
-	if t.faults++; t.faults == 1 {
+	t.faults++
+	if t.faults == 1 {
 		t.firstFault = fmt.Sprintf("at frame %d: %.200s", p.Frame, strings.Map(printable, err.Error()))
 	}
 }
 
-// printable guards against the parsers whose errors repeat their input as it came.
+// printable replaces a control character, since some parsers' errors quote their input as it came.
 func printable(r rune) rune {
 	if unicode.IsPrint(r) {
 		return r
@@ -96,35 +97,38 @@ func (t *Tracker) message(p *capture.Packet, along flow, m *message) {
 	default:
 		return
 	}
-	s := &sighting{message: m, packet: p, source: along.source, destination: along.destination}
+	s := &received{message: m, packet: p, source: along.source, destination: along.destination}
 	if err := s.read(m.bodyType, m.body); err != nil {
 		t.fault(p, err)
 	}
-	d, by := t.find(Dialog{m.callID, m.from.tag}), inviter
+	d := t.find(Dialog{m.callID, m.from.tag})
+	by := inviter
 	if d == nil {
-		d, by = t.find(Dialog{m.callID, m.to.tag}), invitee
+		d = t.find(Dialog{m.callID, m.to.tag})
+		by = invitee
 	}
 	if d == nil && s.opens() || d != nil && by == inviter && s.retries(d) {
-		d, by = newDialog(s), inviter
+		d = newDialog(s)
+		by = inviter
 	}
 	if d == nil {
 		return
 	}
-	d.step(by, s)
+	d.apply(by, s)
 	t.events = d.report(t.events, s, &t.known)
-	t.file(d)
+	t.store(d)
 }
 
 // opens reports whether a message of no known dialog could belong to an MCPTT leg.
-func (s *sighting) opens() bool {
+func (s *received) opens() bool {
 	if s.endpoint == nil {
 		return s.method == "INVITE" && s.status == 0
 	}
 	return s.endpoint.Floor.IsValid() && s.status < 300 && (s.method == "INVITE" || s.method == "UPDATE")
 }
 
-// retries reports a fresh attempt under the same key, as after a challenge (RFC 3261 clause 8.1.3.5).
-func (s *sighting) retries(d *dialog) bool {
+// retries reports whether a message is a fresh attempt under a dialog's key, as after a challenge (RFC 3261 clause 8.1.3.5).
+func (s *received) retries(d *dialog) bool {
 	if s.method != "INVITE" || s.status != 0 || s.to.tag != "" {
 		return false
 	}
@@ -143,8 +147,8 @@ func (t *Tracker) find(key Dialog) *dialog {
 	return d
 }
 
-// file keeps an ended dialog apart, so that it never crowds out a live one.
-func (t *Tracker) file(d *dialog) {
+// store keeps a dialog. Ended ones have a table of their own, so that they never crowd out a live one.
+func (t *Tracker) store(d *dialog) {
 	if d.ending.cause != "" {
 		t.live.remove(d.key)
 		t.ended.put(d.key, d, maxEnded)

@@ -13,7 +13,9 @@ import (
 
 func TestDialogs(t *testing.T) {
 	const begun = "1 offered 4002-0, 2 established 4002-9002"
-	back, far, moved := within.reversed(), within.proxied(), media(4102, "")
+	back := within.reversed()
+	far := within.proxied()
+	moved := media(4102, "")
 	cancel := outgoing.request("1 CANCEL")
 	voiceOnly, _, _ := strings.Cut(radioSDP, "m=application")
 	for name, c := range map[string]struct {
@@ -154,7 +156,10 @@ func TestLegThroughAProxy(t *testing.T) {
 	got.udp(proxy, radio, c.tagged("b").response(403, "2 INVITE"))
 	got.udp(radio, proxy, c.tagged("b").request("3 INVITE", calm, offer))
 	got.udp(proxy, radio, c.tagged("b").response(200, "3 INVITE", answer))
-	want.Kind, want.Frame, want.At, want.Leg.Emergency = Changed, 8, 8, false
+	want.Kind = Changed
+	want.Frame = 8
+	want.At = 8
+	want.Leg.Emergency = false
 	if len(got.heard) != 3 || got.heard[2] != want {
 		t.Fatalf(" got %+v\nwant %+v", got.heard[2:], want)
 	}
