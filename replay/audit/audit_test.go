@@ -15,7 +15,9 @@ import (
 
 	"github.com/floorlog/floorlog/events"
 	"github.com/floorlog/floorlog/events/mcpt"
+	"github.com/floorlog/floorlog/events/testkit"
 	"github.com/floorlog/floorlog/replay/audit"
+	"github.com/floorlog/floorlog/replay/capture"
 )
 
 func talkers(result *audit.Result) (calls [][]string) {
@@ -41,7 +43,8 @@ func TestGroupsThatShareAPortAndAnSSRC(t *testing.T) {
 	var all []datagram
 	for i, radios := range [][]string{{"ann", "ben", "cy"}, {"di", "ed", "flo"}} {
 		s := newScript()
-		s.radios, s.doctor = radios, func(m *mcpt.Message) { m.Sequence = mcpt.Optional[mcpt.Sequence]{} }
+		s.radios = radios
+		s.tamper = func(m *mcpt.Message) { m.Sequence = mcpt.Optional[mcpt.Sequence]{} }
 		s.wait(events.Duration(i) * ms)
 		for _, name := range radios[:2] {
 			s.take(name)
@@ -133,7 +136,8 @@ func TestTimeline(t *testing.T) {
 	c := run(t, s.datagrams, audit.Options{Timeline: 100}).Calls[0]
 	equal(t, "messages, waits and spurts", []int{len(c.Timeline.Messages), len(c.Timeline.Waits), len(c.Timeline.Voice)}, []int{14, 1, 2})
 	for _, m := range c.Timeline.Messages {
-		d, at := s.datagrams[m.Frame-1], c.Participant(m.Participant).FloorAddr
+		d := s.datagrams[m.Frame-1]
+		at := c.Participant(m.Participant).FloorAddr
 		if !bytes.Equal(m.Packet, d.data) || m.At != d.at || m.FromServer && at != d.to || !m.FromServer && at != d.from {
 			t.Errorf("%+v is not frame %d", m, m.Frame)
 		}
@@ -161,11 +165,16 @@ func TestCutShortAndUnreadable(t *testing.T) {
 	}
 }
 
+// checkSound requires a consistent and repeatable audit. Only a file that does not begin as a capture may be refused.
 func checkSound(t *testing.T, file []byte) {
 	result, err := audit.Run(t.Context(), bytes.NewReader(file), audit.Options{Timeline: 50})
-	if err != nil {
+	if _, refusal := capture.NewReader(bytes.NewReader(file)); refusal != nil {
+		if err == nil {
+			t.Errorf("a file is audited that the reader refuses: %v", refusal)
+		}
 		return
 	}
+	testkit.Must(t, err)
 	checkAccounts(t, result)
 	again, _ := audit.Run(t.Context(), bytes.NewReader(file), audit.Options{Timeline: 50})
 	first, err := json.Marshal(result)
@@ -202,14 +211,19 @@ func FuzzConversation(f *testing.F) {
 	f.Fuzz(func(t *testing.T, moves []byte) {
 		s := newScript()
 		for ; len(moves) >= 3 && len(s.datagrams) < 500; moves = moves[3:] {
-			kind, name, about := mcpt.Type(moves[0]&15), s.radios[moves[1]%3], s.radios[moves[1]/3%3]
+			kind := mcpt.Type(moves[0] & 15)
+			name := s.radios[moves[1]%3]
+			about := s.radios[moves[1]/3%3]
 			s.wait(events.Duration(moves[2]) * 10 * ms)
 			m := taken(about)
 			if moves[0]&0x80 != 0 {
 				m = taken(about, name)
 			}
-			m.Type, m.AckRequired, m.Cause = kind, moves[0]&16 != 0, mcpt.Some(mcpt.Cause(moves[1]>>5))
-			m.QueueInfo, m.Duration = position(mcpt.Position(moves[2])).QueueInfo, granted(name).Duration
+			m.Type = kind
+			m.AckRequired = moves[0]&16 != 0
+			m.Cause = mcpt.Some(mcpt.Cause(moves[1] >> 5))
+			m.QueueInfo = position(mcpt.Position(moves[2])).QueueInfo
+			m.Duration = granted(name).Duration
 			m.Indicator = mcpt.Some([]mcpt.Indicator{0, 0, mcpt.DualFloor, mcpt.MultiTalker}[moves[0]>>5&3])
 			switch kind {
 			case 7:

@@ -5,6 +5,7 @@ package audit_test
 import (
 	"flag"
 	"fmt"
+	"io"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -26,10 +27,12 @@ func generate(b *testing.B, name string, size int64) (calls int) {
 		b.Fatal(err)
 	}
 	defer file.Close()
-	w, now := capture.NewWriter(file), epoch
+	w := capture.NewWriter(file)
+	now := epoch
 	for written := int64(0); written < size; calls++ {
 		s := newScript()
-		s.now, s.server = now, hostAt("192.0.2.1", uint16(10000+4*calls))
+		s.now = now
+		s.server = hostAt("192.0.2.1", uint16(10000+4*calls))
 		s.radios = []string{"ann", "ben", "cy", "di", "ed"}
 		var byes []dialog
 		for _, name := range s.radios {
@@ -54,7 +57,8 @@ func generate(b *testing.B, name string, size int64) (calls int) {
 			}
 		}
 		now = s.now.Add(events.Duration(time.Second))
-		if written, err = file.Seek(0, 1); err != nil {
+		written, err = file.Seek(0, io.SeekCurrent)
+		if err != nil {
 			b.Fatal(err)
 		}
 	}
@@ -71,7 +75,8 @@ type cost struct {
 }
 
 func measure(b *testing.B, label, program string, args ...string) cost {
-	command, began := exec.CommandContext(b.Context(), program, args...), time.Now()
+	command := exec.CommandContext(b.Context(), program, args...)
+	began := time.Now()
 	output, err := command.Output()
 	if err != nil {
 		b.Fatalf("%s: %v", label, err)
@@ -99,8 +104,11 @@ func BenchmarkAgainstTshark(b *testing.B) {
 		b.Log(c.output[strings.LastIndex(c.output, "Frames:"):])
 		costs = append(costs, c)
 	}
-	small, large, tshark := costs[0], costs[1], measure(b, "tshark, 1000 MB", "tshark", "-r", name, "-Y", "rtcp")
-	speedUp, growth := tshark.cpu.Seconds()/large.cpu.Seconds(), large.cpu.Seconds()/small.cpu.Seconds()
+	small := costs[0]
+	large := costs[1]
+	tshark := measure(b, "tshark, 1000 MB", "tshark", "-r", name, "-Y", "rtcp")
+	speedUp := tshark.cpu.Seconds() / large.cpu.Seconds()
+	growth := large.cpu.Seconds() / small.cpu.Seconds()
 	b.ReportMetric(speedUp, "×tshark")
 	b.ReportMetric(growth, "×100MB")
 	b.ReportMetric(float64(large.megabytes), "peak-MB")

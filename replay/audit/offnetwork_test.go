@@ -82,10 +82,14 @@ func TestOffNetworkRoutine(t *testing.T) {
 		c := s.audit(t, a, 0)
 		bursts := []string{"ann by - hand_over", "ben by ann pre_emption", "cy by ben release", "ann by - release"}
 		terms := []string{"ann after -", "ben after ann", "cy after ben", "ann after -"}
-		cyUntil, lastAccess := 3000*ms, 120*ms
+		cyUntil := 3000 * ms
+		lastAccess := 120 * ms
 		if s.design == events.SplitRoles {
-			bursts[0], bursts[3], terms[3] = "ann by - release", "ann by cy release", "ann after cy"
-			cyUntil, lastAccess = 4000*ms, 0
+			bursts[0] = "ann by - release"
+			bursts[3] = "ann by cy release"
+			terms[3] = "ann after cy"
+			cyUntil = 4000 * ms
+			lastAccess = 0
 		}
 		equal(t, "design", c.Assumed, []audit.Assumption{{Setting: "design", Value: string(s.design), Basis: audit.FromTraffic}})
 		equal(t, "group", c.OffNetwork.Multicast.String(), s.group.floor.String())
@@ -135,15 +139,16 @@ func TestOffNetworkPartitionGivesItsOverlap(t *testing.T) {
 	inEverySetting(t, func(t *testing.T, s setting) {
 		a := s.air(1)
 		a.apart = func(from, to string) bool { return a.now < epoch.Add(2500*ms) && (from < "c") != (to < "c") }
-		a.hold("ann", 0, 0, 4000)
-		a.hold("cy", 0, 1000, 4000)
-		a.hold("ben", 0, 5000, 6000)
+		a.press("ann", 0, 0, 4000)
+		a.press("cy", 0, 1000, 4000)
+		a.press("ben", 0, 5000, 6000)
 		a.runUntil(epoch.Add(7000 * ms))
 		c := s.audit(t, a, 0)
 		if len(c.Findings) != 1 {
 			t.Fatalf("findings %+v", c.Findings)
 		}
-		f, began := c.Findings[0], a.spoke[1].from
+		f := c.Findings[0]
+		began := a.spoke[1].from
 		equal(t, "rule", f.Rule, audit.OverlappingTalkers)
 		equal(t, "clause", f.Clause, map[events.Design]events.Clause{events.OffNetwork: "7.1", events.SplitRoles: "split 7.3.3.1"}[s.design])
 		equal(t, "talkers", []string{nameIn(c, f.Talkers[0]), nameIn(c, f.Talkers[1])}, []string{"ann", "cy"})
@@ -156,10 +161,10 @@ func TestOffNetworkPartitionGivesItsOverlap(t *testing.T) {
 func TestOffNetworkUnusedGrant(t *testing.T) {
 	inEverySetting(t, func(t *testing.T, s setting) {
 		a := s.air(1)
-		a.hold("ann", 0, 0, 1000)
-		a.hold("ben", 0, 300, 20_000)
-		a.after(400*ms, func() { a.step(a.sets["ben"], participant.Input{Kind: participant.KeepPlace}) })
-		a.hold("cy", 0, 600, 6000)
+		a.press("ann", 0, 0, 1000)
+		a.press("ben", 0, 300, 20_000)
+		a.after(400*ms, func() { a.input(a.sets["ben"], participant.Input{Kind: participant.KeepPlace}) })
+		a.press("cy", 0, 600, 6000)
 		a.runUntil(epoch.Add(7000 * ms))
 		c := s.audit(t, a, 0)
 		equal(t, "bursts", burstsOf(c)[1:], []string{"ben by ann unused", "cy by ann release"})
@@ -171,10 +176,11 @@ func TestOffNetworkUnusedGrant(t *testing.T) {
 // A radio that goes out of range sends no Release, and must not be taken to talk on.
 func TestOffNetworkVanishedTalker(t *testing.T) {
 	inEverySetting(t, func(t *testing.T, s setting) {
-		a, gone := s.air(1), epoch.Add(1000*ms)
+		a := s.air(1)
+		gone := epoch.Add(1000 * ms)
 		a.apart = func(from, to string) bool { return a.now > gone && (from == "ann" || to == "ann") }
-		a.hold("ann", 0, 0, 20_000)
-		a.hold("ben", 0, 6000, 7000)
+		a.press("ann", 0, 0, 20_000)
+		a.press("ben", 0, 6000, 7000)
 		a.runUntil(epoch.Add(8000 * ms))
 		a.tap = slices.DeleteFunc(a.tap, func(d datagram) bool { return d.at > gone && d.from.Addr() == radioAt("ann").floor.Addr() })
 		c := s.audit(t, a, 0)
@@ -190,7 +196,7 @@ func TestOffNetworkRandomPressesAuditClean(t *testing.T) {
 			for _, radio := range a.order {
 				for at := a.between(0, 1500); at < 12_000; {
 					until := at + a.between(300, 2000)
-					a.hold(radio.name, mcpt.Priority(a.IntN(3)), at, until)
+					a.press(radio.name, mcpt.Priority(a.IntN(3)), at, until)
 					at = until + a.between(100, 4000)
 				}
 			}
@@ -225,6 +231,9 @@ func TestOffNetworkLossyCapture(t *testing.T) {
 			result := run(t, kept, audit.Options{Lossy: true, Timeline: 10})
 			if len(result.Calls) != 1 || result.Calls[0].OffNetwork == nil || result.Violated() {
 				t.Fatalf("capture %d: %+v", n, result.Calls)
+			}
+			if len(result.Calls[0].OffNetwork.Arbitrators) == 0 {
+				t.Errorf("capture %d has no arbitrator", n)
 			}
 			for _, term := range result.Calls[0].OffNetwork.Arbitrators {
 				if term.End != 0 && term.End < term.Start {
@@ -262,7 +271,7 @@ func TestOffNetworkGroupsBesideAServer(t *testing.T) {
 
 func TestUserIDsAndMulticastDoNotMakeACallOffNetwork(t *testing.T) {
 	s := newScript()
-	s.doctor = func(m *mcpt.Message) { m.User = userOf("ann") }
+	s.tamper = func(m *mcpt.Message) { m.User = userOf("ann") }
 	for range 3 {
 		s.say("ann", mcpt.Message{Type: mcpt.Request, User: userOf("ann")})
 		s.grant("ann")
@@ -285,7 +294,8 @@ func TestUserIDsAndMulticastDoNotMakeACallOffNetwork(t *testing.T) {
 func FuzzOffNetwork(f *testing.F) {
 	f.Add([]byte("\x00\x00\x04\x02\x00\x04\x07\x00\x02\x02\x01\x02\x07\x01\x02\x07\x00\x02\x01\x06\x10\x14\x01\x20\x14\x02\x20"))
 	f.Fuzz(func(t *testing.T, moves []byte) {
-		s, group := newScript(), hostAt("239.1.1.1", 9000)
+		s := newScript()
+		group := hostAt("239.1.1.1", 9000)
 		for ; len(moves) >= 3 && len(s.datagrams) < 500; moves = moves[3:] {
 			name, about := s.radios[moves[1]%3], s.radios[moves[1]/3%3]
 			s.wait(events.Duration(moves[2]) * events.Duration(moves[2]) * ms / 8)

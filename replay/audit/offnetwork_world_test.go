@@ -47,25 +47,27 @@ func newAir(seed uint64, design events.Design, group host, names ...string) *air
 		apart: func(_, _ string) bool { return false },
 	}
 	for _, name := range names {
-		s, shared := &set{name: name, at: radioAt(name)}, offnetwork.Group{Queueing: true}
+		s := &set{name: name, at: radioAt(name)}
+		shared := offnetwork.Group{Queueing: true}
 		s.machine = offnetwork.New(offnetwork.Config{User: userOf(name), SSRC: ssrcOf(name), Group: shared})
 		if design == events.SplitRoles {
 			s.machine = splitrole.New(splitrole.Config{User: userOf(name), SSRC: ssrcOf(name), Group: shared})
 		}
-		a.sets[name], a.order = s, append(a.order, s)
-		a.step(s, participant.Input{Kind: participant.Establish})
+		a.sets[name] = s
+		a.order = append(a.order, s)
+		a.input(s, participant.Input{Kind: participant.Establish})
 	}
 	return a
 }
 
-func (a *air) step(s *set, in participant.Input) {
+func (a *air) input(s *set, in participant.Input) {
 	for _, out := range s.machine.Step(a.now.UTC(), in) {
 		switch out.Kind {
 		case participant.Send:
 			a.sent++
 			a.send(s, func(h host) netip.AddrPort { return h.floor }, encode(*out.Message), participant.Input{Kind: participant.Receive, Message: *out.Message})
 		case participant.StartTimer:
-			a.after(events.At(out.Timer.Deadline).Sub(a.now), func() { a.step(s, participant.Input{Kind: participant.Expire, Timer: out.Timer}) })
+			a.after(events.At(out.Timer.Deadline).Sub(a.now), func() { a.input(s, participant.Input{Kind: participant.Expire, Timer: out.Timer}) })
 		default:
 		}
 	}
@@ -75,7 +77,8 @@ func (a *air) step(s *set, in participant.Input) {
 		s.burst = len(a.spoke)
 		a.speak(s, s.burst)
 	case !may && s.burst != 0:
-		a.spoke[s.burst-1].to, s.burst = a.now, 0
+		a.spoke[s.burst-1].to = a.now
+		s.burst = 0
 		for n := range events.Duration(3) { // what the codec still held
 			a.after((n+1)*15*ms, func() { a.voice(s) })
 		}
@@ -104,25 +107,25 @@ func (a *air) send(s *set, port func(host) netip.AddrPort, data []byte, heard pa
 			tap(other.at)
 		}
 		if other != s && !a.apart(s.name, other.name) {
-			a.after(a.between(2*ms, 4*ms), func() { a.step(other, heard) })
+			a.after(a.between(2*ms, 4*ms), func() { a.input(other, heard) })
 		}
 	}
 }
 
-// hold presses a button at one time and lets go at another, both in milliseconds from now.
-func (a *air) hold(name string, priority mcpt.Priority, from, to events.Duration) {
+// press pushes a radio's button at one time and lets go at another, both in milliseconds from now.
+func (a *air) press(name string, priority mcpt.Priority, from, to events.Duration) {
 	a.after(from*ms, func() {
-		a.step(a.sets[name], participant.Input{Kind: participant.Press, Request: participant.Request{Priority: priority}})
+		a.input(a.sets[name], participant.Input{Kind: participant.Press, Request: participant.Request{Priority: priority}})
 	})
-	a.after(to*ms, func() { a.step(a.sets[name], participant.Input{Kind: participant.Release}) })
+	a.after(to*ms, func() { a.input(a.sets[name], participant.Input{Kind: participant.Release}) })
 }
 
 // routine has a queue, a pre-emption and a press on a free floor.
 func (a *air) routine(first, second, third string) *air {
-	a.hold(first, 0, 0, 1000)
-	a.hold(second, 0, 500, 2500)
-	a.hold(third, 9, 2000, 3000)
-	a.hold(first, 0, 4000, 5000)
+	a.press(first, 0, 0, 1000)
+	a.press(second, 0, 500, 2500)
+	a.press(third, 9, 2000, 3000)
+	a.press(first, 0, 4000, 5000)
 	a.runUntil(epoch.Add(6000 * ms))
 	return a
 }

@@ -38,17 +38,26 @@ func simulate(seed uint64) *world {
 	}
 	settings := func(id string) events.Call {
 		c := events.NewCall(events.CallID(id))
-		c.Group, c.Mode, c.Type = mcpt.URI("sip:"+id+"@example.test"), modes[seed%4], types[seed/4%6]
+		c.Group = mcpt.URI("sip:" + id + "@example.test")
+		c.Mode = modes[seed%4]
+		c.Type = types[seed/4%6]
 		if c.Type == events.Ambient && (c.Mode != events.Single || seed/24%4 == 1) {
 			c.Type = events.Normal
 		}
 		c.RemoteInitiated = c.Type == events.Ambient && w.chance(50)
-		c.MaxTalkers, c.QueueLimit, c.PreemptPriority = uint8(2+w.IntN(2)), []uint8{1, 32}[w.IntN(2)], []mcpt.Priority{5, 200, 255}[w.IntN(3)]
+		c.MaxTalkers = uint8(2 + w.IntN(2))
+		c.QueueLimit = []uint8{1, 32}[w.IntN(2)]
+		c.PreemptPriority = []mcpt.Priority{5, 200, 255}[w.IntN(3)]
 		if w.chance(70) {
 			timers := &c.Timers
-			timers.T1, timers.T2, timers.T3 = w.between(50*ms, 3000*ms), w.between(200*ms, 4000*ms), w.between(50*ms, 1500*ms)*events.Duration(w.IntN(3))
-			timers.T11, timers.T12 = w.between(50*ms, 3000*ms), w.between(200*ms, 4000*ms)
-			timers.T7, timers.T8, timers.T20 = w.between(50*ms, 1000*ms), w.between(50*ms, 1000*ms), w.between(50*ms, 1000*ms)
+			timers.T1 = w.between(50*ms, 3000*ms)
+			timers.T2 = w.between(200*ms, 4000*ms)
+			timers.T3 = w.between(50*ms, 1500*ms) * events.Duration(w.IntN(3))
+			timers.T11 = w.between(50*ms, 3000*ms)
+			timers.T12 = w.between(200*ms, 4000*ms)
+			timers.T7 = w.between(50*ms, 1000*ms)
+			timers.T8 = w.between(50*ms, 1000*ms)
+			timers.T20 = w.between(50*ms, 1000*ms)
 		}
 		return c
 	}
@@ -98,9 +107,11 @@ func (w *world) withSIP() []datagram {
 func TestOwnTrafficAuditsClean(t *testing.T) {
 	for seed := *firstSeed; seed < *firstSeed+*seeds; seed++ {
 		w := simulate(seed)
-		node, radio, middle := w.servers[0], w.servers[0].radios["radio2"].at, epoch.Add(w.between(2000*ms, 12_000*ms))
+		node := w.servers[0]
+		radio := w.servers[0].radios["radio2"].at
+		middle := epoch.Add(w.between(2000*ms, 12_000*ms))
 		fromNode := func(d *datagram) bool { return d.from == node.floor || d.from == node.media }
-		for _, view := range []struct {
+		for _, shape := range []struct {
 			name      string
 			datagrams []datagram
 			whole     bool
@@ -117,16 +128,19 @@ func TestOwnTrafficAuditsClean(t *testing.T) {
 			})},
 			{name: "lossy", datagrams: w.tapped(func(*datagram) bool { return w.chance(95) }), options: audit.Options{Lossy: true}},
 		} {
-			view.options.Timeline = 1 << 20
-			result := run(t, view.datagrams, view.options)
-			label := fmt.Sprintf("seed %d (%s, %s), %s", seed, node.decided.Config().Mode, node.decided.Config().Type, view.name)
+			shape.options.Timeline = 1 << 20
+			result := run(t, shape.datagrams, shape.options)
+			label := fmt.Sprintf("seed %d (%s, %s), %s", seed, node.decided.Config().Mode, node.decided.Config().Type, shape.name)
+			if len(result.Calls) == 0 {
+				t.Errorf("%s: no call was found, so nothing was judged", label)
+			}
 			for i := range result.Calls {
 				if c := &result.Calls[i]; len(c.Findings) > 0 {
 					f := &c.Findings[0]
 					t.Errorf("%s: %s at frame %d: %s\n%s", label, f.Rule, f.Frame, f.Text, around(c, f.At))
 				}
 			}
-			if view.whole {
+			if shape.whole {
 				checkGrants(t, label, w, result)
 			}
 		}
@@ -148,7 +162,8 @@ func checkGrants(t *testing.T, label string, w *world, result *audit.Result) {
 		}
 	}
 	slices.Sort(want)
-	if slices.Sort(got); !slices.Equal(got, want) {
+	slices.Sort(got)
+	if !slices.Equal(got, want) {
 		t.Errorf("%s: calls with %v bursts, want %v", label, got, want)
 	}
 }

@@ -41,7 +41,8 @@ func protect(t *testing.T, datagrams []datagram, key srtcp.Key) (protected []dat
 }
 
 func TestWithItsKeysACaptureIsJudgedAsInTheClear(t *testing.T) {
-	s, key := newScript(), keyNumbered(t, 1, 1)
+	s := newScript()
+	key := keyNumbered(t, 1, 1)
 	s.routine()
 	s.take("ann")
 	s.take("ben") // beside her
@@ -58,7 +59,8 @@ func TestWithItsKeysACaptureIsJudgedAsInTheClear(t *testing.T) {
 }
 
 func TestAServerNeedNotAnswerWhatItMustDrop(t *testing.T) {
-	s, key := newScript(), keyNumbered(t, 1, 1)
+	s := newScript()
+	key := keyNumbered(t, 1, 1)
 	s.routine()
 	request := s.datagrams[0]
 	s.datagrams, _ = protect(t, s.datagrams, key)

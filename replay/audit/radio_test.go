@@ -22,7 +22,8 @@ type radio struct {
 
 func (s *server) newRadio(name string, at host) *radio {
 	r := &radio{server: s, at: at, own: mcpt.SSRC(s.Uint32())}
-	r.as, r.Participant = r.own, events.Participant{
+	r.as = r.own
+	r.Participant = events.Participant{
 		ID: events.ParticipantID(name), User: mcpt.URI("sip:" + name + "@example.test"), Role: events.Radio,
 		FloorAddr: at.floor, MediaAddr: at.media, SpareSSRC: mcpt.SSRC(s.Uint32()),
 		Queueing: s.chance(70), ReceiveOnly: s.chance(5), Privacy: s.chance(10), Initiator: len(s.radios) == 0,
@@ -37,7 +38,8 @@ func (s *server) newRadio(name string, at host) *radio {
 }
 
 func (r *radio) join() {
-	r.ImplicitRequest, r.Upgrade = r.chance(15), ""
+	r.ImplicitRequest = r.chance(15)
+	r.Upgrade = ""
 	if r.present || r.down {
 		return
 	}
@@ -57,7 +59,8 @@ func (r *radio) join() {
 
 func (r *radio) leave() {
 	if r.present && len(r.decided.Roster) > 2 && r.post(events.Event{Left: &events.Left{Participant: r.ID, Step: events.StepTwo}}) {
-		r.present, r.signals = false, append(r.signals, r.dialog.bye(r.now))
+		r.present = false
+		r.signals = append(r.signals, r.dialog.bye(r.now))
 		r.after(r.between(300*ms, 4000*ms), r.join)
 	}
 }
@@ -128,14 +131,16 @@ func (r *radio) hear(packet []byte) {
 
 func (r *radio) talk() {
 	r.talking = 1 + r.IntN(1<<30)
-	spurt, until := r.talking, r.now.Add(r.between(20*ms, 5000*ms))
+	spurt := r.talking
+	until := r.now.Add(r.between(20*ms, 5000*ms))
 	var next func()
 	next = func() {
 		if r.talking != spurt {
 			return
 		}
 		if r.now > until {
-			if r.talking = 0; r.chance(70) {
+			r.talking = 0
+			if r.chance(70) {
 				r.say(r.release())
 			}
 			return

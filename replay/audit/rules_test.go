@@ -16,11 +16,11 @@ var (
 
 // once makes the server change the next message of a type, and marks it.
 func (s *script) once(kind mcpt.Type, change func(*mcpt.Message)) {
-	s.doctor = func(m *mcpt.Message) {
+	s.tamper = func(m *mcpt.Message) {
 		if m.Type == kind {
 			s.mark()
 			change(m)
-			s.doctor = func(*mcpt.Message) {}
+			s.tamper = func(*mcpt.Message) {}
 		}
 	}
 }
@@ -162,7 +162,7 @@ var cases = []struct {
 		s.once(mcpt.Taken, func(m *mcpt.Message) { m.Sequence = mcpt.Optional[mcpt.Sequence]{} })
 	}},
 	{name: "8.2.3.10 a number that never rises", findings: rules{audit.SequenceNumber}, play: func(s *script) {
-		s.doctor = func(m *mcpt.Message) { m.Sequence.Value = 7 }
+		s.tamper = func(m *mcpt.Message) { m.Sequence.Value = 7 }
 		s.take("ann")
 		s.yield("ann")
 		s.take("ann")

@@ -18,12 +18,12 @@ type script struct {
 	radios    []string
 	sequence  mcpt.Sequence
 	indicator mcpt.Optional[mcpt.Indicator]
-	doctor    func(*mcpt.Message) // changes each message from the server
+	tamper    func(*mcpt.Message) // changes each message from the server
 	marked    []int               // frames
 }
 
 func newScript() *script {
-	return &script{now: epoch, server: hostAt("192.0.2.1", 5060), radios: []string{"ann", "ben", "cy"}, doctor: func(*mcpt.Message) {}}
+	return &script{now: epoch, server: hostAt("192.0.2.1", 5060), radios: []string{"ann", "ben", "cy"}, tamper: func(*mcpt.Message) {}}
 }
 
 func radioAt(name string) host     { return hostAt(fmt.Sprintf("192.0.2.%d", name[0]), 7000) }
@@ -59,12 +59,13 @@ func (s *script) say(name string, messages ...mcpt.Message) {
 }
 
 func (s *script) tell(m mcpt.Message, names ...string) {
-	m.SSRC, m.Indicator = 0x5e4e4, cmp.Or(m.Indicator, s.indicator)
+	m.SSRC = 0x5e4e4
+	m.Indicator = cmp.Or(m.Indicator, s.indicator)
 	if m.Type == mcpt.Taken || m.Type == mcpt.Idle {
 		s.sequence++
 		m.Sequence = mcpt.Some(s.sequence)
 	}
-	s.doctor(&m)
+	s.tamper(&m)
 	for _, name := range names {
 		s.put(datagram{from: s.server.floor, to: radioAt(name).floor, data: encode(m)})
 	}
@@ -87,7 +88,8 @@ func taken(name string, beside ...string) mcpt.Message {
 	m := mcpt.Message{Type: mcpt.Taken, GrantedParty: userOf(name), AudioSSRC: mcpt.Some(ssrcOf(name))}
 	if beside != nil {
 		for _, each := range append(beside, name) {
-			m.GrantedUsers, m.AudioSSRCs = append(m.GrantedUsers, userOf(each)), append(m.AudioSSRCs, ssrcOf(each))
+			m.GrantedUsers = append(m.GrantedUsers, userOf(each))
+			m.AudioSSRCs = append(m.AudioSSRCs, ssrcOf(each))
 		}
 	}
 	return m

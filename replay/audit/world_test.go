@@ -104,7 +104,8 @@ func (d *dialog) message(at events.Time, start, method string, from, to host, fm
 		body = fmt.Sprintf("v=0\r\no=- 1 1 IN IP4 %[1]v\r\ns=-\r\nc=IN IP4 %[1]v\r\nt=0 0\r\nm=audio %d RTP/AVP 0\r\nm=application %d udp MCPTT\r\na=fmtp:MCPTT %s\r\n",
 			from.floor.Addr(), from.media.Port(), from.floor.Port(), fmtp)
 	}
-	tag, sequence := ";tag=s", 1
+	tag := ";tag=s"
+	sequence := 1
 	if method == "BYE" {
 		sequence = 2
 	} else if from == d.radio {
@@ -151,7 +152,8 @@ func (w *world) after(d events.Duration, do func()) {
 func (w *world) runUntil(end events.Time) {
 	for len(w.agenda) > 0 && w.agenda[0].at <= end {
 		next := w.agenda[0]
-		w.agenda, w.now = w.agenda[1:], max(w.now+1000, next.at)
+		w.agenda = w.agenda[1:]
+		w.now = max(w.now+1000, next.at)
 		next.do()
 	}
 }
@@ -283,7 +285,7 @@ func (s *server) relay(from events.ParticipantID, source netip.AddrPort, ssrc mc
 	}
 }
 
-// restart takes the node away for a while. What it had logged is sent first.
+// restart takes the node away for a while. Decisions that it has already logged are still sent.
 func (s *server) restart() {
 	if s.down {
 		return
