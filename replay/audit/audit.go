@@ -13,12 +13,12 @@
 //  3. calls sorts that rest into calls. A message gets a radio link, a party and a
 //     transmission, and a call gets the settings that explain its server.
 //  4. judge follows each call's floor, asks floorlog's engine what each radio's
-//     message calls for, and applies the rules. A call with no server goes back to
-//     offnetwork instead, which follows its arbitrators and talkers.
+//     message calls for, and applies the rules. For a call with no server,
+//     offnetwork follows the arbitrators and talkers instead.
 //  5. conclude.go, here, writes the stages' values out as the Result.
 //
-// To find a rule, search internal/judge for the name of its constant, such as
-// MissingAck. Every limit and tolerance is in internal/limits.
+// To find a rule, search internal/ for its constant, such as outcome.MissingAck.
+// Every limit and tolerance is in internal/limits.
 package audit
 
 import (
@@ -57,15 +57,18 @@ func Run(ctx context.Context, input io.Reader, options Options) (*Result, error)
 	if err != nil {
 		return nil, err
 	}
+	followed := make([]offnetwork.Result, len(serverless.Calls))
+	for i, c := range serverless.Calls {
+		followed[i] = offnetwork.Follow(c, end, lossy)
+	}
 
 	w := newResultWriter(&options)
 	w.account(&tally, serverless, served)
 	for i, c := range served.Calls {
 		w.addServed(c, &judged[i])
 	}
-	for _, c := range serverless.Calls {
-		followed := offnetwork.Follow(c, end, lossy)
-		w.addServerless(c, &followed)
+	for i, c := range serverless.Calls {
+		w.addServerless(c, &followed[i])
 	}
 	return w.finish(), nil
 }

@@ -138,8 +138,7 @@ func (w *resultWriter) finish() *Result {
 	return new(w.result)
 }
 
-// publicBursts and publicFindings never return nil, so that JSON has an empty list and not null.
-
+// publicBursts never returns nil, so that JSON has an empty list and not null.
 func publicBursts(bursts []*outcome.Burst) []Burst {
 	public := make([]Burst, len(bursts))
 	for i, b := range bursts {
@@ -148,6 +147,7 @@ func publicBursts(bursts []*outcome.Burst) []Burst {
 	return public
 }
 
+// publicFindings never returns nil either.
 func publicFindings(findings []outcome.Finding) []Finding {
 	public := make([]Finding, len(findings))
 	for i, f := range findings {

@@ -26,8 +26,8 @@ const (
 	MalformedMessage  Rule = outcome.MalformedMessage  // "malformed_message": it cannot be read
 )
 
-// OverlappingTalkers, "overlapping_talkers", is the one violation of an off-network call.
-const OverlappingTalkers Rule = outcome.OverlappingTalkers
+// OverlappingTalkers is the one violation of an off-network call.
+const OverlappingTalkers Rule = outcome.OverlappingTalkers // "overlapping_talkers"
 
 // The kinds of local policy.
 const (

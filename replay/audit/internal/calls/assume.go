@@ -27,6 +27,7 @@ type evidence struct {
 	Assumed
 	call *Call
 
+	wasGranted     []bool // by Party.Index
 	nonControlling bool
 	barsRequests   bool          // a Taken withheld permission to request
 	longestGrant   mcpt.Seconds  // in a Duration field
@@ -39,10 +40,16 @@ type evidence struct {
 // assume infers the settings that explain the server's messages. It also gives
 // each party the least rights that explain the answers to it.
 func assume(c *Call, told rulings, overrides Overrides) Assumed {
-	e := evidence{call: c}
+	e := evidence{call: c, wasGranted: make([]bool, len(c.Parties))}
 	e.Reaction = reactionTime(c.Messages)
 	e.gather(told)
-	e.Settings = overrides.Apply(e.settings())
+	seen := e.settings()
+	if seen.Type == events.Broadcast || seen.Type == events.Ambient {
+		for i, p := range c.Parties {
+			p.Initiator = e.wasGranted[i] // in such a call, talking takes an initiator's rights
+		}
+	}
+	e.Settings = overrides.Apply(seen)
 	if e.Settings.Type == events.Ambient && e.Settings.Mode != events.Single {
 		e.Settings.Type = events.Normal // the engine refuses that pair
 	}
@@ -91,7 +98,7 @@ func (e *evidence) gather(told rulings) {
 		if mcpt.Is(m.MayRequest, false) {
 			e.barsRequests = true
 		}
-		learnRights(t.Party, &m)
+		e.learnRights(t.Party, &m)
 		if t.Kind == mcpt.Granted {
 			e.learnGrant(&m)
 		}
@@ -106,15 +113,15 @@ func (e *evidence) gather(told rulings) {
 }
 
 // learnRights gives a party the least rights that explain a message to it.
-func learnRights(p *Party, m *mcpt.Message) {
+func (e *evidence) learnRights(p *Party, m *mcpt.Message) {
 	priority := m.Priority.Value
 	queued := false
 	switch m.Type {
 	case mcpt.Granted:
-		p.Initiator = true // settings takes this back where the type of call has no initiator
+		e.wasGranted[p.Index] = true
 		p.ReceiveOnly = false
 	case mcpt.Deny:
-		if mcpt.Is(m.Cause, mcpt.DenyReceiveOnly) && !p.Initiator {
+		if mcpt.Is(m.Cause, mcpt.DenyReceiveOnly) && !e.wasGranted[p.Index] {
 			p.ReceiveOnly = true
 		}
 		queued = mcpt.Is(m.Cause, mcpt.DenyQueueFull)
@@ -209,11 +216,6 @@ func (e *evidence) settings() events.Call {
 	if e.longestGrant > 0 {
 		s.Timers.T2 = min(events.Duration(time.Duration(e.longestGrant)*time.Second), events.MaxTimer)
 		s.Timers.T12 = s.Timers.T2
-	}
-	if s.Type != events.Broadcast && s.Type != events.Ambient {
-		for _, p := range e.call.Parties {
-			p.Initiator = false
-		}
 	}
 	return s
 }

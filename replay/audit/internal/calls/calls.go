@@ -2,7 +2,7 @@
 // into on-network calls, and learns who is in each and how it is set up. It
 // judges nothing, and changes nothing in the capture.
 //
-// [Find] takes these steps, each in a file of its own:
+// call.go declares what [Find] returns. Find answers these questions in turn:
 //
 //	channels.go       which end of each message is the server
 //	links.go          which messages belong to one radio's stay in one call

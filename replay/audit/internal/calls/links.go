@@ -35,7 +35,8 @@ func (l *RadioLink) empty() bool { return l.Sent+l.Heard == 0 }
 
 func (l *RadioLink) add(m *Message) {
 	if l.empty() {
-		l.First, l.Last = m.At, m.At
+		l.First = m.At
+		l.Last = m.At
 	}
 	l.First = min(l.First, m.At)
 	l.Last = max(l.Last, m.At)

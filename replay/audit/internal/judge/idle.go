@@ -44,17 +44,16 @@ func (j *judge) marksStartOf(overriding *burst) bool {
 // clearFloor takes an Idle that leaves no talker. It returns the bystander's
 // Release that wrongly led to it, or nil.
 func (j *judge) clearFloor() (cause *pendingMessage) {
-	// If any talker has given cause for the Idle, a bystander's Release is not to blame.
 	hasOwnCause := slices.ContainsFunc(j.talkers, (*burst).mayEnd)
 	for _, b := range slices.Clone(j.talkers) {
 		j.checkAnnounced(b)
 		objected := j.objectToEnd(b, j.now)
-		if !j.checkIdleJustified(b, objected, hasOwnCause) {
-			cause = cmp.Or(objected.release, cause)
-			j.markDropped(b)
+		if j.checkIdleJustified(b, objected, hasOwnCause) {
+			j.retire(b)
 			continue
 		}
-		j.retire(b)
+		cause = cmp.Or(objected.release, cause)
+		j.markDropped(b)
 	}
 	j.floorFree = true
 	if j.mode() != events.Dual {

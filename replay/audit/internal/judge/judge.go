@@ -8,10 +8,11 @@
 // engine says what each calls for (engine.go), on the floor as the captured
 // server last announced it.
 //
-// judge.observe hands each message of the server to the file of its name, such
-// as granted.go. Those move the floor along and accuse nobody. The rules are in
-// the rules_ files, each as a predicate beside the check that words its finding.
-// verdicts.go then weighs every finding against the signs that the capture lost packets.
+// judge.observe hands each message of the server to granted.go, taken.go, idle.go,
+// revoked.go or refused.go. Those move the floor along, and call the checks that
+// apply. The checks are in the rules_ files, each beside the predicate that says
+// whether its rule is broken. Last, verdicts.go weighs every finding against the
+// signs that the capture lost packets.
 package judge
 
 import (

@@ -28,7 +28,7 @@ func (j *judge) checkAck(q *pendingMessage, surely bool) {
 	if !surely || j.restatedAt >= q.At || !j.controls() || j.temporaryGroup() {
 		c.proof = doubtful
 	}
-	j.record(c, "The Release from %v asks for an Ack, and gets none.", q.sender)
+	j.verdicts.record(c, "The Release from %v asks for an Ack, and gets none.", q.sender)
 }
 
 // lacksAck reports whether a message asks for an Ack, and none follows in time.

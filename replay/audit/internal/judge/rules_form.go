@@ -27,7 +27,7 @@ func (j *judge) checkReadable() {
 				case malformedByServer(flaw, path, l):
 					p := j.party(l.Party)
 					c := charge{rule: outcome.MalformedMessage, clause: "8.1.2", proof: shown, place: flaw.Stamp, party: p}
-					j.record(c, "A message to %v cannot be read (%v).", p, flaw.Err)
+					j.verdicts.record(c, "A message to %v cannot be read (%v).", p, flaw.Err)
 					j.losses = append(j.losses, flaw.At)
 				case flaw.Err == nil:
 					j.losses = append(j.losses, flaw.At)
@@ -46,7 +46,7 @@ func malformedByServer(flaw traffic.Flaw, path *traffic.Path, l *calls.RadioLink
 func (j *judge) checkForm(m *mcpt.Message) {
 	if field, clause, lacks := j.lacksField(m); lacks {
 		p := j.party(j.now.Party)
-		j.record(j.chargeNow(outcome.MissingField, clause, shown, p), "The %v to %v has no %s field.", m.Type, p, field)
+		j.verdicts.record(j.chargeNow(outcome.MissingField, clause, shown, p), "The %v to %v has no %s field.", m.Type, p, field)
 	}
 	switch m.Type {
 	case mcpt.Taken:
@@ -75,7 +75,7 @@ func (j *judge) lacksField(m *mcpt.Message) (field string, clause events.Clause,
 func (j *judge) checkSequence(m *mcpt.Message, clause events.Clause) {
 	c := j.chargeNow(outcome.SequenceNumber, clause, shown, nil)
 	if !m.Sequence.Present {
-		j.record(c, "The %v has no Message Sequence Number, so a radio cannot tell it from a stale one.", m.Type)
+		j.verdicts.record(c, "The %v has no Message Sequence Number, so a radio cannot tell it from a stale one.", m.Type)
 		return
 	}
 	stuck := false
@@ -85,7 +85,7 @@ func (j *judge) checkSequence(m *mcpt.Message, clause events.Clause) {
 		l.noteNumber(m)
 	}
 	if stuck {
-		j.record(c, "The Message Sequence Number stays at %d as the floor changes.", m.Sequence.Value)
+		j.verdicts.record(c, "The Message Sequence Number stays at %d as the floor changes.", m.Sequence.Value)
 	}
 }
 

@@ -38,7 +38,7 @@ func checkRelayedVoice(v *calls.Voice, judges map[*calls.Call]*judge) {
 		if p := v.SpeakerAt(sample.At); sample.At >= p.Call.Start {
 			j := judges[p.Call]
 			c := charge{rule: outcome.MediaWithoutFloor, clause: "6.3.5.4.6", proof: unexcused, place: sample, party: j.party(p), since: permitted.until}
-			j.record(c, "The server relays the voice of %v, who does not have the floor.", p)
+			j.verdicts.record(c, "The server relays the voice of %v, who does not have the floor.", p)
 		}
 	}
 }

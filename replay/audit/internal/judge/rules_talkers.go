@@ -73,7 +73,7 @@ func (j *judge) skipsIdle(b *burst, grantee *partyState) bool {
 // checkIdleJustified judges an Idle that ends a burst, and reports whether it may.
 // hasOwnCause says that some talker has given cause for the Idle.
 func (j *judge) checkIdleJustified(b *burst, objected objection, hasOwnCause bool) (justified bool) {
-	if !objected.stands(hasOwnCause) {
+	if !objected.makesIdleUnjustified(hasOwnCause) {
 		return true
 	}
 	c := j.chargeNow(outcome.UnjustifiedIdle, "6.3.4.4", unexcused, b.talker)
@@ -91,9 +91,9 @@ type objection struct {
 	release *pendingMessage // the bystander's, if that is what the server acted on
 }
 
-// stands reports whether there is an objection to an Idle. A bystander's Release
-// is not to blame for one that has a cause of its own.
-func (o objection) stands(hasOwnCause bool) bool {
+// makesIdleUnjustified reports whether an objection holds against an Idle. A
+// bystander's Release is not to blame for one that has a cause of its own.
+func (o objection) makesIdleUnjustified(hasOwnCause bool) bool {
 	return o.why != "" && (o.release == nil || !hasOwnCause)
 }
 

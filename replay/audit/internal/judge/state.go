@@ -37,9 +37,9 @@ type judge struct {
 	restatedAt events.Time // when it last repeated itself, as it does on coming back from an outage
 	broadcasts int         // announcements to more than one radio
 
-	losses calls.Instants // when the capture shows that it missed something; sorted by conclude
-	verdicts
-	result Result
+	losses   calls.Instants // when the capture shows that it missed something; sorted by conclude
+	verdicts verdicts
+	result   Result
 }
 
 // partyState is where a party stands as the judge goes along.

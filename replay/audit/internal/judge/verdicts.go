@@ -85,7 +85,7 @@ type verdicts struct {
 // only passes on what was decided elsewhere, so it answers for none of that.
 func (j *judge) accuse(c charge, format string, args ...any) {
 	if j.controls() {
-		j.record(c, format, args...)
+		j.verdicts.record(c, format, args...)
 	}
 }
 

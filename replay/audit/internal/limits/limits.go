@@ -14,7 +14,7 @@ const (
 	MessageOctets = 256 << 20
 	Paths         = 200_000 // pairs of addresses with floor messages; also SRTCP streams
 	Links         = 200_000 // radio links; also off-network calls
-	Legs          = 200_000 // SIP dialogs
+	Legs          = 200_000 // of SIP
 	Participants  = 400_000
 	Flows         = 500_000 // of RTP
 	Runs          = 4_000_000
@@ -28,10 +28,10 @@ const (
 
 // How far a search goes, so that an audit's time stays linear.
 const (
-	Pending    = 32 // unanswered messages of one radio
-	Candidates = 16 // calls, links or legs that one packet might belong to
-	Lookahead  = 64 // transmissions
-	Queue      = 253
+	Pending    = 32  // unanswered messages of one radio
+	Candidates = 16  // calls, links or legs that one packet might belong to
+	Lookahead  = 64  // transmissions
+	Queue      = 253 // places, as many as a Queue Info field can number
 )
 
 const millisecond = events.Duration(time.Millisecond)
