@@ -52,6 +52,28 @@ func list(t *testing.T, args ...string) (rows [][]string) {
 	return rows
 }
 
+func TestTheTopLevelFoldersAreTheLayersAndDocs(t *testing.T) {
+	t.Parallel()
+	entries, err := os.ReadDir("..")
+	testkit.Must(t, err)
+	ignoreFile, err := os.ReadFile("../.gitignore")
+	testkit.Must(t, err)
+	ignored := strings.Fields(string(ignoreFile)) // what building and running leave in a working copy
+
+	var folders []string
+	for _, entry := range entries {
+		name := entry.Name()
+		if entry.IsDir() && !strings.HasPrefix(name, ".") && !slices.Contains(ignored, "/"+name+"/") {
+			folders = append(folders, name)
+		}
+	}
+	want := slices.Concat(layers, []string{"docs"})
+	slices.Sort(want)
+	if !slices.Equal(folders, want) {
+		t.Errorf("the top-level folders are %v, and must be %v", folders, want)
+	}
+}
+
 func TestFoldersImportOnlyThoseAbove(t *testing.T) {
 	t.Parallel()
 	layer := func(path string) int {

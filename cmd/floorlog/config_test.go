@@ -59,7 +59,7 @@ func TestConfigCheckNamesTheKeyAndTouchesNothing(t *testing.T) {
 
 func TestThePackagedAndDocumentedFilesAreValid(t *testing.T) {
 	t.Parallel()
-	packaged, err := filepath.Abs("../../packaging/floorlog.yaml")
+	packaged, err := filepath.Abs("packaging/floorlog.yaml")
 	testkit.Must(t, err)
 	contains(t, floorlog(t, 0, "config", "check", packaged), "is valid")
 	page, err := os.ReadFile("../../docs/configuration.md")

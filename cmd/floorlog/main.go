@@ -55,19 +55,22 @@ type commands struct {
 
 func main() { os.Exit(run()) }
 
-func run() int {
-	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
-	defer stop()
-	context.AfterFunc(ctx, stop) // a second signal ends the process at once
-
-	parser := kong.Must(&commands{},
+func newParser(ctx context.Context) *kong.Kong {
+	return kong.Must(&commands{},
 		kong.Name("floorlog"),
 		kong.Description("Floor control for Mission Critical Push To Talk (3GPP TS 24.380), with a log that can be replayed."),
 		kong.ConfigureHelp(kong.HelpOptions{Compact: true}),
 		kong.Vars{"http": "127.0.0.1:8380", "delay": node.DefaultTakeoverDelay.String()},
 		kong.BindTo(ctx, (*context.Context)(nil)),
 	)
-	command, err := parser.Parse(os.Args[1:])
+}
+
+func run() int {
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	defer stop()
+	context.AfterFunc(ctx, stop) // a second signal ends the process at once
+
+	command, err := newParser(ctx).Parse(os.Args[1:])
 	if err != nil {
 		err = fmt.Errorf("%w (see floorlog --help)", err)
 	} else {

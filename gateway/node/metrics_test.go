@@ -32,9 +32,9 @@ func TestAlertsAndTheDashboardNameSeriesThatANewNodeHas(t *testing.T) {
 	t.Parallel()
 	_, scrape := start(t).http(http.MethodGet, "/metrics", "")
 	samples := selector.FindAllStringSubmatch(regexp.MustCompile(`(?m)^#.*$`).ReplaceAllString(scrape, ""), -1)
-	dashboard := read(t, "../../packaging/dashboard.json")
+	dashboard := read(t, "../../cmd/floorlog/packaging/dashboard.json")
 	equal(t, "the dashboard is JSON", json.Valid([]byte(dashboard)), true)
-	for _, queries := range []string{read(t, "../../packaging/alerts.yml"), strings.ReplaceAll(dashboard, `\"`, `"`)} {
+	for _, queries := range []string{read(t, "../../cmd/floorlog/packaging/alerts.yml"), strings.ReplaceAll(dashboard, `\"`, `"`)} {
 		used := selector.FindAllStringSubmatch(queries, -1)
 		equal(t, "metrics were found", len(used) > 10, true)
 		for _, want := range used {
