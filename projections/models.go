@@ -61,7 +61,7 @@ func (p *projection) derive(batch *snapshot.Batch) error {
 	}
 	for i := range p.record.Steps {
 		step := &p.record.Steps[i]
-		p.take(&step.Event, tracker.Step(p.record.Index, step))
+		p.take(&tracker, step)
 		if released := step.Event.Released; released != nil && released.Step == events.StepTwo {
 			p.end()
 			return p.err
@@ -84,26 +84,23 @@ func (p *projection) participant(id events.ParticipantID) *events.Participant {
 
 func (p *projection) note(errs ...error) { p.err = errors.Join(p.err, errors.Join(errs...)) }
 
-func (p *projection) take(e *events.Event, changes activity.Changes) {
-	p.now = max(p.now, e.At)
-	if e.Joined != nil {
-		p.enrol(e.Joined.Participant.User)
+func (p *projection) take(tracker *activity.Tracker, step *events.Step) {
+	changes := tracker.Step(p.record.Index, step)
+	p.now = max(p.now, step.Event.At)
+	for _, user := range tracker.Users(&step.Event, changes) {
+		p.enrol(user)
 	}
 	for _, b := range changes.Bursts {
-		put(p, bursts, b.Number, b.Who, &b)
+		put(p, bursts, b.Number, &b)
 	}
 	for _, r := range changes.Requests {
-		put(p, requests, r.Number, r.Who, &r)
+		put(p, requests, r.Number, &r)
 	}
 }
 
-func put[T activity.Item](p *projection, space byte, number activity.Number, who activity.Who, item *T) {
+func put[T activity.Item](p *projection, space byte, number activity.Number, item *T) {
 	data, err := cbor.Marshal(item)
 	p.note(err, p.batch.Set(withNumber(scope(space, p.id), number), data))
-	// A radio behind another server never joins, and is known only by what it does.
-	if who.Path != "" && who.User != "" {
-		p.enrol(who.User)
-	}
 }
 
 func (p *projection) enrol(user mcpt.URI) {

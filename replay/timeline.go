@@ -19,10 +19,7 @@ type Timeline struct{ head events.Head }
 
 // Next returns the entries of the call's next record. For a tombstone, its error is an *events.RemovedError.
 func (t *Timeline) Next(data []byte) ([]Entry, error) {
-	if tombstone := events.ParseTombstone(data); tombstone != nil {
-		return nil, &events.RemovedError{Tombstone: *tombstone}
-	}
-	record, head, err := t.head.Open(data)
+	record, head, err := openRecord(t.head, data)
 	if err != nil {
 		return nil, err
 	}
@@ -35,6 +32,14 @@ func (t *Timeline) Next(data []byte) ([]Entry, error) {
 		entries[i] = Entry{Record: record.Index, Place: i + 1, Epoch: record.Epoch, Step: step}
 	}
 	return entries, nil
+}
+
+// openRecord is head.Open for a message that may be a tombstone, which it answers with an *events.RemovedError.
+func openRecord(head events.Head, data []byte) (events.Record, events.Head, error) {
+	if tombstone := events.ParseTombstone(data); tombstone != nil {
+		return events.Record{}, head, &events.RemovedError{Tombstone: *tombstone}
+	}
+	return head.Open(data)
 }
 
 // Entries yields what a call's stored records hold, as logged.

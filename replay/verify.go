@@ -76,11 +76,8 @@ func VerifyFiled(records iter.Seq2[[]byte, error], known events.Head, filed Fili
 	)
 	for data, err := range records {
 		var record events.Record
-		if tombstone := events.ParseTombstone(data); tombstone != nil {
-			err = &events.RemovedError{Tombstone: *tombstone}
-		}
 		if err == nil {
-			record, head, err = head.Open(data)
+			record, head, err = openRecord(head, data)
 		}
 		if err == nil && head.Index == known.Index && head.Hash != known.Hash {
 			err = fmt.Errorf("%w: record %d is not the one that was written", events.ErrDamaged, head.Index)

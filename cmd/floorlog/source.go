@@ -92,10 +92,10 @@ func (f *sourceFlags) fromBundle(ctx context.Context, command func(*source) erro
 	next, stop := iter.Pull2(reader.Records())
 	defer stop()
 	data, failure, more := next()
-	s := &source{head: reader.Head}
-	var first outline
-	first.add(data, "")
-	s.id, s.started, s.radio = first.ID, first.Started, first.radio
+	var first replay.Summary
+	_, _ = first.Next(data) // the command meets any damage when it reads the records
+	created := first.State()
+	s := &source{id: created.Config().ID, started: created.Started, head: reader.Head, radio: first.IsRadio()}
 	if f.Call != "" && s.id != "" && f.Call != s.id {
 		return fmt.Errorf("it holds call %s, not %s", events.Quote(s.id), events.Quote(f.Call))
 	}

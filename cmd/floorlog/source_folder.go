@@ -5,7 +5,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"maps"
 	"os"
 	"slices"
 	"strconv"
@@ -16,6 +15,7 @@ import (
 	"github.com/floorlog/floorlog/events/mcpt"
 	"github.com/floorlog/floorlog/gateway/api"
 	"github.com/floorlog/floorlog/projections/activity"
+	"github.com/floorlog/floorlog/replay"
 )
 
 // maxFolderCalls bounds the list of a folder's calls, which is held in memory.
@@ -25,73 +25,49 @@ type dataFlag struct {
 	Data string `placeholder:"DIR" xor:"source" help:"Read the data folder of a radio or a node that has stopped, and ask no node."`
 }
 
-// outline is what a call's records say of it, read with no state machine and no index.
-type outline struct {
+// folderCall is a call in a data folder, folded as far as its records are sound.
+type folderCall struct {
+	id      events.CallID
+	shard   journal.Shard
+	summary replay.Summary
+	damage  string
+
+	tracker activity.Tracker // finds who took part
+	hasUser bool             // the user asked about did
+}
+
+// add folds the call's next record, and looks in it for user, unless that is empty.
+func (c *folderCall) add(data []byte, user mcpt.URI) {
+	if c.damage != "" {
+		return
+	}
+	entries, err := c.summary.Next(data)
+	if err != nil {
+		c.damage = err.Error()
+	}
+	for i := 0; i < len(entries) && user != "" && !c.hasUser; i++ {
+		entry := &entries[i]
+		changes := c.tracker.Step(entry.Record, &entry.Step)
+		c.hasUser = slices.Contains(c.tracker.Users(&entry.Event, changes), user)
+	}
+}
+
+func (c *folderCall) describe() api.Call {
+	state := c.summary.State()
+	described := api.Describe(&state, c.summary.Head(), string(c.shard), c.damage)
+	described.ID = c.id // a call whose first record is damaged has nothing else
+	return described
+}
+
+// listedCall is what a list needs of a folderCall.
+type listedCall struct {
 	api.Call
-	radio   bool
 	hasUser bool
 }
 
-func (o *outline) add(data []byte, user mcpt.URI) {
-	if o.Damage != "" {
-		return
-	}
-	record, head, err := o.Open(data)
-	if err != nil {
-		o.Damage = err.Error()
-		return
-	}
-	o.Head = head
-	for i := range record.Steps {
-		o.note(&record.Steps[i].Event, user)
-		for _, d := range record.Steps[i].Decisions {
-			if d.Floor != nil {
-				o.noteFloor(d.Floor, user)
-			}
-		}
-	}
-}
-
-func (o *outline) note(e *events.Event, user mcpt.URI) {
-	switch o.Started = cmp.Or(o.Started, e.At); {
-	case e.Created != nil:
-		o.Call.Call, o.SSRC, o.FloorAddr, o.MediaAddr = e.Created.Call, e.Created.SSRC, e.Created.FloorAddr, e.Created.MediaAddr
-	case e.Tuned != nil:
-		t := e.Tuned
-		o.ID, o.radio, o.hasUser = t.Call, true, t.User == user
-		o.Role, o.Mode, o.Type, o.State = events.Radio, events.Mode(t.Design), events.Normal, events.FloorIdle
-		o.SSRC, o.FloorAddr, o.MediaAddr = t.SSRC, t.Listen.Floor, t.Listen.Media
-		for kind, bit := range callTypes {
-			if t.Type == bit {
-				o.Type = kind
-			}
-		}
-	case e.Joined != nil:
-		o.hasUser = o.hasUser || e.Joined.Participant.User == user
-	case e.Retyped != nil:
-		o.Type = e.Retyped.Type
-	case e.Merged != nil:
-		o.Role = events.NonControlling
-	case e.Split != nil:
-		o.Role = events.Controlling
-	case e.Released != nil && e.Released.Step == events.StepTwo, e.Control != nil && e.Control.Action == events.ActionClose:
-		o.Ended, o.State = e.At, events.CallReleased
-	}
-}
-
-func (o *outline) noteFloor(floor *events.Floor, user mcpt.URI) {
-	o.State, o.Talkers, o.Queue = floor.State, []string{}, []string{}
-	for i := range floor.Talkers {
-		o.Talkers, o.hasUser = append(o.Talkers, floor.Talkers[i].Party.String()), o.hasUser || floor.Talkers[i].User == user
-	}
-	for i := range floor.Queue {
-		o.Queue = append(o.Queue, floor.Queue[i].Party.String())
-	}
-}
-
-// outlines reads a whole folder, and returns its calls, newest first.
-func outlines(ctx context.Context, archive *folder.Archive, user mcpt.URI) ([]*outline, error) {
-	calls := map[events.CallID]*outline{}
+// readCalls folds a whole folder, and returns its calls, newest first. It marks those that user took part in.
+func readCalls(ctx context.Context, archive *folder.Archive, user mcpt.URI) ([]*listedCall, error) {
+	calls := map[events.CallID]*folderCall{}
 	err := archive.Each(ctx, func(shard journal.Shard, id events.CallID, data []byte) error {
 		if events.ParseTombstone(data) != nil {
 			delete(calls, id)
@@ -101,14 +77,20 @@ func outlines(ctx context.Context, archive *folder.Archive, user mcpt.URI) ([]*o
 			if len(calls) == maxFolderCalls {
 				return fmt.Errorf("it holds more than %d calls; start its node, and ask that", maxFolderCalls)
 			}
-			calls[id] = &outline{Call: api.Call{Call: events.Call{ID: id}, Shard: string(shard), Talkers: []string{}, Queue: []string{}}}
+			calls[id] = &folderCall{id: id, shard: shard}
 		}
 		calls[id].add(data, user)
 		return nil
 	})
-	return slices.SortedFunc(maps.Values(calls), func(a, b *outline) int {
+	var list []*listedCall
+	for id, c := range calls {
+		list = append(list, &listedCall{c.describe(), c.hasUser})
+		delete(calls, id) // so that memory does not hold every call twice
+	}
+	slices.SortFunc(list, func(a, b *listedCall) int {
 		return cmp.Or(cmp.Compare(b.Started, a.Started), cmp.Compare(b.ID, a.ID))
-	}), err
+	})
+	return list, err
 }
 
 // findCalls answers a query as a node would.
@@ -123,16 +105,16 @@ func (f *dataFlag) findCalls(ctx context.Context, query api.CallQuery) (api.Call
 		return page, err
 	}
 	defer archive.Close()
-	calls, err := outlines(ctx, archive, query.User)
+	calls, err := readCalls(ctx, archive, query.User)
 	for i := int(skip); i < len(calls) && page.Next == ""; i++ {
-		switch o := calls[i]; {
-		case query.User != "" && !o.hasUser, query.Group != "" && o.Group != query.Group:
-		case query.Status == api.Live && o.Ended != 0, query.Status == api.Ended && o.Ended == 0:
-		case !query.Period.Overlaps(activity.Period{From: o.Started, To: o.Ended}):
+		switch c := calls[i]; {
+		case query.User != "" && !c.hasUser, query.Group != "" && c.Group != query.Group:
+		case query.Status == api.Live && c.Ended != 0, query.Status == api.Ended && c.Ended == 0:
+		case !query.Period.Overlaps(activity.Period{From: c.Started, To: c.Ended}):
 		case len(page.Calls) == query.Limit:
 			page.Next = strconv.Itoa(i)
 		default:
-			page.Calls = append(page.Calls, o.Call)
+			page.Calls = append(page.Calls, c.Call)
 		}
 	}
 	return page, err
@@ -150,23 +132,26 @@ func (f *sourceFlags) fromFolder(ctx context.Context, command func(*source) erro
 			return err
 		}
 	}
-	var o outline
+	c := folderCall{id: id}
 	for data, err := range archive.Records(ctx, id) {
 		if errors.Is(err, events.ErrDamaged) {
-			o.Damage = cmp.Or(o.Damage, err.Error())
+			c.damage = cmp.Or(c.damage, err.Error())
 		} else if err != nil {
 			return err
 		}
-		o.add(data, "")
+		c.add(data, "")
 	}
-	if o.Index == 0 && o.Damage == "" {
+	known := c.describe()
+	if known.Index == 0 && known.Damage == "" {
 		return fmt.Errorf("it holds no call %s; floorlog calls --data lists those that it does", events.Quote(id))
 	}
-	return command(&source{id: id, started: o.Started, head: o.Head, damage: o.Damage, radio: o.radio, records: archive.Records(ctx, id)})
+	return command(&source{
+		id: id, started: known.Started, head: known.Head, damage: known.Damage, radio: c.summary.IsRadio(), records: archive.Records(ctx, id),
+	})
 }
 
 func newestCall(ctx context.Context, archive *folder.Archive) (events.CallID, error) {
-	calls, err := outlines(ctx, archive, "")
+	calls, err := readCalls(ctx, archive, "")
 	switch {
 	case err != nil:
 		return "", err

@@ -79,6 +79,31 @@ func (t *Tracker) Step(record events.Index, step *events.Step) Changes {
 	return s.Changes
 }
 
+// Users returns the users whom a step shows to have taken part in the call,
+// given its event and the Changes that Step returned. It may name one twice.
+func (t *Tracker) Users(e *events.Event, changes Changes) (users []mcpt.URI) {
+	switch {
+	case e.Joined != nil:
+		users = append(users, e.Joined.Participant.User)
+	case e.Tuned != nil:
+		users = append(users, e.Tuned.User)
+	}
+	// No join is logged for a radio behind another server, nor for anybody in a
+	// radio's own journal. They are known only by what they do.
+	addUnjoined := func(who Who) {
+		if who.User != "" && (who.Path != "" || t.radio != nil) {
+			users = append(users, who.User)
+		}
+	}
+	for i := range changes.Bursts {
+		addUnjoined(changes.Bursts[i].Who)
+	}
+	for i := range changes.Requests {
+		addUnjoined(changes.Requests[i].Who)
+	}
+	return users
+}
+
 func (t *Tracker) member(id events.ParticipantID) member {
 	m, known := t.members[id]
 	if !known && t.Earlier != nil {

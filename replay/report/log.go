@@ -107,7 +107,7 @@ func (l *Log) take() *picture {
 
 func (l *Log) draw(m *replay.Move) {
 	e := &m.Event
-	l.Ended = l.Ended || e.Released != nil && e.Released.Step == events.StepTwo
+	l.Ended = l.Ended || m.After.Ended()
 	if l.rows >= MaxMessages {
 		l.omitted++
 		return

@@ -122,30 +122,14 @@ func (s *Server) getCall(ctx context.Context, req *request) (reply, error) {
 	if err != nil {
 		return reply{}, err
 	}
-	view := describe(sh, &c)
-	view.ID = req.Call // a call whose first record is damaged has nothing else
+	found := describe(sh, &c)
+	found.ID = req.Call // a call whose first record is damaged has nothing else
 	for _, m := range c.State.Roster {
-		view.Participants = append(view.Participants, m.ID)
+		found.Participants = append(found.Participants, m.ID)
 	}
-	return answer(http.StatusOK, view)
+	return answer(http.StatusOK, found)
 }
 
 func describe(sh *shard.Shard, c *snapshot.Call) api.Call {
-	state := &c.State
-	view := api.Call{
-		Call: *state.Config(), Head: c.Head, State: state.Floor.State, Talkers: []string{}, Queue: []string{},
-		Claims: state.Claims(), SSRC: state.Created.SSRC, FloorAddr: state.Created.FloorAddr, MediaAddr: state.Created.MediaAddr,
-		Shard: string(sh.Name), Started: state.Started, Damage: c.Damage,
-	}
-	view.Type, view.Role = state.EffectiveType(), state.Role
-	if state.Ended() {
-		view.Ended = state.Now
-	}
-	for i := range state.Floor.Talkers {
-		view.Talkers = append(view.Talkers, state.Floor.Talkers[i].Party.String())
-	}
-	for i := range state.Floor.Queue {
-		view.Queue = append(view.Queue, state.Floor.Queue[i].Party.String())
-	}
-	return view
+	return api.Describe(&c.State, c.Head, string(sh.Name), c.Damage)
 }
