@@ -43,11 +43,11 @@ var (
 	ErrTooLarge = errors.New("the decisions do not fit in a record")
 )
 
-// Outlet takes what the writers let out. One call's methods are never called concurrently.
+// Outlet receives the writers' decisions once they are stored. One call's methods are never called concurrently.
 type Outlet interface {
 	// Release acts on a record that the journal has acknowledged.
 	Release(*Commit)
-	// Refuse hears of a posted event that was not logged.
+	// Refuse is told of a posted event that was not logged, and why.
 	Refuse(*events.Event, error)
 }
 
@@ -72,10 +72,10 @@ type Config struct {
 
 // Engine is the writers of one shard, for as long as this node owns it.
 type Engine struct {
-	config Config
-	ctx    context.Context // ends when the engine must write no more
-	halt   context.CancelCauseFunc
-	crew   crew
+	config  Config
+	ctx     context.Context // is cancelled when the engine must stop writing
+	halt    context.CancelCauseFunc
+	workers workerPool
 
 	mu       sync.Mutex // guards what follows, and every writer's inbox and snapshot
 	writers  map[events.CallID]*writer
@@ -88,13 +88,13 @@ type Engine struct {
 // New returns an engine with no calls.
 func New(config Config) *Engine {
 	ctx, halt := context.WithCancelCause(context.Background())
-	return &Engine{config: config, ctx: ctx, halt: halt, crew: crew{work: make(chan *writer), over: ctx.Done()}, writers: map[events.CallID]*writer{}}
+	return &Engine{config: config, ctx: ctx, halt: halt, workers: workerPool{work: make(chan *writer), over: ctx.Done()}, writers: map[events.CallID]*writer{}}
 }
 
-// Resume takes up calls that an earlier owner wrote, unless it has them
-// already, those with a talker first. Each is fenced with a record of this
-// epoch, which also repeats its floor to its radios. Resume does not wait for
-// that, and a call that has an event does not wait for its turn.
+// Resume gives writers to calls that an earlier owner wrote, skipping any that
+// has one already. Each call is fenced with a record of this epoch, which also
+// repeats its floor to its radios. Calls are fenced in the background, a few at
+// a time and those with a talker first. One that gets an event is fenced at once.
 func (e *Engine) Resume(calls map[events.CallID]snapshot.Call) {
 	ids := slices.SortedFunc(maps.Keys(calls), func(a, b events.CallID) int {
 		return cmp.Compare(len(calls[b].State.Floor.Talkers), len(calls[a].State.Floor.Talkers))
@@ -176,7 +176,7 @@ func (e *Engine) enqueue(id events.CallID, in input, create bool) error {
 		w = &writer{engine: e, id: id}
 		e.writers[id] = w
 	case len(w.inbox) >= maxInbox && in.event.Expired == nil:
-		return ErrBusy // an expiry comes only once, and the running timers bound them
+		return ErrBusy // expiries are exempt: none is ever repeated, and there is at most one for each running timer
 	}
 	in.arrived = time.Now()
 	w.inbox = append(w.inbox, in)
@@ -184,7 +184,7 @@ func (e *Engine) enqueue(id events.CallID, in input, create bool) error {
 	return nil
 }
 
-// strain says why a new call would be at the cost of those that are running. The lock is held.
+// strain returns why the engine cannot take a new call without harming the running ones, or nil. The lock is held.
 func (e *Engine) strain() error {
 	if most := cmp.Or(e.config.MaxCalls, MaxCalls); len(e.writers) >= most {
 		return fmt.Errorf("it has %d live calls in this shard, which is its limit", most)
@@ -218,6 +218,6 @@ func (e *Engine) Stop(ctx context.Context) {
 	e.stopping = true
 	e.mu.Unlock()
 	defer context.AfterFunc(ctx, func() { e.halt(ErrStopped) })()
-	e.crew.busy.Wait()
+	e.workers.busy.Wait()
 	e.halt(ErrStopped)
 }

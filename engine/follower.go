@@ -39,11 +39,11 @@ type FollowerConfig struct {
 	// Forget, if set, returns the rows that delete a removed call from the read models, given the call as its tombstone found it.
 	Forget func(*call.State) []snapshot.Row
 
-	// Advanced, if set, hears of each call that a record has changed. It must not block.
+	// Advanced, if set, is told of each call that a record has changed. It must not block.
 	Advanced func(events.CallID, snapshot.Call)
 
-	// Written, if set, returns a call as a writer on this node has it. Where that
-	// is as far as the follower has come, the two keep one roster between them.
+	// Written, if set, returns a call as its writer on this node has it. When both
+	// are at the same record, the follower shares the writer's roster to save memory.
 	Written func(events.CallID) (snapshot.Call, bool)
 }
 
@@ -57,12 +57,12 @@ type Follower struct {
 	position snapshot.Position
 	saved    journal.Seq
 	live     map[events.CallID]snapshot.Call
-	unsaved  map[events.CallID]snapshot.Call // ended calls leave memory from here
+	unsaved  map[events.CallID]snapshot.Call // changed since the last save; an ended call is in memory only here
 	rows     []snapshot.Row
-	pending  int           // octets of the records behind rows
+	pending  int           // octets of the records that rows were made from
 	moved    chan struct{} // closed when the position moves; nil if nobody waits
 	watches  map[events.CallID]*watch
-	audit    audit
+	loss     lossCheck
 
 	// progress can be read while a save holds the lock, so that a slow disk delays no heartbeat.
 	progress atomic.Pointer[Progress]
@@ -123,7 +123,7 @@ func (c *FollowerConfig) startingPoint(ctx context.Context) (snapshot.Position, 
 func (f *Follower) Run(ctx context.Context) error {
 	group, running := errgroup.WithContext(ctx)
 	group.Go(func() error { return f.follow(running) })
-	group.Go(func() error { return f.keepAuditing(running) })
+	group.Go(func() error { return f.keepCheckingLoss(running) })
 	group.Go(func() error {
 		ticker := time.NewTicker(saveEvery)
 		defer ticker.Stop()
@@ -151,9 +151,9 @@ func (f *Follower) follow(ctx context.Context) error {
 		if !lost {
 			return err
 		}
-		// Calls that lost records show it by their hash chains. The others carry on.
+		// Skip the gap. A call that lost a record there will fail its hash chain, and the others carry on.
 		f.mu.Lock()
-		f.audit.holes++
+		f.loss.holes++
 		f.moveTo(gap.To)
 		f.mu.Unlock()
 	}
@@ -167,7 +167,7 @@ func (f *Follower) take(ctx context.Context, entry journal.Entry) error {
 	return err
 }
 
-// apply moves past an entry, and returns the damage that it is the first to show.
+// apply folds an entry and moves past it. If the entry is the first to show that its call is damaged, it returns why.
 func (f *Follower) apply(entry journal.Entry) (damage string, err error) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
@@ -178,7 +178,7 @@ func (f *Follower) apply(entry journal.Entry) (damage string, err error) {
 		return "", err
 	}
 	if entry.Seq > f.position.Seq+1 {
-		f.audit.holes++
+		f.loss.holes++
 	}
 	f.moveTo(entry.Seq)
 	if len(f.unsaved) >= saveAfter || f.pending >= maxPending {
@@ -267,7 +267,7 @@ func (f *Follower) save() error {
 	return nil
 }
 
-// shareRosters lets go of the follower's copies of members, which are most of a call's memory.
+// shareRosters replaces the follower's copy of each roster with the writer's. Rosters are most of a call's memory.
 func (f *Follower) shareRosters() {
 	if f.Written == nil {
 		return

@@ -26,7 +26,8 @@ func (f *Follower) remove(entry journal.Entry, before *snapshot.Call) {
 	f.change(entry.Call, snapshot.Tombstoned(*entry.Tombstone, entry.Seq))
 }
 
-// removed reports whether a tombstone lies ahead for an entry's call. A chain that is half purged is not damaged.
+// removed reports whether the next entry of this entry's call is a tombstone. If so,
+// the call's chain is broken only because it is being purged, which is no damage.
 func (f *Follower) removed(ctx context.Context, entry journal.Entry) bool {
 	for next := range f.Log.Read(ctx, entry.Call, entry.Seq) {
 		return next.Tombstone != nil
@@ -34,7 +35,7 @@ func (f *Follower) removed(ctx context.Context, entry journal.Entry) bool {
 	return false
 }
 
-// Removals returns the latest tombstones, oldest first: all whose calls can still be waiting for a purge.
+// Removals returns the latest tombstones, oldest first. They include every call that may still be waiting for a purge.
 func (f *Follower) Removals() []snapshot.Removal {
 	f.mu.Lock()
 	defer f.mu.Unlock()

@@ -16,12 +16,12 @@ const (
 	minSlow = 32
 )
 
-// pressure tells a standing backlog from a passing one, such as an election's:
-// in two spans running, most records were stored more than maxWait after their
-// first event arrived.
+// pressure detects a lasting backlog, and ignores a brief one such as an election
+// causes. A backlog lasts if, in two spans in a row, most records were stored
+// more than maxWait after their first event arrived.
 type pressure struct {
 	since       time.Time // the start of the present span
-	quick, slow int       // records in it
+	quick, slow int       // records in that span that waited up to maxWait, and longer
 	spans       int       // how many spans before it were slow, one after another
 }
 

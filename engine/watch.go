@@ -2,7 +2,7 @@ package engine
 
 import "github.com/floorlog/floorlog/events"
 
-// watch is those who wait for one call's next record.
+// watch holds the channels of those who wait for one call's next record.
 type watch struct{ waiting map[chan struct{}]struct{} }
 
 func (w *watch) wake() {

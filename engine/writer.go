@@ -42,15 +42,15 @@ type answer struct {
 // draft is the next record, folded but not yet stored.
 type draft struct {
 	Commit
-	refusals []error   // for each input
-	arrived  time.Time // of the first, if any
+	refusals []error   // for each input, why it was refused, or nil
+	arrived  time.Time // when the first input arrived; zero if there is none
 }
 
 // wake starts the writer unless it is running. The engine's lock is held.
 func (w *writer) wake() {
 	if !w.running {
 		w.running = true
-		w.engine.crew.run(w)
+		w.engine.workers.run(w)
 	}
 }
 
@@ -63,7 +63,7 @@ func (w *writer) run() {
 	}
 }
 
-// take returns the events that arrived during the last append, to share the next.
+// take removes from the inbox the events that arrived during the last append. They will share the next record.
 func (w *writer) take() []input {
 	w.engine.mu.Lock()
 	defer w.engine.mu.Unlock()
@@ -189,7 +189,7 @@ func (w *writer) store(d *draft) error {
 	return nil
 }
 
-// commit makes c the call as stored, by an event that arrived at that time, if any.
+// commit records c as the call's stored state. Unless arrived is zero, it also notes how long the record's first event waited.
 func (w *writer) commit(c snapshot.Call, arrived time.Time) {
 	w.engine.mu.Lock()
 	defer w.engine.mu.Unlock()
@@ -199,8 +199,8 @@ func (w *writer) commit(c snapshot.Call, arrived time.Time) {
 	}
 }
 
-// catchUp reads the records that moved the fence. An earlier owner's last
-// append may land late, and is taken in; a later owner's ends this engine.
+// catchUp reads the records that made an append fail its fence. An earlier owner's
+// last append may land late, and is folded in. A later owner's record stops this engine.
 func (w *writer) catchUp() error {
 	e, c := w.engine, w.committed
 	for entry, err := range e.config.Log.Read(e.ctx, w.id, c.Seq) {
@@ -224,7 +224,7 @@ func (w *writer) catchUp() error {
 	}
 	w.commit(c, time.Time{})
 	if !c.Live() {
-		e.config.Outlet.Release(&Commit{Call: w.id}) // a call that does not exist has no ports or timers
+		e.config.Outlet.Release(&Commit{Call: w.id}) // an empty state makes the outlet drop the call's addresses and timers
 	}
 	return nil
 }

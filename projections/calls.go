@@ -28,7 +28,7 @@ type Filter struct {
 	SkipLive, SkipEnded bool
 }
 
-// Listed is a call in the index, and which of the shards asked holds it.
+// Listed is a call that Find found. Shard is the index of its shard among those given.
 type Listed struct {
 	ID    events.CallID
 	Shard int

@@ -41,11 +41,11 @@ func withNumber[T ~int64 | ~uint64](prefix []byte, number T) []byte {
 	return binary.BigEndian.AppendUint64(slices.Clip(prefix), uint64(number))
 }
 
-// endOf returns a key above all that add UTF-8 or a number in use to the prefix.
+// endOf returns an upper bound for the keys that begin with prefix. No UTF-8 text, and no number in use, begins with 0xff.
 func endOf(prefix []byte) []byte { return append(slices.Clip(prefix), 0xff) }
 
-// class sorts calls by how long they lasted. A search for the calls that were
-// up at some moment then looks back, in each class, no further than its longest.
+// class groups calls by how long they lasted. To find the calls that were up at some
+// moment, a search need look back in each class only as far as its longest call.
 type class byte
 
 // longest is the most that a call of each class lasted.

@@ -40,7 +40,7 @@ func Endings(shard *snapshot.Shard) iter.Seq2[Ending, error] {
 
 func (p *projection) ending() []byte { return append(withNumber([]byte{endings}, p.ended), p.id...) }
 
-// Forget returns the rows that delete all that Project has added for a call, which is as far as it was followed.
+// Forget returns the rows that delete all that Project has added for a call. state is the call as far as it was projected.
 func Forget(state *call.State) []snapshot.Row {
 	if !state.Exists() {
 		return nil

@@ -16,7 +16,7 @@ const (
 	Reordered Fault = "reordered"
 	CutOff    Fault = "cut_off"
 	Added     Fault = "added"   // it follows what was the last record
-	Unfiled   Fault = "unfiled" // the chain is whole, but not the one whose hash was filed
+	Unfiled   Fault = "unfiled" // the chain is whole, but no record in it has the hash that was filed elsewhere
 )
 
 // DamageError names the first record that is at fault. It wraps events.ErrDamaged.

@@ -12,7 +12,7 @@ import (
 
 // follower folds a call's logged steps: as a radio did if the first is a radio's, and otherwise as a node did.
 type follower struct {
-	state   call.State // of which a radio's journal has only the floor
+	state   call.State // for a radio's journal, only its floor is set
 	radio   *events.Tuned
 	handset handset.Handset
 }
@@ -31,7 +31,7 @@ func (f *follower) follow(logged *events.Step) (decided []events.Decision, agree
 	return f.handset.Follow(logged)
 }
 
-func (f *follower) rules() events.RulesVersion { //nolint:unparam // the two versions rise apart
+func (f *follower) rules() events.RulesVersion { //nolint:unparam // the two versions are equal for now, but change independently
 	if f.radio != nil {
 		return handset.Rules
 	}
@@ -46,9 +46,9 @@ func floorAfter(step *events.Step) *events.Floor {
 	return nil
 }
 
-// concernsOnRadio is concerns in a radio's journal. All of that concerns the
-// radio's own user. Another is concerned by its voice, by a message that names
-// it, and by the start and end of its bursts.
+// concernsOnRadio is Move.concerns for a radio's journal. Every move concerns the
+// radio's own user. Another user is concerned by their voice, by a message that
+// names them, and by the start and end of their bursts.
 func (m *Move) concernsOnRadio(user mcpt.URI) bool {
 	names := func(packet events.Packet) bool {
 		message, _ := mcpt.Unmarshal(packet) // one that is unreadable names nobody

@@ -63,12 +63,12 @@ func (s *Selection) start() (events.Index, int, error) {
 }
 
 // Bursts derives from a timeline the page of bursts that a node's read models
-// give, and the After of the next page. With an error come those up to it.
+// give, and the After of the next page. With an error it still returns the bursts up to that point.
 func Bursts(entries iter.Seq2[Entry, error], query activity.Query) ([]activity.Burst, activity.Number, error) {
 	return derive(entries, query, func(c activity.Changes) []activity.Burst { return c.Bursts })
 }
 
-// Requests is Bursts for requests.
+// Requests does for floor requests what Bursts does for bursts.
 func Requests(entries iter.Seq2[Entry, error], query activity.Query) ([]activity.Request, activity.Number, error) {
 	return derive(entries, query, func(c activity.Changes) []activity.Request { return c.Requests })
 }

@@ -2,7 +2,7 @@ package replay
 
 import "github.com/floorlog/floorlog/events"
 
-// Verifier replays one call's records as they come, for a reader that meets many calls' together.
+// Verifier replays one call's records as they come, for a reader that gets the records of many calls interleaved.
 type Verifier struct {
 	result Result
 	state  follower

@@ -28,10 +28,10 @@ type Result struct {
 	// Damage says where the chain breaks. Nothing after that was read.
 	Damage string `json:"damage,omitempty"`
 
-	// Fault is the same for programs, where the source of the records can tell.
+	// Fault gives the same as Damage in a form for programs, if the source of the records can name the fault.
 	Fault *DamageError `json:"fault,omitempty"`
 
-	// Filed is the record that has the hash given to VerifyFiled.
+	// Filed is the record that has the hash given to VerifyFiled, or 0 if none has.
 	Filed events.Index `json:"filed,omitempty"`
 }
 
@@ -63,7 +63,7 @@ func Verify(records iter.Seq2[[]byte, error], known events.Head) (Result, error)
 type Filing struct {
 	Hash events.Hash
 
-	// Grown allows records after that one, as a call has that was still going on.
+	// Grown allows records after the one with that hash, since a live call goes on growing.
 	Grown bool
 }
 

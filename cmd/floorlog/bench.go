@@ -11,7 +11,7 @@ import (
 	"github.com/floorlog/floorlog/events"
 )
 
-// voiceRate is a packet every 20 ms.
+// voiceRate is the default number of voice packets a second: one every 20 ms.
 const voiceRate = 50
 
 type benchCommand struct {

@@ -20,7 +20,7 @@ func (c *completionCommand) Run() error {
 	return err
 }
 
-// completeCommand is what the scripts run, with the words so far after "--".
+// completeCommand is the hidden command that the shells' scripts run. The words typed so far follow "--".
 type completeCommand struct {
 	Words []string `arg:"" optional:""`
 }

@@ -26,7 +26,7 @@ type checkCommand struct {
 	serveCommand
 }
 
-// checked is the verdict on a file. It holds no values, since a variable's may be secret.
+// checked is the verdict on a file. It leaves out the settings' values, since one from the environment may be secret.
 type checked struct {
 	File     string          `json:"file"`
 	Valid    bool            `json:"valid"`

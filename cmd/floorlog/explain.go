@@ -53,7 +53,7 @@ func (c *explainCommand) moment(s *source) error {
 		if err != nil {
 			return err
 		}
-		// Times are printed to the millisecond, so one that is copied from there must take in its event.
+		// Timelines print times to the millisecond. A time copied from one must include the event that it was printed for.
 		question.At = min(named.To, named.From.Add(events.Duration(time.Millisecond-1)))
 	}
 	moment, err := explain.At(s.entries(), question)

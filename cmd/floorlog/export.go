@@ -23,7 +23,7 @@ type exportCommand struct {
 	Out    string `required:"" placeholder:"FILE" help:"The file to write. - is standard output."`
 }
 
-// exported is what an export says of itself.
+// exported is the summary that an export prints.
 type exported struct {
 	Call    events.CallID `json:"call"`
 	Format  string        `json:"format"`
@@ -57,7 +57,8 @@ func (c *exportCommand) Run(ctx context.Context) error {
 	})
 }
 
-// toHead yields the records that the head hash vouches for, and none that a live call has gained since.
+// toHead yields the records up to the source's head, and none that a live call has gained since.
+// It ends with an error if the last of them does not have the head's hash.
 func (s *source) toHead(yield func([]byte, error) bool) {
 	var (
 		read events.Index
@@ -95,9 +96,9 @@ func (c *exportCommand) report(done *exported) error {
 	return err
 }
 
-// writeWhole leaves at path either all that write produces, readable by its
-// owner alone, or what was there before. Standard output, a pipe and a device
-// cannot be replaced, and are written as the data comes.
+// writeWhole replaces the file at path only if write succeeds, and makes it
+// readable by its owner alone. Standard output, a pipe and a device cannot be
+// replaced, so they are written as the data comes.
 func writeWhole(path string, write func(io.Writer) error) error {
 	if path == "-" {
 		return write(os.Stdout)

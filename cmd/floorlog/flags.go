@@ -23,7 +23,7 @@ const (
 	maxSecretFile  = 4096
 	maxAuthorities = 4 << 20
 
-	// answerTimeout outlasts a drain, the slowest request.
+	// answerTimeout is longer than the slowest request, which is a drain.
 	answerTimeout = time.Minute
 )
 

@@ -28,7 +28,7 @@ func (c *reportCommand) Run(ctx context.Context) error {
 		return errors.New("--out would replace the bundle that is being read")
 	}
 	return c.read(ctx, func(s *source) error {
-		var damage error // of which the page tells, so it is kept
+		var damage error // the page reports damage itself, so the file is kept
 		err := writeWhole(c.Out, func(w io.Writer) error {
 			err := report.WriteCall(w, s.thenDamage)
 			if errors.Is(err, events.ErrDamaged) {

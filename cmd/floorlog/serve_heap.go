@@ -16,7 +16,8 @@ const (
 	maxHeadroomPercent = 400
 )
 
-// paceCollector gives the heap that headroom until ctx ends, unless the operator has set GOGC.
+// paceCollector keeps adjusting the collector to leave minHeadroom bytes above the live heap, within
+// the two percentages, until ctx ends. It does nothing if the operator has set GOGC.
 func paceCollector(ctx context.Context) {
 	if os.Getenv("GOGC") != "" {
 		return

@@ -21,7 +21,7 @@ func (f retentionFlags) retention() node.Retention {
 	return node.Retention{For: time.Duration(f.For), Size: uint64(f.Size)}
 }
 
-// quantity is a number, its unit, and whatever follows.
+// quantity matches a number, its unit, and whatever follows.
 var quantity = regexp.MustCompile(`^(\d+(?:\.\d+)?) ?([A-Za-z]+)(.*)$`)
 
 // age is a duration that may begin with days, as in 90d or 1d12h. 0 is no limit.
@@ -30,7 +30,7 @@ type age time.Duration
 func (a *age) UnmarshalText(text []byte) error {
 	spelt, days := string(text), 0.0
 	if parts := quantity.FindStringSubmatch(spelt); parts != nil && parts[2] == "d" {
-		days, _ = strconv.ParseFloat(parts[1], 64) // too many are infinite, and refused below
+		days, _ = strconv.ParseFloat(parts[1], 64) // a number that is too large parses as infinity, which is refused below
 		spelt = "0s" + parts[3]
 	}
 	rest, err := time.ParseDuration(spelt)
@@ -55,7 +55,7 @@ func (s *byteSize) UnmarshalText(text []byte) error {
 		return nil
 	}
 	if parts := quantity.FindStringSubmatch(string(text)); parts != nil && parts[3] == "" {
-		number, _ := strconv.ParseFloat(parts[1], 64) // too many are infinite, and refused below
+		number, _ := strconv.ParseFloat(parts[1], 64) // a number that is too large parses as infinity, which is refused below
 		if unit, known := byteUnits[strings.ToLower(parts[2])]; known && number*unit < math.MaxInt64 {
 			*s = byteSize(math.Ceil(number * unit))
 			return nil

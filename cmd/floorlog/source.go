@@ -16,7 +16,7 @@ import (
 	"github.com/floorlog/floorlog/replay/bundle"
 )
 
-// sourceFlags say where a command finds a call's records. No command chooses for itself.
+// sourceFlags say where a call's records are: on a node, in a bundle or in a data folder. Every command reads them through these.
 type sourceFlags struct {
 	Call events.CallID `arg:"" optional:"" help:"The call's id. A bundle needs none, and in a data folder the newest is the default."`
 	serverFlags
@@ -28,8 +28,8 @@ type sourceFlags struct {
 type source struct {
 	id      events.CallID
 	started events.Time
-	head    events.Head // that the chain is known to reach
-	damage  string      // that the source knows of already, after head
+	head    events.Head // the last record that the source says the call has
+	damage  string      // why the records after head cannot be used, if the source already knows
 	radio   bool        // it is a radio's own journal
 	records iter.Seq2[[]byte, error]
 
@@ -39,7 +39,7 @@ type source struct {
 
 func (s *source) entries() iter.Seq2[replay.Entry, error] { return replay.Entries(s.records) }
 
-// read runs a command on the call. Damage to its records is a finding.
+// read opens the source and runs a command on it. Damage to the records is printed, and reported as a finding.
 func (f *sourceFlags) read(ctx context.Context, command func(*source) error) error {
 	label, from := "call "+events.Quote(f.Call), f.fromNode
 	switch {
@@ -112,7 +112,7 @@ func (f *sourceFlags) fromBundle(ctx context.Context, command func(*source) erro
 	if err := command(s); err != nil {
 		return err
 	}
-	// Only the whole chain vouches for a part of it.
+	// The command may have stopped early. What it read is proven only once the rest leads to the bundle's head hash.
 	for _, err := range s.records {
 		if err != nil {
 			return err

@@ -33,7 +33,7 @@ type folderCall struct {
 	damage  string
 
 	tracker activity.Tracker // finds who took part
-	hasUser bool             // the user asked about did
+	hasUser bool             // the user asked about took part
 }
 
 // add folds the call's next record, and looks in it for user, unless that is empty.
@@ -163,7 +163,7 @@ func newestCall(ctx context.Context, archive *folder.Archive) (events.CallID, er
 	return calls[0].ID, nil
 }
 
-// ofNode refuses a radio's journal, for a job that rests on the server's rules or traffic.
+// ofNode returns an error if the source is a radio's own journal. The job named needs what only a node logs.
 func (s *source) ofNode(job string) error {
 	if s.radio {
 		return fmt.Errorf("%s needs a node's log, and this is a radio's own journal; history, replay and report read those", job)

@@ -58,7 +58,7 @@ var callTypes = map[events.CallType]mcpt.Indicator{
 }
 
 func (c *talkCommand) Run(ctx context.Context, line *kong.Context) (err error) {
-	// Each of these would otherwise end the process with its call not left.
+	// By default each of these signals would end the process before the radio had left its call.
 	ctx, stop := signal.NotifyContext(ctx, syscall.SIGHUP, syscall.SIGQUIT)
 	defer stop()
 	signal.Ignore(syscall.SIGPIPE)
@@ -107,7 +107,7 @@ func (c *talkCommand) talk(ctx context.Context, desk *console.Console, call radi
 		return err
 	}
 	if tape != nil {
-		// Only now, so that a run which cannot start costs no earlier recording.
+		// The file is emptied only now, so that a run which fails to join keeps the earlier recording.
 		if err := tape.Truncate(0); err != nil {
 			return fmt.Errorf("--record needs an ordinary file: %w", err)
 		}
@@ -138,7 +138,7 @@ func (c *talkCommand) check(line *kong.Context) error {
 	return c.checkNetwork()
 }
 
-// direct is the call that --floor and --media describe.
+// direct returns the call that --floor and --media describe.
 func (c *talkCommand) direct() radio.Call {
 	call := radio.Call{Type: callTypes[events.CallType(c.Type)], ImplicitRequest: c.Originate, Key: c.key}
 	if c.OffNetwork {

@@ -79,8 +79,9 @@ func (f *talkNetwork) listen(config radio.Config, far netip.AddrPort) (*radio.Ra
 	return radio.Listen(config)
 }
 
-// besideGroup returns where to send to a group from. The radio hears the group's
-// own address and port in any case, and shares them with others on the host.
+// besideGroup returns the local address from which to send to a multicast group.
+// It avoids the group's own address and port: the radio listens on those anyway,
+// and shares them with any other radio on the host.
 func besideGroup(given, group netip.AddrPort) netip.AddrPort {
 	ip, port := given.Addr(), given.Port()
 	if !ip.IsValid() || ip.IsUnspecified() || ip.IsMulticast() {
@@ -94,7 +95,7 @@ func besideGroup(given, group netip.AddrPort) netip.AddrPort {
 	return netip.AddrPortFrom(ip, port)
 }
 
-// facing returns this host's address on the way to another.
+// facing returns the local address that this host would use to reach far.
 func facing(far netip.AddrPort) (netip.Addr, error) {
 	probe, err := net.DialUDP("udp", nil, net.UDPAddrFromAddrPort(far)) // this sends nothing
 	if err != nil {

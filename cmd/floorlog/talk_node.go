@@ -21,7 +21,7 @@ import (
 const (
 	signallingTimeout = 10 * time.Second
 	rollCall          = time.Second // between checks that the radio is still in its call
-	maxNamesakes      = 100         // participants named after one user
+	maxNamesakes      = 100         // participants whose ids are made from one user's name
 )
 
 var errDismissed = errors.New("the call has ended, or this radio was taken out of it")
@@ -32,7 +32,7 @@ func (c *talkCommand) throughNode(ctx context.Context, config radio.Config, desk
 	if err != nil {
 		return err
 	}
-	// An interrupt must not cut a join short, or nobody would know to undo it.
+	// An interrupt must not cancel a join in flight: it might succeed unseen, and the radio would never leave.
 	setUp, cancel := context.WithTimeout(context.WithoutCancel(ctx), signallingTimeout)
 	defer cancel()
 	call, err := c.findCall(setUp, client)
@@ -95,7 +95,8 @@ func (c *talkCommand) findCall(ctx context.Context, client *api.Client) (api.Cal
 	return call, err
 }
 
-// serviceAddress returns where the call is served, near enough to choose the radio's own address by.
+// serviceAddress returns the call's floor address, from which the radio chooses its own.
+// If the node listens on every address, it takes the host in the node's URL.
 func serviceAddress(client *api.Client, call *api.Call) (netip.AddrPort, error) {
 	if !call.FloorAddr.Addr().IsUnspecified() {
 		return call.FloorAddr, nil
@@ -150,7 +151,8 @@ func shortName(user mcpt.URI) events.ParticipantID {
 	return events.ParticipantID(fmt.Sprintf("%.64s", cmp.Or(name, "radio")))
 }
 
-// attend stands in for the signalling that would tell a radio of its call's end. An outage is not one.
+// attend polls the node, and calls dismiss once the call has ended or the radio has been taken out of it.
+// A real radio would learn that by SIP. A node that does not answer is not taken to have ended the call.
 func (c *talkCommand) attend(ctx context.Context, client *api.Client, id events.ParticipantID, dismiss context.CancelCauseFunc) {
 	for tick := time.Tick(rollCall); ; {
 		select {

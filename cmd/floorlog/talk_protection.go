@@ -18,7 +18,7 @@ type talkProtection struct {
 	key srtcp.Key
 }
 
-// protect reads the key, and gives the radio what it needs to use no index twice.
+// protect reads the key, and names the file in which the radio notes its SRTCP indices so as never to reuse one.
 func (f *talkProtection) protect(config *radio.Config) error {
 	keys, err := readSecrets("--key-file", f.KeyFile, srtcp.ReadKeys)
 	switch {
@@ -40,7 +40,7 @@ func (f *talkProtection) protect(config *radio.Config) error {
 	return nil
 }
 
-// warnOfUnverified explains a silence that a wrong key would otherwise leave a mystery.
+// warnOfUnverified reports datagrams that failed verification. Without it, a wrong key would look like silence.
 func warnOfUnverified(desk *console.Console) {
 	if n := desk.Radio.Status().Dropped.Unverified; n > 0 {
 		fmt.Fprintf(desk.Err, "floorlog: warning: %d floor datagrams were dropped as forged, in the clear or under another key\n", n)

@@ -13,7 +13,7 @@ import (
 
 func TestCommandsReachANodeOverTLS(t *testing.T) {
 	t.Parallel()
-	lender := httptest.NewTLSServer(nil) // of its certificate for loopback, and a client that trusts it
+	lender := httptest.NewTLSServer(nil) // only to borrow its certificate for loopback, and a client that trusts that
 	defer lender.Close()
 	key, err := x509.MarshalPKCS8PrivateKey(lender.TLS.Certificates[0].PrivateKey)
 	testkit.Must(t, err)

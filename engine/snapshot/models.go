@@ -18,7 +18,7 @@ const Models ModelsVersion = 2
 type Row struct {
 	Key, Value []byte
 
-	// Derive, if set, stands in for entries that depend on earlier ones. It runs in its turn within the commit.
+	// Derive, if set, replaces Key and Value for rows that depend on earlier rows. It runs in order, within the commit.
 	Derive func(*Batch) error
 }
 
@@ -28,7 +28,7 @@ type Batch struct {
 	rows  *pebble.Batch
 }
 
-// write adds rows to a commit. They have a batch of their own, since only they need the index that reading costs.
+// write adds rows to a commit. They get a batch of their own, since only they read their own writes, which needs a slower, indexed batch.
 func (s *Shard) write(commit *pebble.Batch, rows []Row) (err error) {
 	b := &Batch{shard: s, rows: s.store.db.NewIndexedBatch()}
 	defer b.rows.Close()

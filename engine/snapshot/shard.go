@@ -18,11 +18,11 @@ import (
 type Call struct {
 	State call.State  `cbor:"1,keyasint"`
 	Head  events.Head `cbor:"2,keyasint"`
-	Seq   journal.Seq `cbor:"3,keyasint"` // of that record: the fence for the next
+	Seq   journal.Seq `cbor:"3,keyasint"` // where that record is in the log; the next append must name it
 
 	// Damage says why the records after Head could not be followed. A damaged call is not served.
 	Damage string `cbor:"4,keyasint,omitempty"`
-	Unread uint64 `cbor:"5,keyasint,omitempty"` // how many of those there are
+	Unread uint64 `cbor:"5,keyasint,omitempty"` // how many records follow Head
 
 	// Removed is when retention removed the call. Seq is then its tombstone's, and State says only that it has ended.
 	Removed events.Time `cbor:"6,keyasint,omitempty"`
@@ -135,7 +135,7 @@ func (s *Shard) Ended(id events.CallID) (Call, bool, error) {
 	return Tombstoned(r.Tombstone, r.Seq), true, err
 }
 
-// Heads passes on where each call's chain ended at one moment, removed calls' too, and returns the position at that moment.
+// Heads calls each with the head of every call, removed ones too, and returns the shard's position. All are read at one moment.
 func (s *Shard) Heads(each func(events.CallID, events.Head) error) (position Position, err error) {
 	prefix := s.key("", "")
 	rows, err := s.store.db.NewIter(&pebble.IterOptions{LowerBound: prefix, UpperBound: after(prefix)})

@@ -30,7 +30,7 @@ type Client struct {
 	HTTP  *http.Client // nil for http.DefaultClient
 }
 
-// segment escapes an id for a path, dots too, which a proxy would read as "this folder" or "the one above".
+// segment escapes an id for a path. It also escapes the ids "." and "..", which a proxy would take for folders.
 func segment[T ~string](id T) string {
 	if id == "." || id == ".." {
 		return "/" + strings.ReplaceAll(string(id), ".", "%2E")
@@ -144,7 +144,7 @@ func (c *Client) Records(ctx context.Context, id events.CallID) iter.Seq2[[]byte
 	}
 }
 
-// readRecord returns a line's record, or neither that nor an error at the end.
+// readRecord returns the record on a line. For the line that ends the stream it returns nil, nil.
 func readRecord(line []byte) ([]byte, error) {
 	var record Record
 	switch err := json.Unmarshal(line, &record); {
@@ -221,7 +221,7 @@ func (c *Client) open(ctx context.Context, method, path string, body []byte) (io
 		return reply.Body, nil
 	}
 	defer reply.Body.Close()
-	text, _ := io.ReadAll(io.LimitReader(reply.Body, maxAnswer)) // the status stands, however much of the reason came
+	text, _ := io.ReadAll(io.LimitReader(reply.Body, maxAnswer)) // the status is reported even if the body is cut short
 	var failure struct{ Error *Error }
 	switch {
 	case json.Unmarshal(text, &failure) == nil && failure.Error != nil:

@@ -13,11 +13,11 @@ type ProfiledCall struct {
 	ID    events.CallID `json:"id"`
 	Group mcpt.URI      `json:"group,omitempty"`
 
-	// Profile may be empty, for the one that lists the group, or failing that the defaults.
+	// Profile may be empty. The node then uses the profile that lists the group, or if none does, the defaults.
 	Profile string `json:"profile,omitempty"`
 }
 
-// CreateFromProfile begins a call. Create would not do, for its settings override a profile's.
+// CreateFromProfile begins a call. Create cannot use a profile, since it sends every setting, and those override the profile's.
 func (c *Client) CreateFromProfile(ctx context.Context, call ProfiledCall) (Call, error) {
 	return send[Call](ctx, c, http.MethodPost, "/v1/calls", &call)
 }

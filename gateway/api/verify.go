@@ -69,7 +69,7 @@ func (c *Client) Verify(ctx context.Context) (Verification, error) {
 	defer body.Close()
 	var answer struct {
 		Verification
-		Error *Error `json:"error"` // for the status was sent long before
+		Error *Error `json:"error"` // an error comes in the body, since the status 200 was sent before the check began
 	}
 	switch err := json.NewDecoder(io.LimitReader(body, maxAnswer)).Decode(&answer); {
 	case err != nil:

@@ -16,11 +16,11 @@ import (
 const (
 	maxPEM = 1 << 20
 
-	// rereadEvery keeps a burst of handshakes off the disk.
+	// rereadEvery limits how often the files are read, so that a burst of handshakes does not read them for each.
 	rereadEvery = time.Second
 )
 
-// certificate is the control API's, as its files last held a matching pair.
+// certificate is the control API's TLS certificate: the last matching pair that its files held.
 // A renewal needs no signal, and touches no call or open connection.
 type certificate struct {
 	certFile, keyFile string
@@ -29,7 +29,7 @@ type certificate struct {
 	mu        sync.Mutex
 	pair      *tls.Certificate
 	read      time.Time
-	complaint string // the last one logged
+	complaint string // the last error logged, so that it is not logged again
 }
 
 // openCertificate returns nil if the node has no TLS.
@@ -41,7 +41,8 @@ func openCertificate(config *Config) (*certificate, error) {
 	return &certificate{certFile: config.Cert, keyFile: config.Key, logger: config.Logger, pair: pair, read: time.Now()}, err
 }
 
-// secure speaks HTTP/1.1 only, so that the limits on connections and on slow readers mean what they do without TLS.
+// secure adds TLS to a listener. It offers HTTP/1.1 only, so that the limits on
+// connections and on slow readers work as they do without TLS.
 func (c *certificate) secure(listener net.Listener) net.Listener {
 	return tls.NewListener(listener, &tls.Config{
 		MinVersion: tls.VersionTLS12, NextProtos: []string{"http/1.1"},

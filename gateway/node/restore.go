@@ -31,7 +31,8 @@ const (
 	maxRestoreAppends = 64 // in flight
 )
 
-// Restored is what a restore did. A node of a cluster that only took a copy has just the Manifest, if it had the backup.
+// Restored is what a restore did. On a cluster's node that only took a copy from another, all is empty
+// but the Manifest, and that too unless the node was given the backup.
 type Restored struct {
 	journal.Manifest
 
@@ -80,7 +81,7 @@ func Restore(ctx context.Context, config Config, backup io.ReadSeeker) (restored
 		return restored.finish(ctx, j, &config)
 	})
 	if err == nil && config.NATS == nil {
-		err = os.RemoveAll(filepath.Join(config.Data, snapshotDir)) // any there are of the journal that was lost
+		err = os.RemoveAll(filepath.Join(config.Data, snapshotDir)) // any snapshots there belong to the old journal
 	}
 	return restored, err
 }
@@ -117,7 +118,7 @@ func (r *Restored) finish(ctx context.Context, j *journal.Journal, config *Confi
 				r.Ended += follower.Progress().Live
 				err = endLiveCalls(ctx, follower)
 			}
-			// A node on its own places no calls, and a cluster finds by the placements that an id is used.
+			// A cluster learns that an id is taken from its placement, which a node on its own never stores.
 			if err == nil && name == cluster.SoloShard && (config.Cluster != nil || config.NATS != nil) {
 				err = place(ctx, j, follower.Store, name)
 			}
@@ -135,7 +136,7 @@ func followed(ctx context.Context, j *journal.Journal, store *snapshot.Store, na
 	if err != nil {
 		return nil, err
 	}
-	quiet := slog.New(slog.DiscardHandler) // the verification has said it all
+	quiet := slog.New(slog.DiscardHandler) // the verification has already reported any damage
 	follower, err := engine.NewFollower(ctx, engine.FollowerConfig{Log: log, Store: store.Shard(name), Logger: quiet})
 	if err != nil {
 		return nil, err
@@ -148,7 +149,8 @@ func followed(ctx context.Context, j *journal.Journal, store *snapshot.Store, na
 	return follower, group.Wait()
 }
 
-// endLiveCalls writes for itself, since an engine would first resume each call, and log messages that nobody sends.
+// endLiveCalls appends a release to each live call. It uses no engine, since an engine
+// would first resume each call, and so log messages that nobody sends.
 func endLiveCalls(ctx context.Context, follower *engine.Follower) error {
 	claim, err := follower.Log.Owner(ctx)
 	if err == nil {

@@ -76,7 +76,7 @@ func (s *server) inJournal(do func(*journal.Journal, *journal.Log)) {
 	do(j, log)
 }
 
-// entomb does what a node did that died before it could purge.
+// entomb appends a call's tombstone and purges nothing, like a node that died between the two.
 func entomb(t *testing.T, log *journal.Log, id events.CallID, head events.Head) {
 	var last journal.Seq
 	for entry, err := range log.Read(t.Context(), id, 0) {
@@ -174,7 +174,7 @@ func TestRetentionBySizeTakesTheEarliestToEndAndNoMore(t *testing.T) {
 	for _, c := range []call{damaged, first, second, last} {
 		c.end()
 	}
-	s.config.Retention.Size = s.stored().Bytes - size/5 // a call, before its tombstone and the restart
+	s.config.Retention.Size = s.stored().Bytes - size/5 // over the limit by one call; its tombstone and the restart's records then make a second go
 	s.restart(func() { damaged.tamper([]byte("rubbish")) })
 	second.awaitRemoval()
 	testkit.Eventually(t, "the journal to shrink", func() bool {

@@ -54,7 +54,7 @@ const (
 	TalkerLeft      Ending = "left"          // the participant left the call
 	CallEnded       Ending = "call_released" // the call was released
 	Regrouped       Ending = "regrouped"     // by a merge or a split, or the loss of the controlling function
-	EndedByUpstream Ending = "upstream"      // by the controlling function's word
+	EndedByUpstream Ending = "upstream"      // by a message from the controlling function
 	EndedOtherwise  Ending = "other"         // by an event that this release does not know
 )
 
@@ -62,7 +62,7 @@ const (
 type openBurst struct {
 	Burst
 
-	// Earlier are the packets logged before the latest restart, which counts from nothing again.
+	// Earlier counts the packets logged before the latest restart, after which the relay counts from zero again.
 	Earlier events.PacketCount `cbor:"30,keyasint,omitempty"`
 	Resumed bool               `cbor:"31,keyasint,omitempty"`
 }

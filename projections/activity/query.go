@@ -12,7 +12,7 @@ import (
 	"github.com/floorlog/floorlog/events/mcpt"
 )
 
-// Period is a stretch of time with both its ends. An end that is zero is open.
+// Period is a stretch of time that includes both its ends. An end that is zero sets no bound.
 type Period struct{ From, To events.Time }
 
 // Overlaps reports whether two periods share an instant.
@@ -56,7 +56,7 @@ func (p *Page[T]) Put(item T) {
 		p.items[i] = item
 	case known: // it has ended before the period
 		p.items = slices.Delete(p.items, i, i+1)
-	case picked && i <= p.Limit+maxOpenRequests: // any that is open may yet drop out
+	case picked && i <= p.Limit+maxOpenRequests: // keep spares, since an open item may yet end before the period and be dropped
 		p.items = slices.Insert(p.items, i, item)
 	}
 }
@@ -90,10 +90,10 @@ func ParseCursor(cursor string) (Number, error) {
 	return Number(n), nil
 }
 
-// The years that an end of a Period may lie in. The clock's first is left out, since zero means "open".
+// The years that an end of a Period may lie in. 1970 is left out, since the time zero means "no bound".
 const firstYear, lastYear = 1971, 2261
 
-// Instant returns a time as an end of a Period, unless the log's clock could not hold it.
+// Instant converts a time for use in a Period. It refuses one outside the years that the log can hold.
 func Instant(t time.Time) (events.Time, error) {
 	if year := t.UTC().Year(); year < firstYear || year > lastYear {
 		return 0, fmt.Errorf("must be in the years %d to %d", firstYear, lastYear)

@@ -31,7 +31,7 @@ type radioBurst struct {
 	ssrc mcpt.SSRC
 }
 
-// radioStep is a step with what the tracker asks of it.
+// radioStep is a step of a radio's journal, with its message decoded and the changes that it causes.
 type radioStep struct {
 	Changes
 	*events.Step
@@ -96,7 +96,8 @@ func (t *radioTracker) followBursts(s *radioStep) {
 	}
 }
 
-// followFloor knows a burst by its SSRC and its start, since its talker's name may come late.
+// followFloor begins and ends bursts to match a new floor. It identifies a burst by its
+// SSRC and its start, since the talker's name may come later.
 func (t *radioTracker) followFloor(s *radioStep) {
 	var open []radioBurst
 	for _, talker := range s.floor.Talkers {
@@ -144,7 +145,8 @@ func (t *radioTracker) end(s *radioStep, b *radioBurst) {
 	}
 }
 
-// revokeCause knows that off the network a radio revokes itself (7.2.3.5.7, 7.2.3.5.10).
+// revokeCause returns why the radio lost the floor. Off the network no Revoke comes: a radio
+// revokes itself, on a pre-emptive Request or when its time is up (7.2.3.5.7, 7.2.3.5.10).
 func (s *radioStep) revokeCause() mcpt.Cause {
 	switch {
 	case s.got(mcpt.Revoke):

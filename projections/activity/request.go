@@ -33,7 +33,7 @@ type Request struct {
 	Outcome Outcome       `cbor:"17,keyasint"           json:"outcome"`
 	Cause   mcpt.Cause    `cbor:"18,keyasint,omitempty" json:"cause,omitempty"` // of a Deny (8.2.6.2)
 	Clause  events.Clause `cbor:"19,keyasint,omitempty" json:"clause,omitempty"`
-	Burst   Number        `cbor:"20,keyasint,omitempty" json:"burst,omitempty"` // that it was granted
+	Burst   Number        `cbor:"20,keyasint,omitempty" json:"burst,omitempty"` // the burst that it led to, if it was granted
 
 	// Settled is when the outcome was decided, and Wait how long after At that
 	// was. An answer's time in the journal and on the network is not logged.
@@ -61,7 +61,7 @@ const (
 // openRequest is a request that has no outcome yet.
 type openRequest struct {
 	Request
-	Asked events.Time `cbor:"30,keyasint"` // most recently
+	Asked events.Time `cbor:"30,keyasint"` // when it was last made or repeated
 }
 
 // takeRequests notes the requests that a step's event makes.
@@ -166,7 +166,8 @@ func (t *Tracker) waiting(party events.Party) bool {
 	return slices.Contains(t.open.Queue, party) || t.open.Role != events.NonControlling && slices.Contains(t.open.Held, party)
 }
 
-// notePosition goes by what a radio was told, since a passive queue's order is not the real one (6.5.4.2).
+// notePosition records a request's first place in the queue. It prefers the position that the
+// radio was told, since a non-controlling function's own queue is not in the real order (6.5.4.2).
 func (t *Tracker) notePosition(s *reading, r *Request) {
 	switch told := s.sentTo(r.Party, mcpt.PositionInfo); {
 	case r.Position != 0:
@@ -177,8 +178,8 @@ func (t *Tracker) notePosition(s *reading, r *Request) {
 	}
 }
 
-// cancels reports whether the step cancelled the party's queued request. An
-// early radio is told so by a Deny.
+// cancels reports whether the step cancelled the party's queued request. A radio
+// of an early release is told so by a Deny.
 func (s *reading) cancels(party events.Party) bool {
 	if s.message == nil || s.message.Type != mcpt.QueuedRequests {
 		return false

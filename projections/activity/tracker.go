@@ -130,7 +130,8 @@ func (t *Tracker) UnmarshalBinary(data []byte) error {
 	return cbor.Unmarshal(data, &t.open)
 }
 
-// who names a party. Only another server's word is taken for the user.
+// who returns a party with its user. The user named in a message counts only for a radio behind
+// another server, or one that is not a known participant. Otherwise the join gives the user.
 func (t *Tracker) who(party events.Party, named mcpt.URI) Who {
 	if m := t.member(party.Participant); m.user != "" && party.Path == "" {
 		named = m.user

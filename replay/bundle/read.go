@@ -78,7 +78,7 @@ func checkVersion(line string) error {
 func (r *Reader) readHead(line string) {
 	var head events.Head
 	if fields := strings.Fields(line); len(fields) == 4 && head.Hash.UnmarshalText([]byte(fields[2])) == nil {
-		count, _ := strconv.ParseUint(fields[1], 10, 64) // the comparison below refuses all else
+		count, _ := strconv.ParseUint(fields[1], 10, 64) // a bad number fails the comparison below
 		head.Index = events.Index(count)
 	}
 	switch {
@@ -116,7 +116,7 @@ func (r *Reader) Records() iter.Seq2[[]byte, error] {
 			yield(nil, r.damaged)
 			return
 		}
-		// A record is held back until the next has vouched for it.
+		// A record is yielded only once the next one has been found to hold its hash.
 		for held := (link{}); ; {
 			next, err := r.follow(&held)
 			damage, named := errors.AsType[*replay.DamageError](err)
@@ -145,7 +145,7 @@ func (r *Reader) follow(held *link) (*link, error) {
 	case err != nil:
 		return nil, err
 	case next.Index != want && next.Previous == held.hash:
-		return nil, altered(want) // it is in its place, but for its number
+		return nil, altered(want) // it links to the record before, so only its number is wrong
 	case next.Index != want:
 		return nil, r.misplaced(want, next)
 	case next.Previous != held.hash:
@@ -196,14 +196,14 @@ func parse(line []byte) *link {
 	return l
 }
 
-// vouchedFor reads one line further, and reports whether that holds l's hash.
+// vouchedFor reads the next line, and reports whether its record links back to l.
 func (r *Reader) vouchedFor(l *link) bool {
 	line, _ := r.line() // a line that cannot be read vouches for nothing
 	after := parse(line)
 	return after != nil && after.Previous == l.hash
 }
 
-// brokenLink finds which of two neighbours was altered along with the hash on its line.
+// brokenLink is for two neighbours that each match the hash on their own line, but do not link. It finds which was altered.
 func (r *Reader) brokenLink(held, next *link) error {
 	if held.Index > 0 && (next.hash == r.Head.Hash || r.vouchedFor(next)) {
 		return altered(held.Index)

@@ -60,7 +60,7 @@ type answer struct {
 	clause events.Clause
 }
 
-// reason is a sentence less its clause, and whom it sets against its subject.
+// reason is an explanation's sentence without its clause, and the parties that competed for the floor.
 type reason struct {
 	text   string
 	rivals []events.Party
@@ -143,7 +143,7 @@ func (m *move) expired(name events.TimerName) bool {
 	return m.Event.Expired != nil && m.Event.Expired.Name == name
 }
 
-// talkers returns those on a floor, less one party, that match.
+// talkers returns the talkers on a floor for which matches is true, or all if it is nil, leaving out one party.
 func talkers(floor *events.Floor, except events.Party, matches func(*events.Talker) bool) (parties []events.Party) {
 	for i := range floor.Talkers {
 		if t := &floor.Talkers[i]; t.Party != except && (matches == nil || matches(t)) {

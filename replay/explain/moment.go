@@ -40,8 +40,8 @@ type Moment struct {
 	Timers       []events.Running `json:"timers"`
 
 	// Explanations are the decisions that put each talker and each waiting
-	// request where it was, and those of the last record that had any. Asked by
-	// record, the latter are that record's alone.
+	// request where it was, and those of the last record that had any. If the
+	// question names a record, the latter are given only if they are that record's.
 	Explanations []Explanation `json:"explanations"`
 }
 
@@ -112,7 +112,7 @@ func At(entries iter.Seq2[replay.Entry, error], q Question) (Moment, error) {
 // memory keeps the explanations that still bear on the floor, oldest first.
 type memory struct {
 	kept   []Explanation
-	recent events.Index // the last record that had any
+	recent events.Index // the last record that had an explanation
 }
 
 func (m *memory) take(move *replay.Move, fresh []Explanation) {

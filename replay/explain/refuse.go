@@ -57,7 +57,7 @@ func (m *move) receiveOnly(subject string, party events.Party, others []events.P
 	return reason{text: subject}
 }
 
-// obstacle says what kept a request from taking a place from the talkers, or beside them.
+// obstacle says why a request could neither pre-empt a talker nor be granted beside them.
 func (m *move) obstacle(party events.Party, others []events.Party) string {
 	if len(others) == 0 || party != m.asker {
 		return ""
@@ -75,7 +75,8 @@ func (m *move) obstacle(party events.Party, others []events.Party) string {
 	return text + m.whyNoPreemption(party, others)
 }
 
-// whyNoPreemption goes by what was asked and negotiated, since the log holds no rank for a request that was refused.
+// whyNoPreemption says why a request did not pre-empt. The log holds no rank for a request
+// that was refused, so it works from the priority asked for and the one negotiated.
 func (m *move) whyNoPreemption(party events.Party, others []events.Party) string {
 	member, level := m.Member(party.Participant), m.config.PreemptPriority
 	if m.Event.Joined != nil {
@@ -119,7 +120,7 @@ func (m *move) whyNoPreemption(party events.Party, others []events.Party) string
 	case len(lower) == 0:
 		return "; it could not pre-empt a talker of its own level or higher"
 	case len(lower) == len(others):
-		return "" // the log shows no obstacle, so other rules decided this
+		return "" // the log shows no obstacle, so another version of the rules decided this
 	}
 	return "; it could not pre-empt, since too few of the talkers were of a lower level"
 }

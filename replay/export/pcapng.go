@@ -69,8 +69,8 @@ func discarded(decisions []events.Decision) string {
 	return ""
 }
 
-// facing returns the server's address as a peer saw it. The log holds one
-// address, so towards a peer of the other family only the port is known.
+// facing returns the server's address as a peer saw it. The log holds one address, so if
+// that is IPv4 and the peer IPv6, or the reverse, only the port is known.
 func facing(server, peer netip.AddrPort) netip.AddrPort {
 	switch four := peer.Addr().Unmap().Is4(); {
 	case server.IsValid() && server.Addr().Unmap().Is4() == four:

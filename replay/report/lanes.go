@@ -42,7 +42,7 @@ func (l *Log) laneOf(who activity.Who) laneNumber {
 	return l.putLane(key, lane{Name: cmp.Or(who.String(), "unnamed talker"), Detail: string(who.User)})
 }
 
-// admit begins a participant's stay, unless it is in the call already.
+// admit gives a participant a lane, and begins the span of its presence unless that is open already.
 func (l *Log) admit(p *events.Participant) events.ParticipantID {
 	n := l.putLane(laneKey{party: events.Party{Participant: p.ID}}, lane{Name: string(p.ID), Detail: list(
 		string(p.User), string(p.Alias), p.Type, when(p.Role != events.Radio, words(p.Role)), when(p.ReceiveOnly, "receive only"),
@@ -51,7 +51,7 @@ func (l *Log) admit(p *events.Participant) events.ParticipantID {
 	return p.ID
 }
 
-// extend changes an open span, which keeps its beginning, or if it may, begins one.
+// extend updates the open span with that key, keeping its start. If none is open and mayBegin is set, it begins one.
 func (l *Log) extend(key spanKey, next span, mayBegin bool) {
 	known, found := l.open[key]
 	switch next.Kind = key.kind; {

@@ -39,8 +39,8 @@ type picture struct {
 type heading struct {
 	Title    string   `json:"title"`
 	Subtitle string   `json:"subtitle"`
-	Hub      string   `json:"hub"`  // the end that all messages have in common
-	Unit     unit     `json:"unit"` // of a row's Ref
+	Hub      string   `json:"hub"`  // the server or radio at one end of every message
+	Unit     unit     `json:"unit"` // what a row's Ref counts
 	Start    instant  `json:"start"`
 	End      instant  `json:"end"`
 	Ended    bool     `json:"ended"`
@@ -81,7 +81,7 @@ type lane struct {
 	Name   string     `json:"name"`
 	Detail string     `json:"detail,omitempty"`
 
-	// Far marks an address that a radio exchanged messages with. It is in the ladder alone.
+	// Far marks an address that a radio exchanged messages with. It appears only in the ladder, and not among the lanes.
 	Far bool `json:"far,omitempty"`
 }
 
@@ -109,14 +109,14 @@ const (
 type row struct {
 	At     instant       `json:"at"`
 	Ref    uint64        `json:"ref"`
-	Way    way           `json:"way,omitempty"` // absent for what is no message
+	Way    way           `json:"way,omitempty"` // absent unless the row is a message
 	Name   string        `json:"name,omitempty"`
 	Text   string        `json:"text,omitempty"`
 	Clause events.Clause `json:"clause,omitempty"`
 	Hex    string        `json:"hex,omitempty"`
 	More   []string      `json:"more,omitempty"` // shown once the row is chosen
 
-	// Lanes are the other ends. With Everyone, they are all who were present but these.
+	// Lanes are the message's senders or recipients, other than the hub. With Everyone set, they are those left out.
 	Lanes    []laneNumber `json:"lanes,omitempty"`
 	Everyone bool         `json:"everyone,omitempty"`
 }

@@ -53,7 +53,7 @@ func digest(text string) string {
 	return "'sha256-" + base64.StdEncoding.EncodeToString(sum[:]) + "'"
 }
 
-// writeFile relies on the encoder's escaping of "<", so that no text can end the data's element.
+// writeFile writes the page with a document's JSON in it. The encoder escapes "<", so no text can close the script element.
 func writeFile(w io.Writer, d *document) error {
 	p := filePage()
 	if _, err := io.WriteString(w, p.before); err != nil {

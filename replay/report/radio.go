@@ -20,7 +20,8 @@ func (l *Log) tune(t *events.Tuned) {
 	l.extend(spanKey{kind: present, lane: own}, span{Lane: own, From: l.End}, true)
 }
 
-// farEnd is the server if there is one. Otherwise it is an address, which is all that a radio knows for sure.
+// farEnd returns the lane for the other end of a radio's message: the server if there is one.
+// Off the network it is the address given, which is all that a radio knows for sure.
 func (l *Log) farEnd(name string) []laneNumber {
 	if l.tuned.Design == events.OnNetwork {
 		name = string(events.Server)

@@ -23,7 +23,7 @@ type Changes struct {
 // Set adds a change written as KEY=VALUE. The keys are a call's in the control
 // API, timers and counters by their own names, and max_priority.ID for a participant.
 func (c *Changes) Set(setting string) error {
-	at := strings.LastIndex(setting, "=") // an id may hold one too
+	at := strings.LastIndex(setting, "=") // the last, since a participant's id may hold "=" too
 	if at < 0 {
 		return fmt.Errorf("%s is not KEY=VALUE, such as t2=60s", events.Quote(setting))
 	}
@@ -32,7 +32,7 @@ func (c *Changes) Set(setting string) error {
 	if id, found := strings.CutPrefix(key, maxPriorityOf); found {
 		err = c.setPriority(events.ParticipantID(id), value)
 	} else if err = assign(new(events.Call), key, value); err == nil {
-		c.call = append(c.call, func(config *events.Call) { _ = assign(config, key, value) }) // it has just succeeded
+		c.call = append(c.call, func(config *events.Call) { _ = assign(config, key, value) }) // the same assignment has just succeeded
 	}
 	if err != nil {
 		return fmt.Errorf("%s: %w", events.Quote(key), err)

@@ -13,12 +13,12 @@ const (
 	maxExpiries = 2_000_000 // fired by the virtual clock
 )
 
-// clock fires the timers that the log cannot: those whose deadline has changed,
-// and those that run on the other side alone. The rest expire when the log says
-// they did, so that a real clock's lateness is the same on both sides.
+// clock fires the what-if side's timers that have no expiry in the log: those whose
+// deadline has changed, and those that run on that side alone. The rest expire when
+// the log says they did, so that a real clock's lateness is the same on both sides.
 type clock struct {
-	// ahead are moves read but not yet taken. A shorter T1 fires before the
-	// logged expiry that shows when the voice stopped.
+	// ahead are moves read but not yet folded. Only T1's logged expiry shows when the voice
+	// stopped, and a shorter T1 must fire before that, so the run reads ahead.
 	ahead []*replay.Move
 
 	// silences are the expiries of T1 and T11 among them.
@@ -40,7 +40,7 @@ func (r *run) foresee(move *replay.Move) error {
 	return r.advance(false)
 }
 
-// advance takes the moves that enough of the future is known for.
+// advance folds each waiting move once the log has been read a horizon past it, or all of them if the log has ended.
 func (r *run) advance(ended bool) error {
 	for len(r.ahead) > 0 && r.Outcome == nil {
 		next := r.ahead[0]
@@ -84,7 +84,7 @@ func (r *run) fireUntil(until events.Time) error {
 	return nil
 }
 
-// due returns when the virtual clock fires a timer, if it does.
+// due returns when the virtual clock must fire a timer. It returns false if that is left to the log, or the talker never fell silent.
 func (r *run) due(timer events.Running) (events.Time, bool) {
 	if slices.Contains(r.logged.Timers, timer) {
 		return 0, false

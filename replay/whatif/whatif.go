@@ -30,7 +30,7 @@ type Result struct {
 	// Granted's Duration or one more repeat. It does not end the comparison.
 	Messages *Difference `json:"messages,omitempty"`
 
-	// Assumptions are what the result rests on beside the log.
+	// Assumptions are what the result takes for granted, because the log does not say.
 	Assumptions []string `json:"assumptions"`
 }
 
@@ -50,7 +50,7 @@ type Side struct {
 	Explanations []explain.Explanation `json:"explanations"`
 }
 
-// run is the call on both sides.
+// run holds both sides of the comparison: logged is the call as it was, and state as it would have been.
 type run struct {
 	Result
 	clock

@@ -19,7 +19,7 @@ import (
 // readTimeout is how long a caller may take over a request's body.
 const readTimeout = 30 * time.Second
 
-// caller is what a request has shown itself to be.
+// caller is the level of access that a request has proved.
 type caller int
 
 const (
@@ -32,7 +32,7 @@ func isRead(r *http.Request) bool { return r.Method == http.MethodGet || r.Metho
 
 func isProbe(r *http.Request) bool { return isRead(r) && r.URL.EscapedPath() == readyPath }
 
-// admit says who is asking, by the token if the node has one.
+// admit returns the caller's level of access, which a token proves if the node has one.
 func (s *Server) admit(w http.ResponseWriter, r *http.Request) (caller, error) {
 	scheme, token, _ := strings.Cut(r.Header.Get("Authorization"), " ")
 	bearer := strings.EqualFold(scheme, "Bearer")
@@ -56,8 +56,8 @@ func sameToken(given, want string) bool {
 	return subtle.ConstantTimeCompare(a[:], b[:]) == 1
 }
 
-// refuseWebPages guards a node with no token. That is on loopback, where the
-// danger is a foreign page in the operator's browser.
+// refuseWebPages guards a node that has no token. Such a node listens only on loopback,
+// so the danger is another site's page in the operator's browser.
 func refuseWebPages(r *http.Request) error {
 	own := "http://" + r.Host
 	if r.TLS != nil {
@@ -66,7 +66,7 @@ func refuseWebPages(r *http.Request) error {
 	origin, site := r.Header.Get("Origin"), r.Header.Get("Sec-Fetch-Site")
 	followedLink := isPage(r) && r.Header.Get("Sec-Fetch-Dest") == "document"
 	switch {
-	case !namesLoopback(r.Host): // the page's own name may have been made to resolve here
+	case !namesLoopback(r.Host): // DNS rebinding: another site's name may have been made to resolve here
 		return refusal(http.StatusForbidden, api.Forbidden, "without a token, this node answers only to localhost or a loopback address")
 	case origin != "" && origin != own,
 		site != "" && site != "same-origin" && site != "none" && !followedLink: // an image or a script is fetched with no Origin
@@ -89,7 +89,7 @@ func isJSON(r *http.Request) bool {
 }
 
 func (s *Server) readBody(w http.ResponseWriter, r *http.Request) (string, error) {
-	_ = http.NewResponseController(w).SetReadDeadline(time.Now().Add(readTimeout)) // real connections all have one
+	_ = http.NewResponseController(w).SetReadDeadline(time.Now().Add(readTimeout)) // only a test's fake connection can lack deadlines
 	body, err := io.ReadAll(http.MaxBytesReader(w, r.Body, maxBody))
 	if _, over := errors.AsType[*http.MaxBytesError](err); over {
 		// A caller that is still sending would see a reset instead of the answer.

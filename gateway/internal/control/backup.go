@@ -14,7 +14,7 @@ import (
 )
 
 // beginSurvey admits a request that reads the whole journal, and sends its headers.
-// It returns no shard if that is all that was asked for. Otherwise the caller calls done.
+// For HEAD, or with an error, it returns a nil shard. Otherwise the caller must call done.
 func (s *Server) beginSurvey(w http.ResponseWriter, r *http.Request, kind string) (sh *shard.Shard, done func(), err error) {
 	shards, err := s.Node.Shards()
 	if err != nil {
@@ -38,7 +38,7 @@ func (s *Server) beginSurvey(w http.ResponseWriter, r *http.Request, kind string
 	return shards[0], done, nil
 }
 
-// backup sends a backup as it is made. One that fails says why in place of its end.
+// backup sends a backup as it is made. If it fails, the reason is sent in place of the backup's ending.
 func (s *Server) backup(w http.ResponseWriter, r *http.Request, _ *request) error {
 	sh, done, err := s.beginSurvey(w, r, "application/octet-stream")
 	if sh == nil {

@@ -36,7 +36,7 @@ func (s *Server) createCall(ctx context.Context, o owned, req *request) (reply, 
 			return events.Event{Created: created}, unsettled
 		case state.Ended():
 			return events.Event{}, errUsed
-		case state.Created.Digest == created.Digest: // a repeat, whatever has become of its profile
+		case state.Created.Digest == created.Digest: // the same request again succeeds, even if its profile has since changed
 		case unsettled != nil:
 			return events.Event{}, unsettled
 		case !reflect.DeepEqual(state.Config(), &config):
@@ -123,7 +123,7 @@ func (s *Server) getCall(ctx context.Context, req *request) (reply, error) {
 		return reply{}, err
 	}
 	found := describe(sh, &c)
-	found.ID = req.Call // a call whose first record is damaged has nothing else
+	found.ID = req.Call // if its first record is damaged, the state has no id
 	for _, m := range c.State.Roster {
 		found.Participants = append(found.Participants, m.ID)
 	}

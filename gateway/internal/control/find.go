@@ -96,7 +96,7 @@ func (s *Server) listCalls(ctx context.Context, req *request) (reply, error) {
 		if err != nil {
 			return reply{}, err
 		}
-		if c.Removed == 0 { // it may have been, since the search
+		if c.Removed == 0 { // retention may have removed it since the search
 			list.Calls = append(list.Calls, describe(shards[listed.Shard], &c))
 		}
 	}
@@ -146,7 +146,7 @@ func readActivity[T activity.Item](ctx context.Context, s *Server, req *request,
 	}
 	items, next, err := list(stores[0], req.Call, activity.Query{Period: query.Period, User: query.User, After: after, Limit: query.Limit})
 	if err == nil {
-		c, _, err = sh.Followed(req.Call) // a call removed meanwhile must not pass for one in which nothing happened
+		c, _, err = sh.Followed(req.Call) // if the call was removed meanwhile, answer so, and not with an empty list
 	}
 	return activityPage[T]{items: items, next: next.Cursor(), damage: c.Damage}, err
 }

@@ -21,7 +21,7 @@ var description = sync.OnceValues(func() ([]byte, error) {
 		return nil, err
 	}
 	body, err := json.Marshal(document)
-	return slices.Clip(body), err // requests share it, and each appends to its answer
+	return slices.Clip(body), err // clipped, since requests share the slice and each appends a newline
 })
 
 func (*Server) openAPI(context.Context, *request) (reply, error) {

@@ -42,7 +42,7 @@ func (s *Server) change(ctx context.Context, found *route, req *request) (reply,
 		case sh.Service() != nil:
 			result, err = s.changeHere(ctx, sh, found, req)
 		case req.Route == createRoute && hasEnded(sh, req.Call):
-			err = errUsed // which needs no owner, and a restored shard may never have one again
+			err = errUsed // this refusal needs no owner, and a restored shard may never have one again
 		default:
 			result, err = s.changeThere(ctx, sh, req)
 		}
@@ -145,7 +145,7 @@ func hasEnded(sh *shard.Shard, id events.CallID) bool {
 	return err == nil && c.State.Ended() && c.Damage == ""
 }
 
-// do is Engine.Do, with the reason if the call is not live.
+// do calls Engine.Do. If the call is not live, its error says whether the call is unknown, damaged or ended.
 func (o owned) do(ctx context.Context, id events.CallID, build engine.Builder) (snapshot.Call, error) {
 	guarded := func(state *call.State) (events.Event, error) {
 		if !state.Exists() || state.Ended() {
@@ -167,7 +167,7 @@ func (o owned) do(ctx context.Context, id events.CallID, build engine.Builder) (
 	case c.State.Ended():
 		return c, errEnded
 	}
-	return o.Engine.Do(ctx, id, guarded) // it was created, or taken up, just now
+	return o.Engine.Do(ctx, id, guarded) // the call is live after all, so it was created or resumed a moment ago
 }
 
 // apply is do for an event that does not depend on the state.

@@ -43,43 +43,43 @@ func (s *Server) streamView(w http.ResponseWriter, r *http.Request, req *request
 		return err
 	}
 	defer done()
-	v := &view{feed: feed{stream: out}}
-	if err = v.drawing.Read(v.records(r.Context())); v.drawing.Over() {
-		err = v.update(events.At(time.Now()))
+	f := &pageFeed{feed: feed{stream: out}}
+	if err = f.drawing.Read(f.records(r.Context())); f.drawing.Over() {
+		err = f.update(events.At(time.Now()))
 	}
 	if err != nil && !errors.Is(err, context.Canceled) {
-		_, _ = fmt.Fprintf(out, "data: %s\n\n", replyTo(err).Body) // the page starts again
+		_, _ = fmt.Fprintf(out, "data: %s\n\n", replyTo(err).Body) // on an error, the page reconnects and starts again
 	}
 	return nil
 }
 
-// view is a feed of a call's drawing, in place of its steps.
-type view struct {
+// pageFeed is a feed that sends the web page updates to a call's drawing, in place of the call's steps.
+type pageFeed struct {
 	feed
 	drawing report.Log
 }
 
 // records yields the call's records as they come, and sends an update before each wait for more.
-func (v *view) records(ctx context.Context) iter.Seq2[[]byte, error] {
+func (f *pageFeed) records(ctx context.Context) iter.Seq2[[]byte, error] {
 	return func(yield func([]byte, error) bool) {
-		changed, stop := v.shard.Follower.Watch(v.call)
+		changed, stop := f.shard.Follower.Watch(f.call)
 		defer stop()
 		for taken := 0; ; {
-			for stored, err := range v.shard.Records(ctx, v.call, v.read) {
+			for stored, err := range f.shard.Records(ctx, f.call, f.read) {
 				if taken++; err == nil && taken%recordsPerUpdate == 0 {
-					err = v.update(0)
+					err = f.update(0)
 				}
 				if !yield(stored.Data, damageIf(err)) {
 					return
 				}
-				v.read = stored.Seq
+				f.read = stored.Seq
 			}
-			if v.drawing.Over() {
+			if f.drawing.Over() {
 				return
 			}
-			err := v.update(events.At(time.Now()))
+			err := f.update(events.At(time.Now()))
 			if err == nil {
-				err = v.await(ctx, changed)
+				err = f.await(ctx, changed)
 			}
 			if err != nil {
 				yield(nil, err)
@@ -89,7 +89,7 @@ func (v *view) records(ctx context.Context) iter.Seq2[[]byte, error] {
 	}
 }
 
-// damageIf marks as damage whatever the API reports as such, a gap in the journal included.
+// damageIf wraps events.ErrDamaged around any error that the API reports as damage, such as a gap in the journal.
 func damageIf(err error) error {
 	if err != nil && !errors.Is(err, events.ErrDamaged) && classify(err).Code == api.Damaged {
 		return fmt.Errorf("%w: %w", events.ErrDamaged, err)
@@ -97,10 +97,10 @@ func damageIf(err error) error {
 	return err
 }
 
-func (v *view) update(now events.Time) error {
-	data, err := v.drawing.Update(now)
+func (f *pageFeed) update(now events.Time) error {
+	data, err := f.drawing.Update(now)
 	if err == nil {
-		_, err = fmt.Fprintf(v, "data: %s\n\n", data)
+		_, err = fmt.Fprintf(f, "data: %s\n\n", data)
 	}
 	return err
 }

@@ -31,7 +31,7 @@ func (s *Server) pprof(w http.ResponseWriter, r *http.Request, req *request) err
 	if seconds, _ := strconv.Atoi(req.Query.Get("seconds")); req.Query.Has("seconds") && (seconds < 1 || seconds > maxProfileSeconds) {
 		return invalid("seconds", fmt.Sprintf("must be a number from 1 to %d", maxProfileSeconds))
 	}
-	_ = http.NewResponseController(w).SetWriteDeadline(time.Now().Add(maxProfileSeconds*time.Second + writeTimeout)) // real connections all have one
+	_ = http.NewResponseController(w).SetWriteDeadline(time.Now().Add(maxProfileSeconds*time.Second + writeTimeout)) // only a test's fake connection can lack deadlines
 	handler.ServeHTTP(w, r)
 	return nil
 }

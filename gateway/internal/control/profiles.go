@@ -9,8 +9,8 @@ import (
 	"github.com/floorlog/floorlog/gateway/internal/strictjson"
 )
 
-// Profiles stand in for the defaults of new calls. Only those of a call's owner
-// count, so that every node gives a request the same answer.
+// Profiles replace the defaults of new calls. Only the profiles of the node that owns
+// a call are used, so that every node gives a request the same answer.
 type Profiles struct {
 	Named   map[string]events.Call
 	OfGroup map[mcpt.URI]string
@@ -22,7 +22,8 @@ type creation struct {
 	Profile string `json:"profile,omitempty"`
 }
 
-// readCall reads a request for a call over the defaults. It checks as much as no profile could change.
+// readCall decodes a request for a call on top of the defaults. It validates the whole
+// call only if no profile can apply to it, or if its id is bad. Otherwise settle does.
 func readCall(body string) (creation, error) {
 	c := creation{Call: events.NewCall("")}
 	if err := strictjson.Decode([]byte(body), &c); err != nil {
@@ -34,12 +35,12 @@ func readCall(body string) (creation, error) {
 	return c, nil
 }
 
-// over returns the settings that a body, which readCall has passed as own, makes of others.
+// over returns a profile's settings, base, with the request's body decoded on top. own is what readCall made of that body.
 func over(base events.Call, body string, own *creation) events.Call {
 	c := creation{Call: base}
 	c.Group = ""
-	_ = strictjson.Decode([]byte(body), &c) // it has been decoded once
-	// The request's mode and type win, even over inherited keys that depend on them.
+	_ = strictjson.Decode([]byte(body), &c) // readCall has already decoded it without error
+	// If the request changes the mode or the type, drop the profile's settings that need the old one.
 	if c.Mode != events.MultiTalker {
 		c.AllowedTalkers = own.AllowedTalkers
 	}
@@ -49,7 +50,7 @@ func over(base events.Call, body string, own *creation) events.Call {
 	return c.Call
 }
 
-// settle returns a call's whole settings.
+// settle returns a new call's settings: the request's, on top of those of its profile if it has one.
 func (p *Profiles) settle(body string, own *creation) (events.Call, error) {
 	config := own.Call
 	if name := cmp.Or(own.Profile, p.OfGroup[own.Group]); name != "" {

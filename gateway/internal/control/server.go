@@ -25,7 +25,7 @@ const (
 	maxBody    = 1 << 20
 	maxStreams = 20_000 // of events and of records, together
 
-	// requestTimeout covers a takeover, so that a caller sees only a slow answer.
+	// requestTimeout is longer than a takeover, so that a caller sees only a slow answer.
 	requestTimeout = 5 * time.Second
 	writeTimeout   = 30 * time.Second // for each write to a stream's reader
 )
@@ -191,11 +191,11 @@ func (s *Server) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	if err != nil {
 		answer = replyTo(err)
 	}
-	if !isProbe(r) { // a balancer's probes of a drained node would read as refusals
+	if !isProbe(r) { // otherwise a load balancer's probes of a drained node would count as refusals
 		s.Metrics.Answered(cmp.Or(answer.Status, http.StatusOK))
 	}
 	if answer.Status == 0 {
-		return // a stream has written its own
+		return // a stream has already written its status and body
 	}
 	if answer.Status == http.StatusServiceUnavailable {
 		w.Header().Set("Retry-After", "1")
@@ -204,7 +204,7 @@ func (s *Server) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		w.Header().Set("Content-Type", "application/json")
 		answer.Body = append(answer.Body, '\n')
 	}
-	_ = http.NewResponseController(w).SetWriteDeadline(time.Now().Add(writeTimeout)) // real connections all have one
+	_ = http.NewResponseController(w).SetWriteDeadline(time.Now().Add(writeTimeout)) // only a test's fake connection can lack deadlines
 	w.WriteHeader(answer.Status)
 	_, _ = w.Write(answer.Body) // a caller that has gone needs no answer
 }

@@ -23,7 +23,7 @@ import (
 // keepAliveEvery keeps proxies from closing a quiet stream, and finds readers that have gone.
 const keepAliveEvery = 15 * time.Second
 
-// stream is a long answer. A reader that stalls is cut off, and holds up nothing else.
+// stream is an answer that is sent a piece at a time. A reader that stalls is cut off, and holds up nothing else.
 type stream struct {
 	w     http.ResponseWriter
 	shard *shard.Shard
@@ -47,7 +47,7 @@ func (s *Server) openStream(w http.ResponseWriter, r *http.Request, id events.Ca
 }
 
 func (out *stream) Write(data []byte) (int, error) {
-	_ = http.NewResponseController(out.w).SetWriteDeadline(time.Now().Add(writeTimeout)) // real connections all have one
+	_ = http.NewResponseController(out.w).SetWriteDeadline(time.Now().Add(writeTimeout)) // only a test's fake connection can lack deadlines
 	return out.w.Write(data)
 }
 
@@ -68,7 +68,7 @@ func (s *Server) streamRecords(w http.ResponseWriter, r *http.Request, req *requ
 			break
 		}
 	}
-	_ = lines.Encode(last) // without it the reader knows that the stream was cut
+	_ = lines.Encode(last) // if this fails, the missing last line tells the reader that the stream was cut
 	return nil
 }
 

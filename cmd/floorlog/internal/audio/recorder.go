@@ -17,7 +17,7 @@ const (
 	maxLead    = 2 * Rate // how far ahead of its arrival a packet may claim to be
 	maxPacket  = Rate     // the rest of a longer one is dropped
 	maxPause   = Rate     // a longer silence is shortened to this
-	maxTalkers = 64       // placed at once; the one heard longest ago goes first
+	maxTalkers = 64       // tracked at once; the one heard longest ago is dropped first
 
 	headerSize = 44 // octets
 	maxSamples = (math.MaxUint32 - headerSize) / 2
@@ -27,7 +27,7 @@ const (
 var ErrFull = errors.New("the file is full, at 74 hours of sound")
 
 // Recorder mixes G.711 voice into a 16-bit WAV file, which is valid after each
-// of its calls. It holds under four seconds of sound in memory, so long as
+// call of a method. It holds under four seconds of sound in memory, so long as
 // Settle is called often. It is not safe for concurrent use.
 type Recorder struct {
 	file    io.WriterAt
@@ -35,7 +35,7 @@ type Recorder struct {
 	mix     []int32 // what follows the written samples
 	talkers []talker
 
-	// The sample at origin is the one heard at since, which is zero before any.
+	// origin is the sample that was heard at the time since. since is zero until the first packet.
 	origin int64
 	since  time.Time
 }
@@ -44,9 +44,9 @@ type Recorder struct {
 type talker struct {
 	ssrc      mcpt.SSRC
 	timestamp radio.Samples // of its newest packet
-	place     int64         // of that packet
+	place     int64         // where that packet's first sample lies in the recording
 	number    radio.PacketNumber
-	seen      uint64 // a bit for that packet and each before it
+	seen      uint64 // a bit for that packet and each of the 63 before it, set if it has arrived
 }
 
 // NewRecorder begins a recording in an empty file.
@@ -79,8 +79,9 @@ func (r *Recorder) Hear(at time.Time, voice *radio.Voice) bool {
 
 func (r *Recorder) placeOf(at time.Time) int64 { return r.origin + int64(at.Sub(r.since)/sampleTime) }
 
-// place goes by the RTP timestamp, so that jitter and reordering leave no mark,
-// and by arrival at the start of a burst or when the two disagree.
+// place returns where a packet's sound belongs in the recording, or false for a copy
+// or one that is too late. It goes by the RTP timestamp, so that jitter and reordering
+// leave no mark. At the start of a burst, or if the timestamp is far off, it goes by arrival.
 func (r *Recorder) place(arrival int64, voice *radio.Voice) (place int64, fresh bool) {
 	t := talker{ssrc: voice.SSRC, number: voice.Number}
 	i := slices.IndexFunc(r.talkers, func(t talker) bool { return t.ssrc == voice.SSRC })
@@ -110,7 +111,7 @@ func (r *Recorder) place(arrival int64, voice *radio.Voice) (place int64, fresh 
 	return place, true
 }
 
-// note reports whether a packet is other than a copy. One that is far behind means that its sender has started afresh.
+// note marks a packet number as seen, and reports whether it is new. A number far behind means that the sender has restarted.
 func (t *talker) note(number radio.PacketNumber) bool {
 	if behind := t.number - number; behind < 64 {
 		was := t.seen
@@ -129,7 +130,7 @@ func (r *Recorder) Settle(now time.Time) error {
 // Flush writes out all the sound.
 func (r *Recorder) Flush() error { return r.write(int64(len(r.mix))) }
 
-// write puts the sound down before the header that counts it.
+// write appends n samples and only then updates the header, so that the header never counts sound that is missing.
 func (r *Recorder) write(n int64) error {
 	if n <= 0 {
 		return nil

@@ -8,8 +8,8 @@ import (
 // The low-pass filter is a sinc under a Blackman window. From any higher rate it
 // is flat to 3.4 kHz, and more than 70 dB down where sound would fold back below 4 kHz.
 const (
-	cutOff    = 0.925 // of half the lower rate
-	crossings = 36    // of zero, on each side
+	cutOff    = 0.925 // as a fraction of half the lower rate
+	crossings = 36    // zero crossings of the sinc, on each side
 	steps     = 256   // table entries between two crossings
 )
 

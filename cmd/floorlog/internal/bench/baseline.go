@@ -15,7 +15,7 @@ const (
 	// recordSize is about that of a grant's record.
 	recordSize = 400
 
-	// A probe is repeated for a tenth of the run's time, within these.
+	// A probe is repeated for a tenth of the run's time, but within these bounds.
 	minProbing, maxProbing = 50 * time.Millisecond, 2 * time.Second
 
 	// maxProbeGap is long enough for the processor and the disk to have gone idle.
@@ -27,7 +27,7 @@ const (
 var loopback = netip.AddrFrom4([4]byte{127, 0, 0, 1})
 
 // Baseline is what this machine does with no floorlog in the way. The latencies
-// are taken at the pace of the load's presses, since waking costs more than working.
+// are taken at the pace of the load's presses, since waking an idle processor or disk costs more than the work.
 type Baseline struct {
 	Echo   Latency `json:"udp_echo"`
 	Fsync  Latency `json:"file_fsync"`
@@ -101,7 +101,7 @@ func (p prober) echo() (Latency, error) {
 			if errors.Is(err, net.ErrClosed) {
 				return
 			}
-			_, _ = s.media.WriteToUDPAddrPort(packet[:n], from) // the probe would time out
+			_, _ = s.media.WriteToUDPAddrPort(packet[:n], from) // a failure shows as the probe's time-out
 		}
 	})
 	if err := s.floor.SetDeadline(time.Now().Add(p.length + startTimeout)); err != nil {

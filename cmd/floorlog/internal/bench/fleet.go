@@ -20,7 +20,7 @@ const (
 	// controlRequests is how many HTTP requests are in flight while calls are set up and ended.
 	controlRequests = 128
 
-	// settle lets the last voice packets arrive.
+	// settle is the pause after a run in which the last voice packets arrive.
 	settle = 100 * time.Millisecond
 )
 
@@ -67,7 +67,7 @@ func newFleet(load Load, client *api.Client) (*fleet, error) {
 
 func stationsFor(radios int) int { return (radios + radiosPerStation - 1) / radiosPerStation }
 
-// openStations returns those that it has opened, even with an error.
+// openStations opens n stations. With an error it still returns those that it opened, for the caller to close.
 func openStations(ip netip.Addr, n int) (stations []*station, err error) {
 	for range n {
 		s, err := newStation(ip)
@@ -79,7 +79,7 @@ func openStations(ip netip.Addr, n int) (stations []*station, err error) {
 	return stations, nil
 }
 
-// facing returns this host's address on the way to a node. It sends nothing.
+// facing returns the local address that this host would use to reach a node. It sends nothing.
 func facing(node string) (netip.Addr, error) {
 	parsed, err := url.Parse(node)
 	if err != nil {

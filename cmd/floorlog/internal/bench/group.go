@@ -33,9 +33,10 @@ func newGroup(f *fleet, number int) *group {
 	return &group{fleet: f, number: number, station: f.talking[number%len(f.talking)], answers: make(chan answer, 8)}
 }
 
-// ssrc is a radio's, unique in the run. The talker is the last radio, so that no order of sending favours it.
+// ssrc returns a radio's SSRC, which is unique in the run.
 func (g *group) ssrc(radio int) mcpt.SSRC { return mcpt.SSRC(g.number*g.Radios + radio + 1) }
 
+// talker returns the radio that talks. It is the last, so that the order in which the node sends cannot favour it.
 func (g *group) talker() int { return g.Radios - 1 }
 
 // begin creates a call with the standard's timers, unless a burst would outlast them, and joins every radio.

@@ -54,7 +54,7 @@ func (p prober) append(dir string, replicas int) (Latency, error) {
 	})
 }
 
-// startServers returns those that it has started, even with an error.
+// startServers starts n NATS servers. With an error it still returns those that it started, for the caller to stop.
 func startServers(dir string, n int) (servers []*server.Server, err error) {
 	routes := make([]string, n)
 	for i := range routes {
@@ -94,7 +94,7 @@ func connect(s *server.Server) (jetstream.JetStream, error) {
 	return jetstream.New(conn)
 }
 
-// createStream returns the new stream's leader.
+// createStream creates the bare stream, and returns the server that leads it.
 func createStream(ctx context.Context, servers []*server.Server) (*server.Server, error) {
 	js, err := connect(servers[0])
 	if err != nil {

@@ -29,7 +29,7 @@ type station struct {
 	floor, media *net.UDPConn
 
 	mu      sync.RWMutex
-	talkers map[mcpt.SSRC]chan<- answer // by the SSRC of their calls' server; radiosPerStation at most
+	talkers map[mcpt.SSRC]chan<- answer // by the SSRC that the server uses in each talker's call; radiosPerStation at most
 }
 
 // answer is a floor message that reached a talker.
@@ -53,7 +53,7 @@ func newStation(ip netip.Addr) (*station, error) {
 func listen(ip netip.Addr) (*net.UDPConn, error) {
 	conn, err := net.ListenUDP("udp", net.UDPAddrFromAddrPort(netip.AddrPortFrom(ip, 0)))
 	if err == nil {
-		_ = conn.SetReadBuffer(socketBuffer) // a smaller one shows as loss
+		_ = conn.SetReadBuffer(socketBuffer) // if the system allows less, that shows as lost packets
 	}
 	return conn, err
 }
@@ -74,7 +74,7 @@ func (s *station) tune(server mcpt.SSRC, answers chan<- answer) {
 
 // answer passes each floor message to its talker at once, until the station is closed.
 func (s *station) answer() {
-	packet := make([]byte, 8) // the RTCP header says enough (8.1.2)
+	packet := make([]byte, 8) // the RTCP header holds the message's type and the sender's SSRC (8.1.2)
 	for {
 		n, _, err := s.floor.ReadFromUDPAddrPort(packet)
 		if errors.Is(err, net.ErrClosed) {
@@ -100,7 +100,7 @@ func drain(conn *net.UDPConn, count func(packets int)) {
 	for i := range batch {
 		batch[i].Buffers = scrap
 	}
-	for socket := ipv4.NewPacketConn(conn); ; { // a batch is read alike in either family
+	for socket := ipv4.NewPacketConn(conn); ; { // ReadBatch works on an IPv6 socket too
 		n, err := socket.ReadBatch(batch, 0)
 		if errors.Is(err, net.ErrClosed) {
 			return

@@ -65,7 +65,7 @@ func (g *group) run(ctx context.Context, start, end time.Time) error {
 	}
 }
 
-// forgo counts the presses from one that is due until the end, each with its wait so far.
+// forgo counts as missed every press that was due between due and the run's end, each with its wait so far.
 func (g *group) forgo(due, end time.Time, every time.Duration) {
 	if !due.Before(end.Add(-timerSlack)) {
 		return
@@ -129,7 +129,7 @@ func (g *group) speak(ctx context.Context, from time.Time, length time.Duration)
 		header := rtp.Header{Version: 2, PayloadType: 96, SSRC: uint32(g.ssrc(g.talker()))}
 		packet := make([]byte, header.MarshalSize()+voiceFrame)
 		gap := time.Second / time.Duration(g.VoiceRate)
-		// A packet follows its frame, so the last is well ahead of the Release.
+		// The last packet goes a whole gap before the Release, so that the Release cannot overtake it.
 		for due := from; !due.Add(gap).After(until) && sleepUntil(ctx, due) && time.Now().Before(until); due = due.Add(gap) {
 			header.SequenceNumber++
 			header.Timestamp += 320

@@ -15,7 +15,7 @@ const startTimeout = time.Minute
 
 // target is the node or nodes under load.
 type target struct {
-	client *api.Client   // the owner's, or the one given
+	client *api.Client   // of the node that owns the shard, or of the server that was given
 	own    local.Cluster // nil if a server was given
 }
 

@@ -29,7 +29,7 @@ type Usage struct {
 	Cores       float64  `json:"cpu_cores"` // on average
 	EventRate   float64  `json:"events_per_second"`
 	EmptyMemory Bytes    `json:"empty_resident_bytes"` // before the run's calls were made
-	PeakMemory  Bytes    `json:"peak_resident_bytes"`  // of the samples
+	PeakMemory  Bytes    `json:"peak_resident_bytes"`  // the largest among the samples
 	Samples     []Sample `json:"samples"`
 }
 
@@ -92,7 +92,7 @@ type meter struct {
 
 	halt  context.CancelFunc
 	done  chan struct{}
-	usage Usage // the sampler's until done is closed
+	usage Usage // only the sampling goroutine may touch it until done is closed
 	err   error
 }
 

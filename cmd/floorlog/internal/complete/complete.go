@@ -19,7 +19,7 @@ func Script(shell string) (string, error) {
 	return string(script), err
 }
 
-// Lines that leave the completion to the shell.
+// These lines tell the script to let the shell complete a path itself.
 const (
 	files   = ":files"
 	folders = ":folders"

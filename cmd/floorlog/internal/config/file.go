@@ -32,8 +32,8 @@ const (
 type File struct {
 	path     string
 	root     *value
-	room     int       // left of maxExpanded
-	settings []setting // once applied
+	room     int       // how much of maxExpanded is left
+	settings []setting // set by Apply
 }
 
 // kind is a value's type, as errors name it.
@@ -57,7 +57,7 @@ var kinds = map[string]kind{
 type value struct {
 	name  string // its key in its mapping
 	path  string // its keys from the top
-	line  int    // of its key, or in a list, its own
+	line  int    // where its key is, or for an item of a list, where the item is
 	kind  kind
 	text  string
 	parts []*value // of a list or a mapping
@@ -105,7 +105,7 @@ func parse(path string, data []byte) (*File, error) {
 	switch f.root.kind {
 	case mapping:
 		return f, nil
-	case nothing: // as a failed copy leaves; a node that went by it would start a new journal somewhere else
+	case nothing: // An empty file may be a failed copy. On the defaults, a node would start a new journal somewhere else.
 		return nil, f.fault(f.root, "holds no settings; if the defaults are meant, write {}")
 	}
 	return nil, f.fault(f.root, `must hold keys and values, such as "http: 127.0.0.1:8380"`)
@@ -148,7 +148,7 @@ func (f *File) fault(v *value, format string, args ...any) error {
 	return &Error{File: f.path, Line: v.line, Key: v.path, Message: fmt.Sprintf(format, args...)}
 }
 
-// decimal leaves out 010 and the like, which versions of YAML read differently.
+// decimal matches plain whole numbers. It leaves out 010 and the like, which versions of YAML read differently.
 var decimal = regexp.MustCompile(`^(0|-?[1-9][0-9]*)$`)
 
 func (f *File) expand(v *value, node *yaml.Node, depth int) error {

@@ -28,7 +28,7 @@ type Source struct {
 type setting struct {
 	Source
 	flag  *kong.Flag
-	value *value // nil unless the file's is the one in force
+	value *value // nil unless the value in force comes from the file
 }
 
 // notKeys are flags that say how to run the command, not the node.
@@ -65,7 +65,7 @@ func (f *File) Apply(command *kong.Context) error {
 	if faults != nil {
 		return errors.Join(faults...)
 	}
-	return f.Locate(command.Validate()) // of choices, and of flags that exclude each other
+	return f.Locate(command.Validate()) // this checks choices, and flags that exclude each other
 }
 
 func sourceOf(command *kong.Context, flag *kong.Flag) Source {
@@ -123,7 +123,7 @@ func (f *File) set(s *setting, v *value) error {
 	return nil
 }
 
-// kindFor returns the kind of value that a flag takes. One that parses its own text judges a bare number itself.
+// kindFor returns the kind of value that a flag takes. If the flag parses its own text, a bare number is passed on for it to judge.
 func kindFor(t reflect.Type, given kind) kind {
 	parses := t == reflect.TypeFor[time.Duration]() || reflect.PointerTo(t).Implements(reflect.TypeFor[encoding.TextUnmarshaler]())
 	switch zero := reflect.Zero(t); {
@@ -161,7 +161,7 @@ func isPath(flag *kong.Flag, text string) bool {
 
 var flagName = regexp.MustCompile(`--[a-z]+(-[a-z]+)*`)
 
-// Locate gives each of a node's complaints the line of the key that caused it, if the file did.
+// Locate adds the file's name, line and key to each of a node's errors that a setting in the file caused.
 func (f *File) Locate(err error) error {
 	var located []error
 	for _, e := range Split(err) {
@@ -177,8 +177,8 @@ func (f *File) Locate(err error) error {
 	return errors.Join(located...)
 }
 
-// blame finds the key whose flag or path a message names. If the message asks
-// for a flag that nobody gave, another of that flag's group made it necessary.
+// blame returns the file's setting whose flag or path a message names, or nil. If the message asks
+// for a flag that nobody gave, it blames a setting of the same group, which made that flag necessary.
 func (f *File) blame(message string) *setting {
 	var named []*setting
 	for _, name := range flagName.FindAllString(message, -1) {

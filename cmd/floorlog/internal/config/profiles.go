@@ -45,7 +45,7 @@ func (f *File) profile(v *value) (profile node.Profile, err error) {
 	return profile, err
 }
 
-// within gives an error about one of a mapping's keys that key's line, or the nearest that the file has.
+// within locates an error about a key below v: at that key's line, or if the file lacks the key, at its nearest parent's.
 func (f *File) within(v *value, err error) error {
 	invalid, keyed := errors.AsType[*events.InvalidError](err)
 	if !keyed {
@@ -71,7 +71,7 @@ func (f *File) appendJSON(data []byte, v *value) (_ []byte, err error) {
 	case whole, truth:
 		return append(data, strings.ToLower(v.text)...), nil
 	case fraction:
-		return append(data, "0.5"...), nil // no key takes one, and YAML has some that JSON cannot write
+		return append(data, "0.5"...), nil // any fraction will do, since no key takes one, and JSON cannot write YAML's .inf
 	case mapping:
 		brackets = "{}"
 	}

@@ -36,7 +36,7 @@ func (f *File) decode(data []byte) (string, error) {
 	if err != nil {
 		return "", &Error{File: f.path, Message: "is not text: " + err.Error()}
 	}
-	// A second mark comes of joining files, and Ctrl-Z of ending one in DOS.
+	// Joining two files leaves a second byte-order mark, and DOS ends a file with Ctrl-Z.
 	text := strings.NewReplacer("\r\n", "\n", "\r", "\n", "\n\ufeff", "\n").Replace(strings.TrimSuffix(string(data), "\x1a"))
 	line := 1
 	for _, r := range text {
@@ -52,7 +52,7 @@ func (f *File) decode(data []byte) (string, error) {
 	return text, nil
 }
 
-// pasted says why a value that a word processor or a web page has been at cannot be meant, or returns "".
+// pasted describes the damage that copying from a word processor or a web page has done to a value, or returns "".
 func pasted(text string) string {
 	first, _ := utf8.DecodeRuneInString(text)
 	if strings.ContainsRune("“”„‘’", first) {

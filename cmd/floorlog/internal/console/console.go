@@ -33,10 +33,10 @@ type Console struct {
 
 	Sound audio.Sound
 	Codec audio.Codec
-	Tape  io.WriterAt // for what is heard, unless nil
+	Tape  io.WriterAt // where to record what is heard; nil for nowhere
 
 	JSON bool
-	Stay bool // after the end of the input
+	Stay bool // keep running after the input ends
 
 	In, Out, Err *os.File
 }
@@ -46,13 +46,13 @@ type session struct {
 	*Console
 	display *display
 	status  radio.Status
-	down    bool    // the button, as far as notices tell
-	until   *waiter // that holds the script back
+	down    bool    // the button is down, and no notice has ended that request
+	until   *waiter // the wait line that holds the script back, if any
 
 	mute   func()      // stops the burst that is being played, if any
 	played chan error  // why that burst ended by itself
 	faults chan error  // from the recorder
-	warned chan string // likewise
+	warned chan string // warnings from other goroutines
 	jobs   sync.WaitGroup
 }
 
@@ -68,7 +68,7 @@ func (c *Console) Run(ctx context.Context) (err error) {
 			return err
 		}
 		read, restore = readKeys, sync.OnceValue(func() error { return term.Restore(int(c.In.Fd()), saved) })
-		defer restore() //nolint:errcheck // for a panic; the call below reports
+		defer restore() //nolint:errcheck // in case of a panic; the ordinary call is below
 	}
 	s.display = newDisplay(c, keys)
 	if c.Tape != nil {

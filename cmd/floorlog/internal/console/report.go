@@ -88,7 +88,7 @@ func escapeJSON(line []byte) string {
 	return text.String()
 }
 
-// describe puts a change in words that are safe to print. Above a status line, it names a talker only as news.
+// describe puts a change in words that are safe to print. If brief, a status line shows the talker, so it is named only when that is news.
 func describe(change *radio.Change, brief bool) string {
 	s := &change.Status
 	var parts []string

@@ -18,10 +18,10 @@ const maxLine = 4096 // bytes
 // command is a line of a script, or a key.
 type command struct {
 	verb      verb
-	condition string        // to wait for
-	length    time.Duration // or to wait
-	complaint string        // if there is no verb
-	failure   error         // that makes this a quit
+	condition string        // what a wait line waits for
+	length    time.Duration // or how long it waits
+	complaint string        // what is wrong with the input, if there is no verb
+	failure   error         // why the input could not be read; the verb is then quit
 }
 
 type verb string

@@ -56,7 +56,7 @@ func (s *session) endBurst(why error) {
 	}
 }
 
-// warn is for other goroutines. It reports whether the warning was taken.
+// warn passes a warning from another goroutine to the session's own, and reports whether there was room for it.
 func (s *session) warn(text string) bool {
 	select {
 	case s.warned <- text:
@@ -86,7 +86,7 @@ func (s *session) record() (err error) {
 				warned = s.warn(fmt.Sprintf("voice of RTP payload type %d is not G.711, and is not recorded", voice.PayloadType))
 			}
 		case <-tick.C:
-			if len(s.Radio.Voice()) == 0 { // what waits there may belong to this stretch of the file
+			if len(s.Radio.Voice()) == 0 { // otherwise a waiting packet may belong in the part that would be written
 				err = tape.Settle(time.Now())
 			}
 		}

@@ -18,7 +18,7 @@ type story struct {
 	played
 	wire    []sighting
 	records [][]byte
-	final   []standing // as each node tells it at the end
+	final   []finalState // as each node tells it at the end
 }
 
 // sighting is a datagram to or from one of the call's radios.
@@ -27,7 +27,7 @@ type sighting struct {
 	member *member
 }
 
-type standing struct {
+type finalState struct {
 	state events.State
 	head  events.Head
 }

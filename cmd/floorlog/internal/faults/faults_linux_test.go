@@ -182,7 +182,7 @@ func (s *site) gather(calls []*played) (stories []*story) {
 				if err != nil {
 					return err
 				}
-				told.final = append(told.final, standing{call.State, call.Head})
+				told.final = append(told.final, finalState{call.State, call.Head})
 			}
 			for data, err := range s.nodes[i%len(s.nodes)].Client.Records(ctx, c.config.ID) {
 				if told.records = append(told.records, data); err != nil {

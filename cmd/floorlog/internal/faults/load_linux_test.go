@@ -86,7 +86,7 @@ func startLoad(s *site, calls, voiced int) *load {
 		go l.read(listener.media, l.hearVoice)
 	}
 	for i := range calls {
-		// Neighbours wait through an outage together, and all their repeats are then answered at once.
+		// Neighbouring calls get different sockets: they wait through an outage together, and all their repeats are answered at once.
 		talker, listener := talkers[i%len(talkers)], listeners[i%len(listeners)]
 		l.mu.Lock()
 		l.calls = append(l.calls, &loadCall{talker: talker, listener: listener, ssrc: mcpt.SSRC(2*i + 2), voiced: i*voiced%calls < voiced})

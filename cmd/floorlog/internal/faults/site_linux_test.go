@@ -17,8 +17,8 @@ import (
 )
 
 const (
-	patience = time.Minute // for anything that must happen, on however busy a machine
-	glance   = 10 * time.Millisecond
+	patience   = time.Minute // for anything that must happen, on however busy a machine
+	checkEvery = 10 * time.Millisecond
 )
 
 // site is a cluster under test. Its methods fail the test.
@@ -156,7 +156,7 @@ func persist(ctx context.Context, nodes local.Cluster, first int, request func(c
 		if err == nil || ctx.Err() != nil || answered && refusal.Code != api.Unavailable {
 			return err
 		}
-		time.Sleep(2 * glance)
+		time.Sleep(2 * checkEvery)
 	}
 }
 

@@ -15,21 +15,21 @@ type clock struct {
 	mu      sync.Mutex
 	began   time.Time
 	origin  events.Time // the capture's time at began
-	horizon events.Time // what is being waited for or done
+	horizon events.Time // the time of the latest cue or packet that has been waited for
 }
 
 func (c *clock) scale(d events.Duration) events.Duration {
 	return events.Duration(float64(d) / c.speed)
 }
 
-// reset makes the present a time in the capture.
+// reset makes the present moment stand for a given time in the capture.
 func (c *clock) reset(to events.Time) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	c.began, c.origin, c.horizon = time.Now(), to, to
 }
 
-// now returns the capture's time, which does not pass what has yet to be done.
+// now returns the present as a time in the capture. It never runs ahead of the cue being waited for.
 func (c *clock) now() events.Time {
 	c.mu.Lock()
 	defer c.mu.Unlock()

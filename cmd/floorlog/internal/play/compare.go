@@ -16,7 +16,7 @@ const (
 	// tolerance is how far apart, on this machine's clock, the same answer may come.
 	tolerance = time.Second
 
-	// sameMoment is the closer likeness that is looked for first, since Idle and Taken recur.
+	// sameMoment is a tighter tolerance that is tried first, since the same Idle or Taken may recur within the wider one.
 	sameMoment = 100 * time.Millisecond
 
 	// maxSkip is how many answers may differ in a row before the two sides are found to agree again.
@@ -32,7 +32,7 @@ type Difference struct {
 	Played      string        `json:"played"`          // empty if the node sent nothing
 }
 
-// answer is what a message means to a radio, less what any two servers differ in.
+// answer is what a message means to a radio. It leaves out the fields in which two lawful servers may differ.
 type answer struct {
 	gist  string
 	frame capture.Frame
@@ -42,10 +42,10 @@ type answer struct {
 // transcript is what one radio was told, without the repeats, whose number and pace are local policy.
 type transcript struct {
 	answers []answer
-	state   string // the last word on how the radio stands
+	state   string // the latest answer that set the radio's state, so that a repeat of it can be left out
 }
 
-// add takes a message. The talker that it is about, if given, replaces the one that it names.
+// add notes a message, unless it is a repeat. If talker is not empty, it replaces the user that the message names.
 func (t *transcript) add(m *mcpt.Message, talker mcpt.URI, frame capture.Frame, at events.Time) {
 	gist := m.Type.String()
 	switch m.Type {

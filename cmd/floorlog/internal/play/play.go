@@ -167,7 +167,7 @@ func (p *player) at(t events.Time, do func(context.Context) error) {
 	p.cues = append(p.cues, cue{t, do})
 }
 
-// pausing is for what takes longer here than it did in the capture. The clock
+// pausing adds a cue that may take longer here than it did in the capture. The clock
 // stands still meanwhile, so that the gaps after it are kept.
 func (p *player) pausing(t events.Time, do func(context.Context) error) {
 	p.at(t, func(ctx context.Context) error {

@@ -149,7 +149,7 @@ func (r *radio) sendVoice(packet []byte, missing int) error {
 func (r *radio) awaitAnswer(ctx context.Context) error {
 	select {
 	case <-r.arrived:
-	case <-time.After(min(answerWait, time.Duration(r.stage.Settings.Timers.T1/8))): // the node's timers do not stop
+	case <-time.After(min(answerWait, time.Duration(r.stage.Settings.Timers.T1/8))): // short beside T1, which keeps running on the node
 	case <-ctx.Done():
 	}
 	return ctx.Err()

@@ -76,12 +76,12 @@ func (s *stage) configure() {
 		s.note("at this speed some timers would be under %v, so they run that long", events.MinTimer)
 	}
 	if c.Validate() != nil {
-		c.Group = "" // the only text that came from the capture
+		c.Group = "" // the group is the only text from the capture, so it is what made the settings invalid
 	}
 }
 
 func (s *stage) create(ctx context.Context) error {
-	s.open = true // even if the answer is lost
+	s.open = true // set first, so that the call is ended even if the node's answer is lost
 	created, err := s.client.Create(ctx, s.Settings)
 	if err != nil {
 		return fmt.Errorf("creating call %s: %w", s.ID, err)

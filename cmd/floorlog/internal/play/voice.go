@@ -15,7 +15,7 @@ import (
 	"github.com/floorlog/floorlog/replay/capture"
 )
 
-// stream names RTP in the capture.
+// stream identifies an RTP stream in the capture.
 type stream struct {
 	source, destination netip.AddrPort
 	ssrc                mcpt.SSRC
@@ -42,7 +42,7 @@ func (p *player) speaker(packet *capture.Packet) *radio {
 	return spurts[i].radio
 }
 
-// cueVoice says whose the capture's RTP is, and makes up what it lacks.
+// cueVoice notes which radio sends each part of the capture's RTP, and adds filler packets where a burst has none.
 func (s *stage) cueVoice() {
 	spoken := map[events.ParticipantID][]audit.Spurt{}
 	for _, v := range s.captured.Timeline.Voice {

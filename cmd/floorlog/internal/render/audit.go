@@ -14,7 +14,7 @@ import (
 	"github.com/floorlog/floorlog/replay/audit"
 )
 
-// maxBurstsShown keeps a long call's findings in sight. JSON has every burst.
+// maxBurstsShown bounds a call's table of bursts, so that its findings are not lost below it. JSON has every burst.
 const maxBurstsShown = 200
 
 // Audit prints what an audit found, call by call, and then its totals.

@@ -24,7 +24,7 @@ func (s sheet) row(cells ...string) {
 	for i, text := range cells {
 		cells[i] = inert(text)
 	}
-	_ = s.out.Write(cells) // flush reports it
+	_ = s.out.Write(cells) // flush reports any error
 }
 
 func (s sheet) flush() error {
@@ -36,8 +36,8 @@ func (s sheet) flush() error {
 const formulaStarts = "=+-@＝＋－＠"
 
 // inert puts an apostrophe wherever a spreadsheet could see a formula begin: at
-// the start, and after a semicolon, at which some locales split a line. One
-// that is there already gets another, so that taking one off restores the text.
+// the start, and after a semicolon, at which some locales split a line. An
+// apostrophe that is there already gets another, so that taking one off restores the text.
 func inert(text string) string {
 	parts := strings.Split(Line(text), ";")
 	for i, part := range parts {

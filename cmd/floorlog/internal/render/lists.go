@@ -71,7 +71,7 @@ func causeText(cause mcpt.Cause, in mcpt.Type) string {
 	return cause.Text(in)
 }
 
-// remarks adds to a word those that are not empty, in brackets.
+// remarks returns a word, followed in brackets by the notes that are not empty.
 func remarks(word string, notes ...string) string {
 	var kept []string
 	for _, note := range notes {

@@ -64,7 +64,7 @@ func (d *diary) clock(w io.Writer, t events.Time) string {
 
 var typedTime = regexp.MustCompile(`^(\d{4}-\d\d-\d\d)?(?:(?:^|[T ])(\d\d?:\d\d)(:\d\d)?(\.\d{1,9})? ?(Z|[+-]\d\d:\d\d)?)?$`)
 
-// Parse reads a typed time, and returns all that it names: 14:02 is a whole
+// Parse reads a typed time, and returns the whole period that it names: 14:02 is a whole
 // minute. With no date, it is on the day that holds the given instant.
 func (z Zone) Parse(text string, day events.Time) (activity.Period, error) {
 	parts := typedTime.FindStringSubmatch(strings.ToUpper(strings.TrimSpace(text)))
@@ -106,7 +106,8 @@ func unit(seconds, fraction string) time.Duration {
 	return unit
 }
 
-// instants returns, in order, each at which the zone's clocks read as wall does in UTC.
+// instants returns, in order, every instant at which the zone's clocks show wall, whose own zone is ignored.
+// There is none in a gap where the clocks went forward, and two where they went back.
 func (z Zone) instants(wall time.Time) (found []time.Time) {
 	for _, days := range []int{-1, 0, 1} {
 		_, offset := wall.AddDate(0, 0, days).In(z.place()).Zone()

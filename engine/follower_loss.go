@@ -9,16 +9,16 @@ import (
 	"github.com/floorlog/floorlog/events/journal"
 )
 
-// auditEvery is how long a loss can go unreported on a node that nobody asks anything.
-const auditEvery = 30 * time.Second
+// checkLossEvery is how long a loss can go unreported on a node that nobody asks anything.
+const checkLossEvery = 30 * time.Second
 
 const remedy = "restore a backup, or delete the snapshots to accept the loss; floorlog verify names the calls"
 
-// audit is a follower's check that the log holds all that it should.
-type audit struct {
-	holes    uint64 // passed so far
-	passed   bool   // the journal has once been found to hold all that the snapshots saw
-	reported uint64 // lost entries
+// lossCheck is what a follower keeps in order to notice entries that the log has lost.
+type lossCheck struct {
+	holes    uint64 // gaps in the log's sequence that the follower has crossed
+	wasWhole bool   // an earlier check found the journal to hold all that the snapshots saw
+	reported uint64 // the count of lost entries that was last logged
 }
 
 // Census is how a log stood when a follower had caught up with it.
@@ -38,11 +38,11 @@ func (f *Follower) Sync(ctx context.Context) error {
 	return err
 }
 
-// Census is Sync, with what it found.
+// Census does what Sync does, and returns the log's extent too.
 func (f *Follower) Census(ctx context.Context) (Census, error) {
 	for {
 		f.mu.Lock()
-		holes := f.audit.holes
+		holes := f.loss.holes
 		f.mu.Unlock()
 		extent, err := f.Log.Extent(ctx)
 		if err == nil {
@@ -51,41 +51,43 @@ func (f *Follower) Census(ctx context.Context) (Census, error) {
 		if err != nil {
 			return Census{}, err
 		}
-		// A hole passed meanwhile may belong to a tombstone that is still to come.
+		// If the follower crossed a gap meanwhile, a tombstone further on may yet account for it, so look again.
 		if census, settled, err := f.settle(extent, holes); settled {
 			return census, err
 		}
 	}
 }
 
+// settle compares the entries that the log holds with those that the follower has counted.
+// It settles nothing if the follower has crossed a gap since holes was read.
 func (f *Follower) settle(extent journal.Extent, holes uint64) (census Census, settled bool, err error) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	if f.audit.holes != holes {
+	if f.loss.holes != holes {
 		return census, false, nil
 	}
-	// The follower may be a little ahead of the extent, so this is the least that it can have kept up to there.
+	// The follower may have read past the extent. Leaving those entries out gives the fewest that the log should hold.
 	ledger, ahead := &f.position.Ledger, uint64(f.position.Seq-extent.Last)
 	kept := ledger.Kept - min(ledger.Kept, ahead)
 	vanished := kept - min(kept, extent.Entries)
-	if vanished > 0 && !f.audit.passed {
+	if vanished > 0 && !f.loss.wasWhole {
 		return census, true, fmt.Errorf("%w: the journal has lost %d of the entries that the snapshots saw; %s", events.ErrDamaged, vanished, remedy)
 	}
-	f.audit.passed = true
-	if lost := vanished + ledger.Lost(f.position.Seq); lost > f.audit.reported {
-		f.audit.reported = lost
+	f.loss.wasWhole = true
+	if lost := vanished + ledger.Lost(f.position.Seq); lost > f.loss.reported {
+		f.loss.reported = lost
 		f.Logger.Error("the journal is damaged: it has lost entries, and floorlog verify names the calls", "lost", lost)
 	}
 	return Census{Extent: extent, Unpurged: extent.Entries > kept && ledger.Removed > 0}, true, nil
 }
 
-func (f *Follower) keepAuditing(ctx context.Context) error {
+func (f *Follower) keepCheckingLoss(ctx context.Context) error {
 	for {
 		select {
 		case <-ctx.Done():
 			return nil
-		case <-time.After(auditEvery):
-			_ = f.Sync(ctx) // following fails for the same reasons, and says so
+		case <-time.After(checkLossEvery):
+			_ = f.Sync(ctx) // whatever makes this fail makes following fail too, which reports it
 		}
 	}
 }

@@ -8,42 +8,42 @@ import (
 // maxIdle bounds the goroutines that wait for a writer to run.
 const maxIdle = 256
 
-// crew runs writers, on goroutines that it keeps. A new one would have to grow
+// workerPool runs writers on goroutines that it reuses. A new goroutine would have to grow
 // its stack several times over on the way from a Request to its record.
-type crew struct {
+type workerPool struct {
 	work chan *writer // unbuffered, so that only an idle goroutine takes from it
 	over <-chan struct{}
 	idle atomic.Int32
 	busy sync.WaitGroup
 }
 
-func (c *crew) run(w *writer) {
-	c.busy.Add(1)
+func (p *workerPool) run(w *writer) {
+	p.busy.Add(1)
 	select {
-	case c.work <- w:
+	case p.work <- w:
 	default:
-		go c.serve(w)
+		go p.serve(w)
 	}
 }
 
-func (c *crew) serve(w *writer) {
+func (p *workerPool) serve(w *writer) {
 	for w != nil {
 		w.run()
-		c.busy.Done()
-		w = c.next()
+		p.busy.Done()
+		w = p.next()
 	}
 }
 
 // next waits for another writer, or returns nil if this goroutine is not needed.
-func (c *crew) next() *writer {
-	defer c.idle.Add(-1)
-	if c.idle.Add(1) > maxIdle {
+func (p *workerPool) next() *writer {
+	defer p.idle.Add(-1)
+	if p.idle.Add(1) > maxIdle {
 		return nil
 	}
 	select {
-	case w := <-c.work:
+	case w := <-p.work:
 		return w
-	case <-c.over:
+	case <-p.over:
 		return nil
 	}
 }
