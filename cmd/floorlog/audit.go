@@ -2,7 +2,6 @@ package main
 
 import (
 	"context"
-	"encoding/json"
 	"fmt"
 	"io"
 	"net/netip"
@@ -107,13 +106,5 @@ func (c *auditCommand) Run(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	if c.JSON {
-		err = json.NewEncoder(os.Stdout).Encode(result)
-	} else {
-		err = render.Audit(os.Stdout, result)
-	}
-	if err == nil && result.Violated() {
-		return errFinding
-	}
-	return err
+	return printResult(c.JSON, result, !result.Violated(), func() error { return render.Audit(os.Stdout, result) })
 }

@@ -56,7 +56,7 @@ func (c *backupCommand) Run(ctx context.Context) error {
 	}
 	for _, stream := range manifest.Streams {
 		if stream.Lost > 0 {
-			fmt.Fprintf(os.Stderr, "floorlog: the journal is damaged: %s lacks %s, and so does the backup\n", stream.Name, count(stream.Lost, "message"))
+			fmt.Fprintf(os.Stderr, "floorlog: the journal is damaged: %s lacks %s, and so does the backup\n", stream.Name, render.Count(stream.Lost, "message"))
 			err = cmp.Or(err, errFinding)
 		}
 	}
@@ -93,5 +93,5 @@ func describeBackup(manifest journal.Manifest) string {
 	for _, stream := range manifest.Streams {
 		entries += stream.Entries
 	}
-	return fmt.Sprintf("%s in %s, as of %s", count(entries, "message"), count(uint64(len(manifest.Streams)), "stream"), manifest.Taken.Format(time.RFC3339))
+	return fmt.Sprintf("%s in %s, as of %s", render.Count(entries, "message"), render.Count(len(manifest.Streams), "stream"), manifest.Taken.Format(time.RFC3339))
 }

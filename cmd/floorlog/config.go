@@ -2,7 +2,6 @@ package main
 
 import (
 	"cmp"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"maps"
@@ -49,15 +48,7 @@ func (c *checkCommand) Run(command *kong.Context) error {
 	if result.Valid {
 		result.Settings, result.Profiles = file.Sources(), append(result.Profiles, slices.Sorted(maps.Keys(settings.Profiles))...)
 	}
-	if c.JSON {
-		err = json.NewEncoder(os.Stdout).Encode(result)
-	} else {
-		err = result.print()
-	}
-	if err == nil && !result.Valid {
-		return errFinding
-	}
-	return err
+	return printResult(c.JSON, result, result.Valid, result.print)
 }
 
 func (c *checked) print() error {

@@ -33,10 +33,8 @@ type exported struct {
 }
 
 func (c *exportCommand) Run(ctx context.Context) error {
-	if input, err := os.Stat(c.Bundle); err == nil {
-		if output, err := os.Stat(c.Out); err == nil && os.SameFile(input, output) {
-			return errors.New("--out would replace the bundle that is being read")
-		}
+	if sameFile(c.Bundle, c.Out) {
+		return errors.New("--out would replace the bundle that is being read")
 	}
 	return c.read(ctx, func(s *source) error {
 		if err := s.ofNode("--format pcapng"); err != nil && c.Format == "pcapng" {

@@ -5,6 +5,7 @@ package main
 import (
 	"context"
 	"crypto/x509"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"os"
@@ -51,6 +52,19 @@ type commands struct {
 	Version    versionCommand    `cmd:"" help:"Print the version of this program, of its log format and of its rules."`
 	Completion completionCommand `cmd:"" help:"Print the script that completes floorlog's commands in a shell."`
 	Complete   completeCommand   `cmd:"" hidden:"" name:"__complete"`
+}
+
+// printResult prints a command's result, as JSON or else by forPeople. Unless sound, the command ends with a finding.
+func printResult(asJSON bool, result any, sound bool, forPeople func() error) (err error) {
+	if asJSON {
+		err = json.NewEncoder(os.Stdout).Encode(result)
+	} else {
+		err = forPeople()
+	}
+	if err == nil && !sound {
+		return errFinding
+	}
+	return err
 }
 
 func main() { os.Exit(run()) }

@@ -2,7 +2,6 @@ package main
 
 import (
 	"context"
-	"encoding/json"
 	"fmt"
 	"io"
 	"os"
@@ -55,13 +54,5 @@ func (c *playCommand) Run(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	if c.JSON {
-		err = json.NewEncoder(os.Stdout).Encode(report)
-	} else {
-		err = render.Played(os.Stdout, report)
-	}
-	if err == nil && !report.Identical {
-		return errFinding
-	}
-	return err
+	return printResult(c.JSON, report, report.Identical, func() error { return render.Played(os.Stdout, report) })
 }

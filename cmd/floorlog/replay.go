@@ -2,7 +2,6 @@ package main
 
 import (
 	"context"
-	"encoding/json"
 	"fmt"
 	"os"
 
@@ -39,18 +38,10 @@ func (c *replayCommand) verify(s *source) error {
 		}
 	}
 	result, err := replay.VerifyFiled(s.records, s.head, filed)
-	switch {
-	case err != nil:
+	if err != nil {
 		return err
-	case c.JSON:
-		err = json.NewEncoder(os.Stdout).Encode(result)
-	default:
-		err = c.Zone.Verdict(os.Stdout, &result)
 	}
-	if err == nil && !result.Identical && !result.RulesDiffer {
-		return errFinding
-	}
-	return err
+	return printResult(c.JSON, result, result.Identical, func() error { return c.Zone.Verdict(os.Stdout, &result) })
 }
 
 func (c *replayCommand) whatIf(s *source, changes *whatif.Changes) error {
@@ -58,16 +49,8 @@ func (c *replayCommand) whatIf(s *source, changes *whatif.Changes) error {
 		return err
 	}
 	result, err := whatif.Run(s.entries(), changes)
-	switch {
-	case err != nil:
+	if err != nil {
 		return err
-	case c.JSON:
-		err = json.NewEncoder(os.Stdout).Encode(result)
-	default:
-		err = c.Zone.WhatIf(os.Stdout, &result)
 	}
-	if err == nil && !result.SameOutcome {
-		return errFinding
-	}
-	return err
+	return printResult(c.JSON, result, result.SameOutcome, func() error { return c.Zone.WhatIf(os.Stdout, &result) })
 }

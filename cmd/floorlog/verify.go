@@ -3,7 +3,6 @@ package main
 import (
 	"bufio"
 	"context"
-	"encoding/json"
 	"fmt"
 	"io"
 	"os"
@@ -22,18 +21,10 @@ type verifyCommand struct {
 
 func (c *verifyCommand) Run(ctx context.Context) error {
 	verdict, err := c.verify(ctx)
-	switch {
-	case err != nil:
+	if err != nil {
 		return err
-	case c.JSON:
-		err = json.NewEncoder(os.Stdout).Encode(verdict)
-	default:
-		err = printVerification(os.Stdout, &verdict)
 	}
-	if err == nil && !verdict.Whole {
-		return errFinding
-	}
-	return err
+	return printResult(c.JSON, verdict, verdict.Whole, func() error { return printVerification(os.Stdout, &verdict) })
 }
 
 func (c *verifyCommand) verify(ctx context.Context) (api.Verification, error) {
@@ -72,27 +63,20 @@ func printVerification(w io.Writer, verdict *api.Verification) error {
 		}
 		fmt.Fprintln(out, render.Line(finding.Text))
 	}
-	read := fmt.Sprintf("%s in %s", count(verdict.Records, "record"), count(verdict.Calls, "call"))
+	read := fmt.Sprintf("%s in %s", render.Count(verdict.Records, "record"), render.Count(verdict.Calls, "call"))
 	if verdict.Whole {
 		fmt.Fprintf(out, "Whole: %s.\n", read)
 	} else {
-		fmt.Fprintf(out, "Damaged: %s, after reading %s.\n", count(uint64(len(verdict.Findings))+verdict.Omitted, "finding"), read)
+		fmt.Fprintf(out, "Damaged: %s, after reading %s.\n", render.Count(uint64(len(verdict.Findings))+verdict.Omitted, "finding"), read)
 	}
 	if verdict.Omitted > 0 {
 		fmt.Fprintf(out, "Only the first %d are listed.\n", len(verdict.Findings))
 	}
 	if verdict.Removed > 0 {
-		fmt.Fprintf(out, "Retention has removed %s.\n", count(verdict.Removed, "call"))
+		fmt.Fprintf(out, "Retention has removed %s.\n", render.Count(verdict.Removed, "call"))
 	}
 	if verdict.OtherRules > 0 {
-		fmt.Fprintf(out, "Today's rules would decide %s otherwise: the rules differ, the log is not damaged.\n", count(verdict.OtherRules, "call"))
+		fmt.Fprintf(out, "Today's rules would decide %s otherwise: the rules differ, the log is not damaged.\n", render.Count(verdict.OtherRules, "call"))
 	}
 	return out.Flush()
-}
-
-func count(n uint64, noun string) string {
-	if n != 1 {
-		noun += "s"
-	}
-	return fmt.Sprint(n, " ", noun)
 }

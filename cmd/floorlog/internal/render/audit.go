@@ -24,7 +24,7 @@ func Audit(out io.Writer, result *audit.Result) error {
 	for i := range result.Calls {
 		c := &result.Calls[i]
 		findings, doubts = findings+len(c.Findings), doubts+len(c.Doubts)
-		fmt.Fprintf(w, "Call %d: %s, %s, from %s for %v\n", i+1, callName(c), counted(len(c.Participants), "participant"),
+		fmt.Fprintf(w, "Call %d: %s, %s, from %s for %v\n", i+1, callName(c), Count(len(c.Participants), "participant"),
 			c.Start.UTC().Format(time.RFC3339), brief(c.End.Sub(c.Start)))
 		printAssumed(w, c.Assumed)
 		if c.OffNetwork != nil {
@@ -48,7 +48,7 @@ func Audit(out io.Writer, result *audit.Result) error {
 		}
 		fmt.Fprintf(w, "%s; p95 is %s the %v of TS 22.179 6.15.3.2.\n", accessTimes(access), verdict, access.Target)
 	}
-	fmt.Fprintf(w, "%s, %s, %s.\n", counted(len(result.Calls), "call"), counted(findings, "violation"), counted(doubts, "doubt"))
+	fmt.Fprintf(w, "%s, %s, %s.\n", Count(len(result.Calls), "call"), Count(findings, "violation"), Count(doubts, "doubt"))
 	return w.Flush()
 }
 
@@ -57,13 +57,6 @@ func groupName(group string) string {
 		return "group not named"
 	}
 	return events.Quote(group)
-}
-
-func counted(n int, noun string) string {
-	if n != 1 {
-		noun += "s"
-	}
-	return fmt.Sprintf("%d %s", n, noun)
 }
 
 func brief(d events.Duration) time.Duration {
@@ -100,22 +93,17 @@ func printBursts(w io.Writer, c *audit.Call) {
 		fmt.Fprintln(w, "\n  No grant is in the capture.")
 		return
 	}
-	rows := table(w)
-	fmt.Fprintln(rows, "\n  FRAME\tTIME\tTALKER\tLENGTH\tENDED BY")
-	for _, b := range c.Bursts[:min(len(c.Bursts), maxBurstsShown)] {
-		length, talker := "-", cell(c.Participant(b.Participant).Name)
+	printRows(w, "TALKER\tLENGTH\tENDED BY", c.Bursts, func(b *audit.Burst) string {
+		length := "-"
 		if b.Ending != "" {
 			length = brief(b.End.Sub(b.Start)).String()
 		}
+		talker := cell(c.Participant(b.Participant).Name)
 		if b.Overriding {
 			talker += " (overriding)"
 		}
-		fmt.Fprintf(rows, "  %d\t%s\t%s\t%s\t%s\n", b.Frame, timeOfDay(b.Start), talker, length, cmp.Or(b.Ending, "-"))
-	}
-	_ = rows.Flush() // the writer under it keeps the error
-	if more := len(c.Bursts) - maxBurstsShown; more > 0 {
-		fmt.Fprintf(w, "  and %d more, which --json lists\n", more)
-	}
+		return fmt.Sprintf("%d\t%s\t%s\t%s\t%s", b.Frame, timeOfDay(b.Start), talker, length, cmp.Or(b.Ending, "-"))
+	})
 }
 
 func printFindings(w io.Writer, heading string, findings []audit.Finding) {
@@ -126,14 +114,14 @@ func printFindings(w io.Writer, heading string, findings []audit.Finding) {
 		f := &findings[i]
 		fmt.Fprintf(w, "    frame %d, %s, %s (%s)", f.Frame, timeOfDay(f.At), f.Rule, f.Clause)
 		if f.Repeats > 0 {
-			fmt.Fprintf(w, ", and %s", counted(f.Repeats, "more time"))
+			fmt.Fprintf(w, ", and %s", Count(f.Repeats, "more time"))
 		}
 		fmt.Fprintf(w, "\n      %s\n", Line(f.Text))
 	}
 }
 
 func accessTimes(a *audit.Access) string {
-	return fmt.Sprintf("Access time over %s: p50 %v, p95 %v, p99 %v", counted(a.Requests, "request"), brief(a.P50), brief(a.P95), brief(a.P99))
+	return fmt.Sprintf("Access time over %s: p50 %v, p95 %v, p99 %v", Count(a.Requests, "request"), brief(a.P50), brief(a.P95), brief(a.P99))
 }
 
 func frameCounts(f *audit.Frames) string {

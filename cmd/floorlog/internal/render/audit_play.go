@@ -19,7 +19,7 @@ func Playing(audited *audit.Result, speed float64) string {
 		end = max(end, audited.Calls[i].End)
 	}
 	length := time.Duration(float64(end.Sub(start)) / max(1, speed))
-	return fmt.Sprintf("Playing %s, for about %v.", counted(len(audited.Calls), "call"), max(time.Second, length.Round(time.Second)))
+	return fmt.Sprintf("Playing %s, for about %v.", Count(len(audited.Calls), "call"), max(time.Second, length.Round(time.Second)))
 }
 
 // Played prints where a node's answers differed from a capture's.
@@ -31,7 +31,7 @@ func Played(out io.Writer, report *play.Report) error {
 		fmt.Fprintf(w, "Call %d: %s\n", i+1, groupName(c.Group))
 		if c.ID != "" {
 			fmt.Fprintf(w, "  Played as %s: sent %s and %s; %s the same, %d not.\n", c.ID,
-				counted(c.Floor, "floor datagram"), counted(c.Voice, "RTP packet"), counted(c.Matched, "answer"), c.Differing)
+				Count(c.Floor, "floor datagram"), Count(c.Voice, "RTP packet"), Count(c.Matched, "answer"), c.Differing)
 		}
 		for _, note := range c.Notes {
 			fmt.Fprintf(w, "  Note: %s.\n", note)
@@ -57,7 +57,7 @@ func Played(out io.Writer, report *play.Report) error {
 	if report.Identical {
 		fmt.Fprintln(w, "The node answered as the captured server did.")
 	} else {
-		fmt.Fprintf(w, "%s between the node and the captured server.\n", counted(differing, "difference"))
+		fmt.Fprintf(w, "%s between the node and the captured server.\n", Count(differing, "difference"))
 	}
 	return w.Flush()
 }

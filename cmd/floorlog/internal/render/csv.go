@@ -68,10 +68,3 @@ func seconds(from, to events.Time) string {
 	}
 	return strconv.FormatFloat(float64(to.Sub(from))/1e9, 'f', 6, 64)
 }
-
-func plural(n uint64, noun string) string {
-	if n == 1 {
-		return "1 " + noun
-	}
-	return number(n) + " " + noun + "s"
-}

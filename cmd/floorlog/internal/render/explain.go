@@ -79,7 +79,7 @@ func (z Zone) WhatIf(w io.Writer, result *whatif.Result) error {
 	out := bufio.NewWriter(w)
 	if result.SameOutcome {
 		fmt.Fprintf(out, "Same outcome through all %s: the same talkers, queue, denials and revokes at the same times.\n",
-			plural(uint64(result.Records), "record"))
+			Count(result.Records, "record"))
 	} else {
 		z.difference(out, "The outcome first differs", result.Outcome)
 	}

@@ -121,7 +121,7 @@ func (z Zone) Requests(w io.Writer, requests []activity.Request) error {
 	return tabulate(w, requests, "No requests.", "REQUEST\tRECORD\tAT\tBY\tUSER\tASKED\tQUEUED\tWAIT\tOUTCOME\tCLAUSE", func(r *activity.Request) []string {
 		return []string{
 			number(r.Number), number(r.Record), z.Time(r.At), cell(r.String()), cell(r.User),
-			remarks(cmp.Or(when(r.Implicit, "implicit"), "priority "+number(r.Priority)), when(r.Repeats > 0, plural(uint64(r.Repeats), "repeat"))),
+			remarks(cmp.Or(when(r.Implicit, "implicit"), "priority "+number(r.Priority)), when(r.Repeats > 0, Count(r.Repeats, "repeat"))),
 			cell(numberIf(r.Position)), lasted(r.At, r.Settled), remarks(cell(r.Outcome), causeText(r.Cause, mcpt.Deny)), cell(r.Clause),
 		}
 	})

@@ -28,6 +28,14 @@ func Line(text string) string {
 	return line.String()
 }
 
+// Count returns a number with its noun, such as "1 call" or "2 calls".
+func Count[T ~int | ~uint32 | ~uint64](n T, noun string) string {
+	if n != 1 {
+		noun += "s"
+	}
+	return fmt.Sprintf("%d %s", n, noun)
+}
+
 func table(w io.Writer) *tabwriter.Writer { return tabwriter.NewWriter(w, 0, 0, 2, ' ', 0) }
 
 // cell returns a list of words for a table, or a dash for none.

@@ -121,7 +121,7 @@ func (z Zone) Verdict(w io.Writer, result *replay.Result) error {
 		side(out, "Replayed:", d.Replayed, d.Logged)
 	}
 	if result.Damage != "" {
-		fmt.Fprintf(out, "After %s, %s.\n", plural(uint64(result.Records), "good record"), Line(result.Damage))
+		fmt.Fprintf(out, "After %s, %s.\n", Count(result.Records, "good record"), Line(result.Damage))
 	}
 	return out.Flush()
 }
