@@ -11,6 +11,7 @@ import (
 
 	"github.com/floorlog/floorlog/events"
 	"github.com/floorlog/floorlog/events/mcpt"
+	"github.com/floorlog/floorlog/events/testkit"
 	"github.com/floorlog/floorlog/projections/activity"
 	"github.com/floorlog/floorlog/replay"
 	"github.com/floorlog/floorlog/replay/internal/scene"
@@ -116,6 +117,9 @@ func TestActivityAgreesWithTheFloor(t *testing.T) {
 	for seed := range uint64(60) {
 		c := scene.Random(seed)
 		bursts, requests := derive(t, c, everything)
+		if len(bursts) == 0 || len(requests) == 0 {
+			t.Fatalf("seed %d: %d bursts and %d requests are too few to show anything", seed, len(bursts), len(requests))
+		}
 		asked := 0
 		for move := range replay.Moves(c.Entries()) {
 			message, _ := move.Received()
@@ -189,9 +193,7 @@ func FuzzCursor(f *testing.F) {
 		}
 		if entries, err := (&replay.Selection{Cursor: cursor}).Of(c.Entries()); err == nil {
 			for _, err := range entries {
-				if err != nil {
-					t.Fatal(err)
-				}
+				testkit.Must(t, err)
 			}
 		}
 	})

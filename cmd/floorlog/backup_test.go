@@ -45,11 +45,11 @@ func TestBackupRestoreRetentionAndVerify(t *testing.T) {
 	testkit.Must(t, n.Start())
 	testkit.Must(t, n.Ready(patient(t)))
 	var gone *api.Error
-	for ctx := patient(t); gone == nil || gone.Code != api.Removed; time.Sleep(10 * time.Millisecond) {
-		testkit.Must(t, ctx.Err())
-		_, err := c.Call(ctx, c.id)
+	testkit.Eventually(t, "the call to be removed", func() bool {
+		_, err := c.Call(patient(t), c.id)
 		gone, _ = errors.AsType[*api.Error](err)
-	}
+		return gone != nil && gone.Code == api.Removed
+	})
 	kept := gone.Message[len(gone.Message)-len(events.Hash{}.String()):]
 	contains(t, floorlog(t, 0, "replay", "--bundle", bundle, "--head", kept), "Identical")
 	n.Kill()

@@ -11,6 +11,8 @@ import (
 	"time"
 
 	"github.com/chromedp/chromedp"
+
+	"github.com/floorlog/floorlog/events/testkit"
 )
 
 // browser is one tab of a headless Chromium. Any exception or breach of a page's policy fails the test.
@@ -56,9 +58,7 @@ func (b browser) in(tb testing.TB) browser { return browser{tb, b.ctx} }
 
 func (b browser) do(steps ...chromedp.Action[chromedp.Void]) {
 	b.Helper()
-	if err := chromedp.Do(b.ctx, steps...); err != nil {
-		b.Fatal(err)
-	}
+	testkit.Must(b, chromedp.Do(b.ctx, steps...))
 }
 
 func (b browser) open(url string) {
@@ -81,9 +81,7 @@ func (b browser) types(selector, keys string) {
 func (b browser) eval(expression string) string {
 	b.Helper()
 	text, err := chromedp.Run(b.ctx, chromedp.Evaluate[string]("(async () => String(await ("+expression+")))()", chromedp.EvalAwaitPromise))
-	if err != nil {
-		b.Fatal(err)
-	}
+	testkit.Must(b, err)
 	return text
 }
 

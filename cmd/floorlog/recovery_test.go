@@ -104,6 +104,9 @@ func TestKillNineAtAnyMoment(t *testing.T) {
 				}
 			}
 		}
+		if len(ch.received) == 0 {
+			t.Fatalf("in %s a radio received nothing", ch.call.id)
+		}
 		for _, packet := range ch.received {
 			if !logged[packet] {
 				t.Fatalf("in %s a radio received %v, which is not in the log", ch.call.id, events.Packet(packet))

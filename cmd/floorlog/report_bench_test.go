@@ -15,6 +15,7 @@ import (
 	"github.com/floorlog/floorlog/engine/fold"
 	"github.com/floorlog/floorlog/events"
 	"github.com/floorlog/floorlog/events/mcpt"
+	"github.com/floorlog/floorlog/events/testkit"
 	"github.com/floorlog/floorlog/replay/report"
 )
 
@@ -27,9 +28,7 @@ func busyCall(b *testing.B, radios, length int) (records [][]byte) {
 	do := func(event events.Event) {
 		event.At = events.At(time.Date(2026, 3, 1, 14, 0, len(records), 0, time.UTC))
 		next, decisions, err := fold.Decide(state, event)
-		if err != nil {
-			b.Fatal(err)
-		}
+		testkit.Must(b, err)
 		var data []byte
 		if data, head, err = head.Seal(fold.Rules, 1, []events.Step{{Event: event, Decisions: decisions}}); err != nil {
 			b.Fatal(err)

@@ -18,6 +18,7 @@ import (
 	"github.com/floorlog/floorlog/cmd/floorlog/internal/local"
 	"github.com/floorlog/floorlog/events"
 	"github.com/floorlog/floorlog/events/mcpt"
+	"github.com/floorlog/floorlog/events/testkit"
 	"github.com/floorlog/floorlog/gateway/api"
 )
 
@@ -27,24 +28,19 @@ import (
 func BenchmarkRestart(b *testing.B) {
 	for _, size := range []struct{ live, ended int }{{1000, 0}, {1000, 500}, {1000, 5000}, {10_000, 0}} {
 		b.Run(fmt.Sprintf("%d live, %d ended", size.live, size.ended), func(b *testing.B) {
-			check := func(err error) {
-				if b.Helper(); err != nil {
-					b.Fatal(err)
-				}
-			}
 			n, err := local.NewNode(binary, b.TempDir(), "node", "--floor=127.0.0.1:0", "--media=127.0.0.1:0")
-			check(err)
+			testkit.Must(b, err)
 			defer n.Kill()
 			restart := func(signal syscall.Signal) float64 {
-				check(n.Signal(signal))
+				testkit.Must(b, n.Signal(signal))
 				_ = n.Wait() // a kill is an error
 				began := time.Now()
-				check(n.Start())
-				check(n.Ready(b.Context()))
+				testkit.Must(b, n.Start())
+				testkit.Must(b, n.Ready(b.Context()))
 				return time.Since(began).Seconds()
 			}
-			check(n.Start())
-			check(n.Ready(b.Context()))
+			testkit.Must(b, n.Start())
+			testkit.Must(b, n.Ready(b.Context()))
 			if size.ended > 0 {
 				const eachSecond = 50
 				load := exec.Command(binary, "bench", "--server", n.Client.URL, "--calls", strconv.Itoa(eachSecond),
@@ -53,13 +49,13 @@ func BenchmarkRestart(b *testing.B) {
 					b.Fatalf("%v: %s", err, out)
 				}
 			}
-			check(fillWithIdleCalls(b, n.Client, size.live))
+			testkit.Must(b, fillWithIdleCalls(b, n.Client, size.live))
 			status, err := os.ReadFile(fmt.Sprintf("/proc/%d/status", n.PID()))
-			check(err)
+			testkit.Must(b, err)
 			var peak float64 // kB
 			_, hwm, _ := strings.Cut(string(status), "VmHWM:")
 			_, err = fmt.Sscan(hwm, &peak)
-			check(err)
+			testkit.Must(b, err)
 			var stopped, killed float64
 			for b.Loop() {
 				stopped += restart(syscall.SIGTERM)

@@ -20,6 +20,7 @@ import (
 	"github.com/floorlog/floorlog/events"
 	"github.com/floorlog/floorlog/events/journal"
 	"github.com/floorlog/floorlog/events/mcpt"
+	"github.com/floorlog/floorlog/events/testkit"
 	"github.com/floorlog/floorlog/gateway/api"
 	"github.com/floorlog/floorlog/gateway/node"
 	"github.com/floorlog/floorlog/projections/activity"
@@ -28,13 +29,9 @@ import (
 func start(t testing.TB, data string) (*api.Client, *node.Node) {
 	anyPort := netip.MustParseAddrPort("127.0.0.1:0")
 	n, err := node.Start(t.Context(), node.Config{Data: data, HTTP: "127.0.0.1:0", Floor: anyPort, Media: anyPort})
-	if err != nil {
-		t.Fatal(err)
-	}
+	testkit.Must(t, err)
 	t.Cleanup(func() { n.Close() })
-	if err := n.Ready(t.Context()); err != nil {
-		t.Fatal(err)
-	}
+	testkit.Must(t, n.Ready(t.Context()))
 	return &api.Client{URL: n.URL(), HTTP: http.DefaultClient}, n
 }
 
@@ -58,9 +55,7 @@ func TestBadParametersAreNamed(t *testing.T) {
 		"/c/requests?from=2026-03-02T00:00:00Z&to=2026-03-01T00:00:00Z": "400 is before",
 	} {
 		reply, err := client.HTTP.Get(client.URL + "/v1/calls" + path)
-		if err != nil {
-			t.Fatal(err)
-		}
+		testkit.Must(t, err)
 		body, _ := io.ReadAll(reply.Body)
 		reply.Body.Close()
 		if status, text, _ := strings.Cut(want, " "); fmt.Sprint(reply.StatusCode) != status || !strings.Contains(string(body), text) {
@@ -129,9 +124,7 @@ func BenchmarkFindOneCall(b *testing.B) {
 	const calls = 100_000
 	data, ctx := b.TempDir(), b.Context()
 	_, empty := start(b, data)
-	if err := errors.Join(empty.Close(), fill(ctx, data, calls)); err != nil {
-		b.Fatal(err)
-	}
+	testkit.Must(b, errors.Join(empty.Close(), fill(ctx, data, calls)))
 	client, _ := start(b, data)
 	find := func(query api.CallQuery) ([]api.Call, error) {
 		query.Limit = api.MaxPage

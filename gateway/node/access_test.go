@@ -7,6 +7,7 @@ import (
 	"crypto/x509"
 	"encoding/pem"
 	"fmt"
+	"log/slog"
 	"net"
 	"net/http"
 	"os"
@@ -124,6 +125,8 @@ func TestACertificateIsRenewedUnderALiveCall(t *testing.T) {
 	cert, key, nextKey := filepath.Join(dir, "cert"), filepath.Join(dir, "key"), filepath.Join(dir, "next")
 	s := &server{tb: t, ctx: t.Context(), config: configIn(t.TempDir()), radios: "127.0.0.1"}
 	s.config.Cert, s.config.Key, s.client = cert, key, certify(t, cert, key, time.Now().Add(time.Hour))
+	logged := new(errorLog)
+	s.config.Logger = slog.New(slog.NewTextHandler(logged, &slog.HandlerOptions{Level: slog.LevelWarn}))
 	t.Cleanup(s.stop)
 	s.start()
 	c := s.call("c")
@@ -136,12 +139,15 @@ func TestACertificateIsRenewedUnderALiveCall(t *testing.T) {
 	expires := time.Now().Add(2 * time.Hour)
 	renewed := &api.Client{URL: s.URL, HTTP: certify(t, cert, nextKey, expires)}
 	mentions(t, s.config.Check(), "not a certificate and its key")
-	for until := time.Now().Add(1200 * time.Millisecond); time.Now().Before(until); time.Sleep(200 * time.Millisecond) {
+	// Half a renewal changes nothing, even once the node has read it.
+	testkit.Eventually(t, "the node to read the half-renewed files", func() bool {
+		read := strings.Contains(logged.String(), "keeping the control API's last certificate")
 		s.client.CloseIdleConnections()
-		testkit.Must(t, s.Ready(s.ctx)) // half a renewal, for longer than the files go unread, changes nothing
-	}
+		testkit.Must(t, s.Ready(s.ctx))
+		return read
+	})
 	testkit.Must(t, os.Rename(nextKey, key))
-	testkit.Eventually(t, "the new certificate", func() bool { time.Sleep(50 * time.Millisecond); return renewed.Ready(s.ctx) == nil })
+	testkit.Eventually(t, "the new certificate", func() bool { return renewed.Ready(s.ctx) == nil })
 	c.floorIs("taken [ann] []") // on the connection from before, since this client does not trust the new one
 	ann.say("still here")
 	ben.hears("still here")

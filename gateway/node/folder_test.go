@@ -105,11 +105,14 @@ func TestDeadlinesStandAcrossARestart(t *testing.T) {
 	})
 	c.restart()
 	testkit.Eventually(t, "the revoke", func() bool { return c.get().State == events.PendingRevoke })
+	var expired []events.Running
 	for _, entry := range c.history() {
-		if expired := entry.Event.Expired; expired != nil {
-			equal(t, "the run that expired", *expired, started)
+		if entry.Event.Expired != nil {
+			expired = append(expired, *entry.Event.Expired)
 		}
 	}
+	equal(t, "expiries", len(expired), 1)
+	equal(t, "the run that expired", expired[0], started)
 }
 
 func TestAnOperatorsNATSHoldsEverything(t *testing.T) {

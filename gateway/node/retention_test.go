@@ -94,6 +94,18 @@ func (s *server) stored() journal.BackedUp {
 	return manifest.Streams[0]
 }
 
+// awaitStored waits until what the shard holds meets a condition. Each look is a backup, which
+// holds purges back for a while. So the pause between looks doubles, until a purge fits into one.
+func (s *server) awaitStored(what string, holds func(journal.BackedUp) bool) {
+	s.tb.Helper()
+	pause := 100 * time.Millisecond
+	testkit.Eventually(s.tb, what, func() bool {
+		time.Sleep(pause)
+		pause *= 2
+		return holds(s.stored())
+	})
+}
+
 // derived returns a stopped node's read models and heads, as text.
 func (s *server) derived() string {
 	store, err := snapshot.Open(filepath.Join(s.config.Data, "pebble"), slog.New(slog.DiscardHandler))
@@ -177,10 +189,7 @@ func TestRetentionBySizeTakesTheEarliestToEndAndNoMore(t *testing.T) {
 	s.config.Retention.Size = s.stored().Bytes - size/5 // over the limit by one call; its tombstone and the restart's records then make a second go
 	s.restart(func() { damaged.tamper([]byte("rubbish")) })
 	second.awaitRemoval()
-	testkit.Eventually(t, "the journal to shrink", func() bool {
-		time.Sleep(1100 * time.Millisecond) // each look holds purges back for a second
-		return s.stored().Bytes <= s.config.Retention.Size
-	})
+	s.awaitStored("the journal to shrink", func(stream journal.BackedUp) bool { return stream.Bytes <= s.config.Retention.Size })
 	equal(t, "first, damaged, last, live", fmt.Sprint(first.status(), damaged.status(), last.status(), live.status()), "410 200 200 200")
 }
 
@@ -192,11 +201,7 @@ func TestAPurgeThatACrashPreventedIsFinishedUnderAnyPolicy(t *testing.T) {
 	s.restart(func() { s.inJournal(func(_ *journal.Journal, log *journal.Log) { entomb(t, log, c.id, head) }) })
 	c.isGone(head)
 	s.verifies()
-	testkit.Eventually(t, "the purge", func() bool {
-		time.Sleep(1100 * time.Millisecond) // each look holds purges back for a second
-		stream := s.stored()
-		return uint64(stream.Last)-stream.Entries == uint64(head.Index)
-	})
+	s.awaitStored("the purge", func(stream journal.BackedUp) bool { return uint64(stream.Last)-stream.Entries == uint64(head.Index) })
 	s.verifies()
 	kept.replays()
 }

@@ -23,7 +23,7 @@ import (
 	"github.com/floorlog/floorlog/gateway/node"
 )
 
-// errorLog is the errors that a node has logged.
+// errorLog collects what a node logs, for a test to read while the node runs.
 type errorLog struct {
 	mu   sync.Mutex
 	text strings.Builder

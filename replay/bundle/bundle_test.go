@@ -15,6 +15,7 @@ import (
 	"github.com/fxamacker/cbor/v2"
 
 	"github.com/floorlog/floorlog/events"
+	"github.com/floorlog/floorlog/events/testkit"
 	"github.com/floorlog/floorlog/projections/activity"
 	"github.com/floorlog/floorlog/replay"
 	"github.com/floorlog/floorlog/replay/bundle"
@@ -28,9 +29,7 @@ func small() *scene.Call { return scene.New().Join("a b").Request("a", 5).End() 
 func write(t testing.TB, c *scene.Call) []byte {
 	t.Helper()
 	var out bytes.Buffer
-	if err := bundle.Write(&out, c.Records(), c.Head); err != nil {
-		t.Fatal(err)
-	}
+	testkit.Must(t, bundle.Write(&out, c.Records(), c.Head))
 	return out.Bytes()
 }
 
@@ -95,9 +94,7 @@ func forged(t *testing.T, data []byte, change func(*events.Record)) []byte {
 	if change(&record); err == nil {
 		data, err = cbor.Marshal(&record)
 	}
-	if err != nil {
-		t.Fatal(err)
-	}
+	testkit.Must(t, err)
 	return fmt.Appendf(nil, "%x %s\n", sha256.Sum256(data), base64.StdEncoding.EncodeToString(data))
 }
 
@@ -173,9 +170,7 @@ func TestOtherFilesAreRefused(t *testing.T) {
 // rules may decide its events otherwise, so that is not asked.
 func TestFormat1StaysReadable(t *testing.T) {
 	data, err := os.ReadFile("testdata/format-1.bundle")
-	if err != nil {
-		t.Fatal(err)
-	}
+	testkit.Must(t, err)
 	if got, err := verify(data, replay.Filing{}); err != nil || got.Damage != "" || got.Hash.String() != "a4ae7caefcf87eae539c7d8214155b445aa68255834e0fbac12def7974d661e9" {
 		t.Fatalf("%+v, %v", got, err)
 	}

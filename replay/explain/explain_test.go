@@ -12,6 +12,7 @@ import (
 
 	"github.com/floorlog/floorlog/events"
 	"github.com/floorlog/floorlog/events/mcpt"
+	"github.com/floorlog/floorlog/events/testkit"
 	"github.com/floorlog/floorlog/replay/explain"
 	"github.com/floorlog/floorlog/replay/internal/scene"
 )
@@ -109,9 +110,7 @@ var scenes = map[string]func() *scene.Call{
 func all(t *testing.T, c *scene.Call) (list []explain.Explanation) {
 	t.Helper()
 	for e, err := range explain.All(c.Entries(), "") {
-		if err != nil {
-			t.Fatal(err)
-		}
+		testkit.Must(t, err)
 		list = append(list, e)
 	}
 	return list
@@ -162,7 +161,7 @@ func TestEveryAnswerHasASentenceThatNamesItsRivalsAndClause(t *testing.T) {
 				t.Fatalf("seed %d: %+v", seed, e)
 			}
 		}
-		if !slices.Equal(got, want) {
+		if len(want) == 0 || !slices.Equal(got, want) {
 			t.Fatalf("seed %d: explained %v, but the log has %v", seed, got, want)
 		}
 	}
@@ -177,9 +176,7 @@ func TestTheLogWinsOverTodaysRules(t *testing.T) {
 		Event:     events.Event{At: c.Now, Message: &events.Message{From: "ben", Source: c.Member("ben").FloorAt(), Packet: request}},
 		Decisions: []events.Decision{{Clause: "9.9", Send: &events.Send{Packet: deny, To: []events.ParticipantID{"ben"}}}},
 	}})
-	if err != nil {
-		t.Fatal(err)
-	}
+	testkit.Must(t, err)
 	c.Data = append(c.Data, data)
 	m, err := explain.At(c.Entries(), explain.Question{At: c.Now, User: scene.User("ben")})
 	const want = "ben was denied the floor (cause 1, another client has permission) because ann (priority 5) held the floor (clause 9.9)."

@@ -14,6 +14,7 @@ import (
 
 	"github.com/floorlog/floorlog/events"
 	"github.com/floorlog/floorlog/events/mcpt"
+	"github.com/floorlog/floorlog/events/testkit"
 	"github.com/floorlog/floorlog/projections/activity"
 	"github.com/floorlog/floorlog/replay"
 	"github.com/floorlog/floorlog/replay/audit"
@@ -33,18 +34,14 @@ func TestWiresharkSeesEachMessageAsItsRecipientDid(t *testing.T) {
 
 	var file bytes.Buffer
 	packets, err := export.Pcapng(&file, c.Entries())
-	if err != nil {
-		t.Fatal(err)
-	}
+	testkit.Must(t, err)
 	tshark := exec.CommandContext(t.Context(), "tshark", "-r", "-", "-d", "udp.port==5002,rtcp", "-T", "fields", "-E", "separator=|")
 	for field := range strings.FieldsSeq("frame.time_epoch ip.dst ipv6.dst udp.dstport rtcp.app.subtype rtcp.ssrc.identifier frame.comment _ws.malformed udp.payload") {
 		tshark.Args = append(tshark.Args, "-e", field)
 	}
 	tshark.Stdin = &file
 	out, err := tshark.Output()
-	if err != nil {
-		t.Fatal(err)
-	}
+	testkit.Must(t, err)
 	var got []string
 	for line := range strings.Lines(string(out)) {
 		if strings.Contains(line, "|record 5") {
@@ -76,7 +73,10 @@ func TestAnExportAuditsCleanWithItsOwnTalkers(t *testing.T) {
 		if err != nil || len(result.Calls) != 1 || len(result.Calls[0].Findings) > 0 {
 			t.Fatalf("seed %d: %+v, %v", seed, result, err)
 		}
-		logged, _, _ := replay.Bursts(c.Entries(), activity.Query{Limit: 1000})
+		logged, _, err := replay.Bursts(c.Entries(), activity.Query{Limit: 1000})
+		if err != nil || len(logged) == 0 {
+			t.Fatalf("seed %d: the log has %d bursts: %v", seed, len(logged), err)
+		}
 		if found := result.Calls[0].Bursts; !slices.EqualFunc(found, logged, func(a audit.Burst, b activity.Burst) bool { return a.User == b.User }) {
 			t.Fatalf("seed %d: the audit found %+v in %+v", seed, found, logged)
 		}

@@ -153,6 +153,7 @@ func TestAFeedAddsUpToTheFile(t *testing.T) {
 		bursts, _, err := replay.Bursts(c.Entries(), activity.Query{Limit: 1000})
 		testkit.Must(t, err)
 		talks := slices.DeleteFunc(whole.Spans, func(s span) bool { return s.Kind != talking })
+		same(t, "the call has bursts", len(bursts) > 0, true)
 		same(t, "bursts", len(talks), len(bursts))
 		for i, b := range bursts {
 			same(t, "talker", whole.Lanes[talks[i].Lane].Name, b.String())

@@ -13,6 +13,7 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/floorlog/floorlog/events/mcpt"
+	"github.com/floorlog/floorlog/events/testkit"
 	"github.com/floorlog/floorlog/gateway/radio"
 )
 
@@ -31,14 +32,10 @@ type tape struct {
 
 func newTape(t *testing.T) tape {
 	file, err := os.Create(filepath.Join(t.TempDir(), "heard.wav"))
-	if err != nil {
-		t.Fatal(err)
-	}
+	testkit.Must(t, err)
 	t.Cleanup(func() { file.Close() })
 	r, err := NewRecorder(file)
-	if err != nil {
-		t.Fatal(err)
-	}
+	testkit.Must(t, err)
 	return tape{r, t, file}
 }
 
@@ -72,9 +69,7 @@ func (p tape) holds(want string) {
 
 func (p tape) flushed(want string) {
 	p.t.Helper()
-	if err := p.Flush(); err != nil {
-		p.t.Fatal(err)
-	}
+	testkit.Must(p.t, p.Flush())
 	p.holds(want)
 }
 
@@ -110,9 +105,7 @@ func TestTheFileIsValidWithoutAFlush(t *testing.T) {
 	for n := range 50 {
 		p.hear(20*n, 1, n, soft, n == 0)
 	}
-	if err := p.Settle(at(1000)); err != nil {
-		t.Fatal(err)
-	}
+	testkit.Must(t, p.Settle(at(1000)))
 	p.holds("500ms@8")
 	if p.Hear(at(1000), &radio.Voice{PayloadType: 96, Payload: []byte{1}}) {
 		t.Error("payload type 96 was taken for G.711")

@@ -7,6 +7,8 @@ import (
 	"slices"
 	"strings"
 	"testing"
+
+	"github.com/floorlog/floorlog/events/testkit"
 )
 
 // layout describes a WAV file to build.
@@ -77,9 +79,7 @@ func departure(samples []int16, hertz, amplitude float64) float64 {
 func read(t *testing.T, file []byte) []int16 {
 	t.Helper()
 	samples, err := ReadWAV(bytes.NewReader(file))
-	if err != nil {
-		t.Fatal(err)
-	}
+	testkit.Must(t, err)
 	return samples
 }
 

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/floorlog/floorlog/events"
+	"github.com/floorlog/floorlog/events/testkit"
 	"github.com/floorlog/floorlog/gateway/api"
 )
 
@@ -13,14 +14,10 @@ func TestAStallShowsInEveryPressThatItHeldUp(t *testing.T) {
 	const presses, every = 40, 10 * time.Millisecond
 	load := Load{Calls: 1, Radios: 2, Every: events.Duration(every), Duration: events.Duration(presses * every)}
 	f, err := newFleet(load, &api.Client{URL: "http://127.0.0.1"})
-	if err != nil {
-		t.Fatal(err)
-	}
+	testkit.Must(t, err)
 	defer f.close()
 	f.groups[0].floor = addressOf(f.listening[0].floor) // which never answers
-	if err := f.run(t.Context()); err != nil {
-		t.Fatal(err)
-	}
+	testkit.Must(t, f.run(t.Context()))
 	var r Result
 	f.report(&r)
 	if r.Granted != 0 || r.Missed < presses-1 || r.Missed > presses || r.Access.Count != int64(r.Missed) || r.Access.P50 < 180 {

@@ -13,6 +13,8 @@ import (
 	"golang.org/x/text/encoding"
 	"golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/encoding/unicode/utf32"
+
+	"github.com/floorlog/floorlog/events/testkit"
 )
 
 type flags struct {
@@ -31,9 +33,7 @@ type flags struct {
 func load(tb testing.TB, data string, args ...string) (got flags, f *File, err error) {
 	tb.Helper()
 	command, err := kong.Must(&got).Parse(args)
-	if err != nil {
-		tb.Fatal(err)
-	}
+	testkit.Must(tb, err)
 	if f, err = parse("f.yaml", []byte(data)); err != nil {
 		return got, nil, err
 	}
@@ -158,9 +158,7 @@ func TestErrorsNameTheFileLineAndKey(t *testing.T) {
 
 func TestLaterErrorsAreTracedToTheirKeys(t *testing.T) {
 	got, f, err := load(t, "name: a\nmax_calls: 0\ndelay: 1s\ndata: var\n", "--name=b")
-	if err != nil {
-		t.Fatal(err)
-	}
+	testkit.Must(t, err)
 	for message, want := range map[string]string{
 		"--max-calls must be 1 or more": "f.yaml:2: max_calls: must be 1 or more",
 		"--name and --delay clash":      "f.yaml:3: delay: --name and --delay clash",

@@ -152,14 +152,15 @@ func TestFrozenOwnerOnOneHostGivesUpThePortsWhenItThaws(t *testing.T) {
 }
 
 func TestStallOfTheWholeMachineIsNoTakeover(t *testing.T) {
-	s := startSite(t, "--takeover-delay", "600ms")
+	const delay = 600 * time.Millisecond
+	s := startSite(t, "--takeover-delay", delay.String())
 	l := startLoad(s, 4, 4)
 	before := s.whole()
 	for _, stall := range []time.Duration{400 * time.Millisecond, 800 * time.Millisecond, 2500 * time.Millisecond} {
 		s.signal(syscall.SIGSTOP, s.nodes...)
 		time.Sleep(stall)
 		s.signal(syscall.SIGCONT, s.nodes...)
-		time.Sleep(time.Second) // longer than any standby waits
+		time.Sleep(2 * delay) // a standby that blamed the owner for the stall would claim the shard by now
 		l.sample()
 		if after := s.whole(); after.Owner != before.Owner || after.Epoch != before.Epoch {
 			t.Fatalf("a stall of %v changed %+v to %+v", stall, before, after)

@@ -15,6 +15,7 @@ import (
 	"github.com/floorlog/floorlog/cmd/floorlog/internal/play"
 	"github.com/floorlog/floorlog/events"
 	"github.com/floorlog/floorlog/events/mcpt"
+	"github.com/floorlog/floorlog/events/testkit"
 	"github.com/floorlog/floorlog/gateway/api"
 	"github.com/floorlog/floorlog/gateway/node"
 	"github.com/floorlog/floorlog/replay/audit"
@@ -25,13 +26,9 @@ func startNode(t *testing.T) *api.Client {
 	t.Helper()
 	anyPort := netip.MustParseAddrPort("127.0.0.1:0")
 	n, err := node.Start(t.Context(), node.Config{Data: t.TempDir(), HTTP: anyPort.String(), Floor: anyPort, Media: anyPort})
-	if err != nil {
-		t.Fatal(err)
-	}
+	testkit.Must(t, err)
 	t.Cleanup(func() { n.Close() })
-	if err := n.Ready(t.Context()); err != nil {
-		t.Fatal(err)
-	}
+	testkit.Must(t, n.Ready(t.Context()))
 	return &api.Client{URL: n.URL()}
 }
 
@@ -53,9 +50,7 @@ func newScene(t *testing.T) *scene {
 func (s *scene) address(name string) netip.AddrPort {
 	if s.sockets[name] == nil {
 		conn, err := net.ListenUDP("udp", &net.UDPAddr{IP: net.IPv4(127, 0, 0, 1)})
-		if err != nil {
-			s.t.Fatal(err)
-		}
+		testkit.Must(s.t, err)
 		s.t.Cleanup(func() { conn.Close() })
 		s.sockets[name] = conn
 	}
@@ -66,17 +61,13 @@ func (s *scene) pause(d time.Duration) { s.now = s.now.Add(events.Duration(d)) }
 
 func (s *scene) put(from, to string, data []byte) {
 	s.pause(time.Millisecond)
-	if err := s.writer.WriteUDP(s.now, s.address(from), s.address(to), data, ""); err != nil {
-		s.t.Fatal(err)
-	}
+	testkit.Must(s.t, s.writer.WriteUDP(s.now, s.address(from), s.address(to), data, ""))
 }
 
 func (s *scene) floor(from string, m mcpt.Message, to ...string) {
 	m.SSRC = mcpt.SSRC(from[0])
 	packet, err := m.Marshal()
-	if err != nil {
-		s.t.Fatal(err)
-	}
+	testkit.Must(s.t, err)
 	for _, each := range to {
 		s.put(from, each, packet)
 	}
@@ -110,22 +101,16 @@ func (s *scene) handover(talk time.Duration, acknowledged bool) {
 }
 
 func (s *scene) play(ctx context.Context, client *api.Client, options audit.Options, speed float64) (*play.Report, error) {
-	if err := s.writer.Close(); err != nil {
-		s.t.Fatal(err)
-	}
+	testkit.Must(s.t, s.writer.Close())
 	options.Timeline = play.MaxMessages
 	audited, err := audit.Run(s.t.Context(), bytes.NewReader(s.file.Bytes()), options)
-	if err != nil {
-		s.t.Fatal(err)
-	}
+	testkit.Must(s.t, err)
 	return play.Run(ctx, client, audited, &s.file, speed)
 }
 
 func (s *scene) checkUndisturbed() {
 	for name, conn := range s.sockets {
-		if err := conn.SetReadDeadline(time.Now().Add(100 * time.Millisecond)); err != nil {
-			s.t.Fatal(err)
-		}
+		testkit.Must(s.t, conn.SetReadDeadline(time.Now().Add(100*time.Millisecond)))
 		if _, err := conn.Read(make([]byte, 1)); !errors.Is(err, os.ErrDeadlineExceeded) {
 			s.t.Errorf("%s, an address in the capture, was sent something (%v)", name, err)
 		}
@@ -153,9 +138,7 @@ func TestPlay(t *testing.T) {
 		s := newScene(t)
 		s.handover(time.Second, true)
 		report, err := s.play(t.Context(), client, patient, 4)
-		if err != nil {
-			t.Fatal(err)
-		}
+		testkit.Must(t, err)
 		c := report.Calls[0]
 		if !report.Identical || c.Floor != 4 || c.Voice != 3 || c.Matched != 8 || c.Settings.Timers.T1 != patient.T1/4 {
 			t.Errorf("%+v", c)
@@ -167,9 +150,7 @@ func TestPlay(t *testing.T) {
 		s := newScene(t)
 		s.handover(time.Second, false)
 		report, err := s.play(t.Context(), client, patient, 4)
-		if err != nil {
-			t.Fatal(err)
-		}
+		testkit.Must(t, err)
 		got := report.Calls[0].Differences
 		for i := range got {
 			got[i].At = 0
@@ -183,9 +164,7 @@ func TestPlay(t *testing.T) {
 		s := newScene(t)
 		s.handover(75*time.Second, true)
 		report, err := s.play(t.Context(), client, patient, 30)
-		if err != nil {
-			t.Fatal(err)
-		}
+		testkit.Must(t, err)
 		if c := report.Calls[0]; !report.Identical || c.Voice <= 3 {
 			t.Errorf("%+v", c)
 		}

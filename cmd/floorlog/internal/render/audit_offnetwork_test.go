@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/floorlog/floorlog/events"
+	"github.com/floorlog/floorlog/events/testkit"
 	"github.com/floorlog/floorlog/replay/audit"
 )
 
@@ -20,9 +21,7 @@ func TestAuditOfOffNetworkCall(t *testing.T) {
 		}},
 		Bursts: []audit.Burst{{Participant: "p1", Frame: 8, Start: 3 * second, GrantedBy: "p2", Access: events.Duration(second), Waited: true}},
 	}}})
-	if err != nil {
-		t.Fatal(err)
-	}
+	testkit.Must(t, err)
 	text := strings.Join(strings.Fields(out.String()), " ")
 	for _, want := range []string{"off-network (split-role design) on 239.1.1.1:9000", "2s not seen", "9 00:00:03.000Z ann -", "1s (waited)"} {
 		if !strings.Contains(text, want) {

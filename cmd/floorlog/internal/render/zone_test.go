@@ -8,14 +8,13 @@ import (
 	"time"
 
 	"github.com/floorlog/floorlog/events"
+	"github.com/floorlog/floorlog/events/testkit"
 )
 
 var someDay = events.At(time.Date(2026, 7, 1, 23, 30, 0, 0, time.UTC))
 
 func zone(t testing.TB, name string) (z Zone) {
-	if err := z.UnmarshalText([]byte(name)); err != nil {
-		t.Fatal(err)
-	}
+	testkit.Must(t, z.UnmarshalText([]byte(name)))
 	return z
 }
 
