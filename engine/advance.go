@@ -24,6 +24,7 @@ func advance(c snapshot.Call, entry journal.Entry) (next snapshot.Call, record e
 		c.State, _, same = fold.Follow(c.State, &record.Steps[i])
 		agreed = agreed && same
 	}
-	c.Head, c.Seq = head, entry.Seq
+	c.Head = head
+	c.Seq = entry.Seq
 	return c, record, agreed, nil
 }

@@ -114,7 +114,8 @@ func (e *Engine) Resume(calls map[events.CallID]snapshot.Call) {
 func (e *Engine) fenceMore() {
 	for !e.stopping && e.fencing < maxFencing && len(e.unfenced) > 0 {
 		w := e.unfenced[0]
-		e.unfenced[0], e.unfenced = nil, e.unfenced[1:]
+		e.unfenced[0] = nil
+		e.unfenced = e.unfenced[1:]
 		if !w.running && e.writers[w.id] == w {
 			e.fencing++
 			w.fencing = true

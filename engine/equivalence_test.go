@@ -27,14 +27,18 @@ func traffic(o *owner, id events.CallID, random *rand.Rand) {
 		case 3:
 			event = r.sends(mcpt.PositionRequest, 0)
 		case 4, 5:
-			event.Message, event.Media = nil, &events.Media{From: r.id(), Source: r.address()}
+			event.Message = nil
+			event.Media = &events.Media{From: r.id(), Source: r.address()}
 		case 6:
-			event.Message, event.Joined = nil, r.joins().Joined
+			event.Message = nil
+			event.Joined = r.joins().Joined
 		case 7:
-			event.Message, event.Left = nil, &events.Left{Participant: r.id(), Step: events.StepTwo}
+			event.Message = nil
+			event.Left = &events.Left{Participant: r.id(), Step: events.StepTwo}
 		case 8:
 			if timers := c.State.Timers; len(timers) > 0 {
-				event.Message, event.Expired = nil, &timers[random.IntN(len(timers))]
+				event.Message = nil
+				event.Expired = &timers[random.IntN(len(timers))]
 			}
 		}
 		testkit.Must(o.t, o.Post(id, event))
@@ -106,7 +110,8 @@ func TestLiveReplaySnapshotAndTakeoverAgree(t *testing.T) {
 		o = r.claim("next")
 		o.Resume(withTail.Live())
 		for _, id := range ids {
-			if c, was := settled(o, id), live[id]; !c.State.Floor.Equal(&was.State.Floor) {
+			was := live[id]
+			if c := settled(o, id); !c.State.Floor.Equal(&was.State.Floor) {
 				t.Fatalf("round %d, call %s: a takeover changed %v to %v", round, id, &was.State.Floor, &c.State.Floor)
 			}
 		}

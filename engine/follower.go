@@ -172,9 +172,14 @@ func (f *Follower) apply(entry journal.Entry) (damage string, err error) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	if claim := entry.Claim; claim != nil {
-		f.position.ClaimSeq, f.position.Epoch, f.position.Owner = claim.Seq, claim.Epoch, claim.Node
+		f.position.ClaimSeq = claim.Seq
+		f.position.Epoch = claim.Epoch
+		f.position.Owner = claim.Node
 		f.position.Ledger.Add(entry, 0)
-	} else if damage, err = f.fold(entry); err != nil {
+	} else {
+		damage, err = f.fold(entry)
+	}
+	if err != nil {
 		return "", err
 	}
 	if entry.Seq > f.position.Seq+1 {
@@ -210,12 +215,14 @@ func (f *Follower) fold(entry journal.Entry) (damage string, err error) {
 	case errors.Is(err, events.ErrNewerFormat):
 		return "", fmt.Errorf("call %s: %w", events.Quote(entry.Call), err)
 	case err != nil:
-		c.Damage, c.Unread = err.Error(), 1
+		c.Damage = err.Error()
+		c.Unread = 1
 	case !agreed && record.Rules == fold.Rules:
 		f.Logger.Error("a record is not what the rules decide; going by the log", "call", entry.Call, "record", record.Index)
 	}
 	if err == nil && f.Project != nil {
-		f.rows, f.pending = append(f.rows, f.Project(&record, &before.State)...), f.pending+len(entry.Data)
+		f.rows = append(f.rows, f.Project(&record, &before.State)...)
+		f.pending += len(entry.Data)
 	}
 	f.position.Ledger.Add(entry, 0)
 	f.change(entry.Call, c)
@@ -263,7 +270,9 @@ func (f *Follower) save() error {
 	}
 	f.shareRosters()
 	clear(f.unsaved)
-	f.saved, f.rows, f.pending = f.position.Seq, nil, 0
+	f.saved = f.position.Seq
+	f.rows = nil
+	f.pending = 0
 	return nil
 }
 

@@ -67,7 +67,8 @@ func (f *Follower) settle(extent journal.Extent, holes uint64) (census Census, s
 		return census, false, nil
 	}
 	// The follower may have read past the extent. Leaving those entries out gives the fewest that the log should hold.
-	ledger, ahead := &f.position.Ledger, uint64(f.position.Seq-extent.Last)
+	ledger := &f.position.Ledger
+	ahead := uint64(f.position.Seq - extent.Last)
 	kept := ledger.Kept - min(ledger.Kept, ahead)
 	vanished := kept - min(kept, extent.Entries)
 	if vanished > 0 && !f.loss.wasWhole {

@@ -45,7 +45,8 @@ func (p *pressure) advance(to time.Time) {
 }
 
 func (p *pressure) strain(at time.Time) error {
-	if p.advance(at); p.spans < 2 {
+	p.advance(at)
+	if p.spans < 2 {
 		return nil
 	}
 	return fmt.Errorf("most events are waiting over %v for the journal", maxWait)

@@ -29,7 +29,8 @@ func (f *Follower) Watch(id events.CallID) (changed <-chan struct{}, stop func()
 	return signal, func() {
 		f.mu.Lock()
 		defer f.mu.Unlock()
-		if delete(w.waiting, signal); len(w.waiting) == 0 && f.watches[id] == w {
+		delete(w.waiting, signal)
+		if len(w.waiting) == 0 && f.watches[id] == w {
 			delete(f.watches, id)
 		}
 	}

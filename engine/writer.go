@@ -14,8 +14,8 @@ import (
 	"github.com/floorlog/floorlog/events/journal"
 )
 
-// writer alone may change a call. It has a goroutine only while the call has
-// events, so an idle call costs no stack.
+// writer is the only thing that may change its call. It has a goroutine only while
+// the call has events, so an idle call costs no stack.
 type writer struct {
 	engine    *Engine
 	id        events.CallID
@@ -69,7 +69,8 @@ func (w *writer) take() []input {
 	defer w.engine.mu.Unlock()
 	n := min(len(w.inbox), maxSteps)
 	inputs := slices.Clone(w.inbox[:n])
-	if w.inbox = slices.Delete(w.inbox, 0, n); len(w.inbox) == 0 {
+	w.inbox = slices.Delete(w.inbox, 0, n)
+	if len(w.inbox) == 0 {
 		w.inbox = nil
 	}
 	return inputs
@@ -189,11 +190,13 @@ func (w *writer) store(d *draft) error {
 	return nil
 }
 
-// commit records c as the call's stored state. Unless arrived is zero, it also notes how long the record's first event waited.
+// commit records c as the call's stored state. Unless arrived is zero, it also notes how long the
+// record's first event waited.
 func (w *writer) commit(c snapshot.Call, arrived time.Time) {
 	w.engine.mu.Lock()
 	defer w.engine.mu.Unlock()
-	if w.committed = c; !arrived.IsZero() {
+	w.committed = c
+	if !arrived.IsZero() {
 		stored := time.Now()
 		w.engine.pressure.observe(stored, stored.Sub(arrived))
 	}
@@ -202,7 +205,8 @@ func (w *writer) commit(c snapshot.Call, arrived time.Time) {
 // catchUp reads the records that made an append fail its fence. An earlier owner's
 // last append may land late, and is folded in. A later owner's record stops this engine.
 func (w *writer) catchUp() error {
-	e, c := w.engine, w.committed
+	e := w.engine
+	c := w.committed
 	for entry, err := range e.config.Log.Read(e.ctx, w.id, c.Seq) {
 		if err == nil {
 			c, _, _, err = advance(c, entry)

@@ -24,7 +24,8 @@ func list[T activity.Item](shard *snapshot.Shard, space byte, id events.CallID, 
 		return nil, 0, err
 	}
 	defer view.Close()
-	prefix, page := scope(space, id), activity.Page[T]{Query: query}
+	prefix := scope(space, id)
+	page := activity.Page[T]{Query: query}
 	for row, err := range view.Ascend(withNumber(prefix, query.After), endOf(prefix)) {
 		var item T
 		if err == nil {
@@ -33,7 +34,8 @@ func list[T activity.Item](shard *snapshot.Shard, space byte, id events.CallID, 
 		if err != nil {
 			return nil, 0, unreadable(id, err)
 		}
-		if page.Put(item); page.Full() {
+		page.Put(item)
+		if page.Full() {
 			break
 		}
 	}

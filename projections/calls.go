@@ -104,11 +104,13 @@ func (s *search) inClass(shard int, view *snapshot.View, c class) error {
 		if err != nil {
 			return err
 		}
-		ended, group := events.Time(binary.BigEndian.Uint64(row.Value)), row.Value[numberSize:]
+		ended := events.Time(binary.BigEndian.Uint64(row.Value))
+		group := row.Value[numberSize:]
 		if ended != 0 && ended < s.Period.From || s.Group != "" && string(group) != string(s.Group) {
 			continue
 		}
-		if s.found = append(s.found, found{slices.Clone(row.Key[len(prefix):]), shard}); len(s.found) == enough {
+		s.found = append(s.found, found{slices.Clone(row.Key[len(prefix):]), shard})
+		if len(s.found) == enough {
 			break
 		}
 	}

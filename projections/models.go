@@ -26,7 +26,9 @@ func Project(record *events.Record, before *call.State) []snapshot.Row {
 		id: before.Config().ID, group: before.Config().Group, started: before.Started, now: before.Now,
 	}
 	if first := &record.Steps[0].Event; p.fresh && first.Created != nil {
-		p.id, p.group, p.started = first.Created.Call.ID, first.Created.Call.Group, max(0, first.At)
+		p.id = first.Created.Call.ID
+		p.group = first.Created.Call.Group
+		p.started = max(0, first.At)
 	}
 	if p.id == "" || before.Ended() {
 		return nil
@@ -49,13 +51,15 @@ type projection struct {
 }
 
 func (p *projection) derive(batch *snapshot.Batch) error {
-	p.batch, p.err = batch, nil
+	p.batch = batch
+	p.err = nil
 	tracker := activity.Tracker{Earlier: p.participant}
 	if p.fresh {
 		p.list(live, []byte{allCalls}, scope(groupCalls, p.group))
 	} else {
 		saved, err := batch.Get(scope(trackers, p.id))
-		if err = errors.Join(err, tracker.UnmarshalBinary(saved)); err != nil {
+		err = errors.Join(err, tracker.UnmarshalBinary(saved))
+		if err != nil {
 			return unreadable(p.id, err)
 		}
 	}
@@ -135,7 +139,8 @@ func (p *projection) end() {
 	move(scope(groupCalls, p.group))
 	prefix := scope(members, p.id)
 	for row, err := range view.Ascend(prefix, endOf(prefix)) {
-		if p.note(err); err == nil {
+		p.note(err)
+		if err == nil {
 			move(scope(userCalls, string(row.Key[len(prefix):])))
 		}
 	}

@@ -46,21 +46,25 @@ type story struct {
 // invent makes a call that lasts from a moment to many days, with several steps to some records.
 func invent(t *testing.T, dice *rand.Rand, id events.CallID) *story {
 	s := &story{id: id, group: groups[dice.IntN(len(groups))]}
-	now, pace := dawn+events.Time(dice.Int64N(int64(48*time.Hour))), int64(time.Millisecond)<<dice.IntN(30)
+	now := dawn + events.Time(dice.Int64N(int64(48*time.Hour)))
+	pace := int64(time.Millisecond) << dice.IntN(30)
 	var state call.State
 	do := func(e events.Event) {
 		e.At = now
 		if next, decisions, err := fold.Decide(state, e); err == nil {
-			state, s.steps = next, append(s.steps, events.Step{Event: e, Decisions: decisions})
+			state = next
+			s.steps = append(s.steps, events.Step{Event: e, Decisions: decisions})
 		}
 		now += events.Time(dice.Int64N(pace))
 	}
 	config := events.NewCall(id)
-	config.Group, s.period.From = s.group, now
+	config.Group = s.group
+	s.period.From = now
 	do(events.Event{Created: &events.Created{Call: config}})
 	for range dice.IntN(24) {
 		i := dice.IntN(len(users))
-		who, address := events.ParticipantID(fmt.Sprint(i)), netip.AddrPortFrom(netip.MustParseAddr("192.0.2.1"), uint16(1+i))
+		who := events.ParticipantID(fmt.Sprint(i))
+		address := netip.AddrPortFrom(netip.MustParseAddr("192.0.2.1"), uint16(1+i))
 		switch roll := dice.IntN(10); {
 		case state.Roster.Find(who) == nil:
 			s.users = append(s.users, users[i])
@@ -84,7 +88,8 @@ func invent(t *testing.T, dice *rand.Rand, id events.CallID) *story {
 	for steps := range slices.Chunk(s.steps, 1+dice.IntN(6)) {
 		data, next, err := head.Seal(fold.Rules, 1, steps)
 		testkit.Must(t, err)
-		head, s.records = next, append(s.records, data)
+		head = next
+		s.records = append(s.records, data)
 	}
 	return s
 }
@@ -117,7 +122,8 @@ func (w *world) append(each int) {
 		for range min(each, len(s.records)) {
 			seq, err := w.log.Append(w.t.Context(), s.id, w.seqs[s.id], s.records[0])
 			testkit.Must(w.t, err)
-			w.seqs[s.id], s.records = seq, s.records[1:]
+			w.seqs[s.id] = seq
+			s.records = s.records[1:]
 		}
 	}
 }
@@ -155,7 +161,8 @@ func TestEveryRouteToTheStoreGivesTheSameRows(t *testing.T) {
 	stepwise, crashed := t.TempDir(), t.TempDir()
 	for round := range 5 {
 		w.append(2)
-		if w.digest(stepwise); round == 1 {
+		w.digest(stepwise)
+		if round == 1 {
 			testkit.Must(t, os.CopyFS(crashed, os.DirFS(stepwise))) // all that a kill leaves: the last save to reach the disk
 		}
 	}
@@ -190,7 +197,8 @@ func TestAnswersMatchAPlainSearch(t *testing.T) {
 	w.append(100)
 	slices.SortFunc(w.stories, func(a, b *story) int { return cmp.Compare(b.period.From, a.period.From) })
 	w.open(dir, func(shard *snapshot.Shard) {
-		dice, found := rand.New(rand.NewPCG(3, 4)), 0
+		dice := rand.New(rand.NewPCG(3, 4))
+		found := 0
 		for range 500 {
 			found += w.checkCalls(shard, w.randomFilter(dice), 1+dice.IntN(30))
 		}
@@ -214,7 +222,9 @@ func (w *world) randomFilter(dice *rand.Rand) projections.Filter {
 		p := w.stories[dice.IntN(len(w.stories))].period
 		return []events.Time{p.From, cmp.Or(p.To, p.From)}[dice.IntN(2)] + events.Time(dice.IntN(3)-1)
 	}
-	a, b, status := edge(), edge(), dice.IntN(4)
+	a := edge()
+	b := edge()
+	status := dice.IntN(4)
 	f := projections.Filter{
 		Period: []activity.Period{{}, {From: a}, {To: a}, {From: a, To: a}, {From: min(a, b), To: max(a, b)}}[dice.IntN(5)],
 		Group:  groups[dice.IntN(len(groups))], SkipLive: status == 0, SkipEnded: status == 1,
@@ -251,7 +261,8 @@ func (w *world) checkCalls(shard *snapshot.Shard, f projections.Filter, limit in
 // checkActivity compares the store with one tracker that was never saved. Only the store knows the records.
 func checkActivity(t *testing.T, shard *snapshot.Shard, s *story, query activity.Query) {
 	var tracker activity.Tracker
-	bursts, requests := activity.Page[activity.Burst]{Query: query}, activity.Page[activity.Request]{Query: query}
+	bursts := activity.Page[activity.Burst]{Query: query}
+	requests := activity.Page[activity.Request]{Query: query}
 	for i := range s.steps {
 		changes := tracker.Step(0, &s.steps[i])
 		for _, b := range changes.Bursts {

@@ -48,10 +48,12 @@ func Forget(state *call.State) []snapshot.Row {
 	p := &projection{id: state.Config().ID, group: state.Config().Group, started: state.Started}
 	in := live
 	if state.Ended() {
-		p.ended, in = state.Now, classOf(state.Now.Sub(state.Started))
+		p.ended = state.Now
+		in = classOf(state.Now.Sub(state.Started))
 	}
 	return []snapshot.Row{{Derive: func(batch *snapshot.Batch) error {
-		p.batch, p.err = batch, nil
+		p.batch = batch
+		p.err = nil
 		p.forget(in)
 		return p.err
 	}}}
@@ -70,10 +72,12 @@ func (p *projection) forget(in class) {
 	for _, space := range []byte{members, bursts, requests} {
 		prefix := scope(space, p.id)
 		for row, err := range view.Ascend(prefix, endOf(prefix)) {
-			if p.note(err); err != nil {
+			p.note(err)
+			if err != nil {
 				return
 			}
-			if p.note(p.batch.Delete(row.Key)); space == members {
+			p.note(p.batch.Delete(row.Key))
+			if space == members {
 				p.note(p.batch.Delete(p.key(in, scope(userCalls, string(row.Key[len(prefix):])))))
 			}
 		}

@@ -31,7 +31,9 @@ func TestAForgottenCallLeavesNoRowHoweverFarItWasFollowed(t *testing.T) {
 	store, err := snapshot.Open(t.TempDir(), quiet)
 	testkit.Must(t, err)
 	defer store.Close()
-	with, without, dice := store.Shard("with"), store.Shard("without"), rand.New(rand.NewPCG(4, 4))
+	with := store.Shard("with")
+	without := store.Shard("without")
+	dice := rand.New(rand.NewPCG(4, 4))
 	var forget []snapshot.Row
 	for i := range 200 {
 		steps := invent(t, dice, events.CallID(fmt.Sprint(i))).steps

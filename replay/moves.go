@@ -33,7 +33,9 @@ func Moves(entries iter.Seq2[Entry, error]) iter.Seq2[*Move, error] {
 			move := &Move{Entry: entry, Before: f.state}
 			_, move.Agreed = f.follow(&entry.Step)
 			f.state.Now = max(f.state.Now, entry.Event.At) // even if today's rules refuse the event
-			if move.After, move.radio = f.state, f.radio; !yield(move, nil) {
+			move.After = f.state
+			move.radio = f.radio
+			if !yield(move, nil) {
 				return
 			}
 		}

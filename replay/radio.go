@@ -54,8 +54,10 @@ func (m *Move) concernsOnRadio(user mcpt.URI) bool {
 		message, _ := mcpt.Unmarshal(packet) // one that is unreadable names nobody
 		return slices.Contains(append(message.GrantedUsers, message.User, message.GrantedParty, message.QueuedUser), user)
 	}
-	party, e := events.Party{Participant: events.ParticipantID(user)}, &m.Event
-	before, after := m.Before.Floor.Talker(party), m.After.Floor.Talker(party)
+	party := events.Party{Participant: events.ParticipantID(user)}
+	e := &m.Event
+	before := m.Before.Floor.Talker(party)
+	after := m.After.Floor.Talker(party)
 	return user == m.radio.User || (before == nil) != (after == nil) ||
 		e.Voice != nil && after != nil && after.AudioSSRC == e.Voice.SSRC ||
 		e.Received != nil && names(e.Received.Packet) ||

@@ -41,7 +41,9 @@ func (s *Selection) Of(entries iter.Seq2[Entry, error]) (iter.Seq2[Entry, error]
 				s.Next = fmt.Sprintf("%d.%d", last.Record, last.Place)
 				return
 			default:
-				if last, taken = move.Entry, taken+1; !yield(last, nil) {
+				last = move.Entry
+				taken++
+				if !yield(last, nil) {
 					return
 				}
 			}
@@ -77,7 +79,8 @@ func derive[T activity.Item](entries iter.Seq2[Entry, error], query activity.Que
 	var tracker activity.Tracker
 	page := activity.Page[T]{Query: query}
 	for entry, failure := range entries {
-		if err = failure; err != nil {
+		err = failure
+		if err != nil {
 			break
 		}
 		for _, item := range pick(tracker.Step(entry.Record, &entry.Step)) {

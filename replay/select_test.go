@@ -47,7 +47,10 @@ func wantActivity(t *testing.T, c *scene.Call, want string) {
 }
 
 func TestEveryEndingAndOutcome(t *testing.T) {
-	c := scene.New().Join("ann ben cy", func(p *events.Participant) { p.Type, p.Privacy = "dispatcher", true }).Join("di", scene.NoQueueing).
+	c := scene.New().Join("ann ben cy", func(p *events.Participant) {
+		p.Type = "dispatcher"
+		p.Privacy = true
+	}).Join("di", scene.NoQueueing).
 		Request("ann", 5).Request("ann", 5).Speak("ann").Request("ben", 5).Request("cy", 5).Request("di", 5).Wait(s).
 		Request("ben", 5).Release("cy").Wait(s).Release("ann").
 		Request("cy", 0).Wait(s).Send("ann", mcpt.Message{Type: mcpt.QueuedRequests, Purpose: mcpt.Some(mcpt.PurposeCancel)}).Wait(3*s).
@@ -141,7 +144,8 @@ func TestActivityAgreesWithTheFloor(t *testing.T) {
 				waiting++
 			}
 			if r.Outcome == activity.Granted {
-				if granted++; bursts[r.Burst-1].Who != r.Who || bursts[r.Burst-1].From != r.At.Add(r.Wait) {
+				granted++
+				if bursts[r.Burst-1].Who != r.Who || bursts[r.Burst-1].From != r.At.Add(r.Wait) {
 					t.Fatalf("seed %d: %+v is not the request of its burst", seed, r)
 				}
 			}
@@ -175,7 +179,8 @@ func TestPagesAddUpToTheFilteredList(t *testing.T) {
 		for entry := range entries {
 			pages = append(pages, fmt.Sprint(entry.Record))
 		}
-		cursor, pages = page.Next, append(pages, "|")
+		cursor = page.Next
+		pages = append(pages, "|")
 	}
 	if got := strings.Join(pages, " "); got != "4 6 | 7 8 |" {
 		t.Errorf("ben's timeline: %s", got)

@@ -90,7 +90,8 @@ func VerifyFiled(records iter.Seq2[[]byte, error], known events.Head, filed Fili
 			return result, err
 		}
 		result.compare(&state, &record)
-		result.Records, result.Hash = head.Index, head.Hash
+		result.Records = head.Index
+		result.Hash = head.Hash
 		if head.Hash == filed.Hash {
 			result.Filed = head.Index
 		}

@@ -70,7 +70,8 @@ func (h *history) log(event events.Event) {
 	if err != nil {
 		h.Fatal(err)
 	}
-	h.state, h.records = state, append(h.records, data)
+	h.state = state
+	h.records = append(h.records, data)
 }
 
 // BenchmarkReplay hashes, decodes, folds and compares. Run it with -cpu 1, so that collecting garbage counts too.

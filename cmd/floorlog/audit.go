@@ -101,7 +101,8 @@ func (c *auditCommand) Run(ctx context.Context) error {
 	}
 	defer file.Close()
 	options := c.options()
-	options.Lossy, options.Timeline = c.Lossy, c.Timeline
+	options.Lossy = c.Lossy
+	options.Timeline = c.Timeline
 	result, err := c.auditWithPage(ctx, file, options)
 	if err != nil {
 		return err

@@ -16,12 +16,15 @@ import (
 
 func TestBackupRestoreRetentionAndVerify(t *testing.T) {
 	t.Parallel()
-	n, dir := serve(t), t.TempDir()
+	n := serve(t)
+	dir := t.TempDir()
 	c := newCall(t, n, "fire")
 	ann := c.join("ann", 1)
 	c.join("ben", 1)
 	ann.presses(maySend)
-	head, backup, bundle := c.get().Hash.String(), filepath.Join(dir, "backup"), filepath.Join(dir, "bundle")
+	head := c.get().Hash.String()
+	backup := filepath.Join(dir, "backup")
+	bundle := filepath.Join(dir, "bundle")
 	contains(t, floorlog(t, 0, "backup", "--server", c.URL, "--out", backup), "1 stream")
 	contains(t, floorlog(t, 0, "verify", "--server", c.URL, "--json"), `"whole":true,"calls":1`)
 	n.Kill()

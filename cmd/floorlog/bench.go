@@ -42,7 +42,8 @@ func (c *benchCommand) Run(ctx context.Context) (err error) {
 		config.VoiceRate = voiceRate
 	}
 	if c.Server != "" {
-		if config.Server, err = (&serverFlags{Server: c.Server, ServerCA: c.ServerCA, tokenFlag: c.tokenFlag}).client(); err != nil {
+		config.Server, err = (&serverFlags{Server: c.Server, ServerCA: c.ServerCA, tokenFlag: c.tokenFlag}).client()
+		if err != nil {
 			return err
 		}
 	}

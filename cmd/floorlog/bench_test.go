@@ -34,7 +34,8 @@ func TestBenchCountsWhatTheLogHolds(t *testing.T) {
 	for _, c := range list.Calls {
 		found, err := n.Client.Bursts(patient(t), c.ID, api.Query{})
 		testkit.Must(t, err)
-		if bursts += uint64(len(found.Bursts)); c.State != events.CallReleased {
+		bursts += uint64(len(found.Bursts))
+		if c.State != events.CallReleased {
 			t.Errorf("call %s was left %s", c.ID, c.State)
 		}
 	}

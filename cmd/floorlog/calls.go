@@ -108,7 +108,8 @@ func (c *callsCommand) find(ctx context.Context, query api.CallQuery) (api.CallL
 func (c *callsCommand) callQuery() (api.CallQuery, error) {
 	general, err := c.query(events.At(time.Now()), c.JSON)
 	query := api.CallQuery{Query: general, Group: c.Group}
-	switch query.Limit = c.Limit; {
+	query.Limit = c.Limit
+	switch {
 	case c.Limit < 1 || c.Limit > api.MaxPage:
 		err = fmt.Errorf("--limit: must be a number from 1 to %d", api.MaxPage)
 	case c.Live:

@@ -35,7 +35,8 @@ type checked struct {
 }
 
 func (c *checkCommand) Run(command *kong.Context) error {
-	if c.Config = cmp.Or(c.File, c.Config); c.Config == "" {
+	c.Config = cmp.Or(c.File, c.Config)
+	if c.Config == "" {
 		return errors.New("name the file to check, or set FLOORLOG_CONFIG")
 	}
 	settings, file, err := c.load(command)
@@ -46,7 +47,8 @@ func (c *checkCommand) Run(command *kong.Context) error {
 		File: c.Config, Valid: err == nil, Errors: append([]*config.Error{}, config.Split(err)...), Settings: []config.Source{}, Profiles: []string{},
 	}
 	if result.Valid {
-		result.Settings, result.Profiles = file.Sources(), append(result.Profiles, slices.Sorted(maps.Keys(settings.Profiles))...)
+		result.Settings = file.Sources()
+		result.Profiles = append(result.Profiles, slices.Sorted(maps.Keys(settings.Profiles))...)
 	}
 	return printResult(c.JSON, result, result.Valid, result.print)
 }

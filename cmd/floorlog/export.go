@@ -69,7 +69,9 @@ func (s *source) toHead(yield func([]byte, error) bool) {
 		if !yield(data, err) || err != nil {
 			return
 		}
-		if read, last = read+1, data; read == s.head.Index && s.node != nil {
+		read++
+		last = data
+		if read == s.head.Index && s.node != nil {
 			break
 		}
 	}
@@ -116,10 +118,12 @@ func writeWhole(path string, write func(io.Writer) error) error {
 		return fmt.Errorf("--out: cannot write in %s: %w", filepath.Dir(path), errors.Unwrap(err))
 	}
 	defer os.Remove(file.Name()) // gone already, if all went well
-	if err = write(file); err == nil {
+	err = write(file)
+	if err == nil {
 		err = file.Sync()
 	}
-	if err = errors.Join(err, file.Close()); err != nil {
+	err = errors.Join(err, file.Close())
+	if err != nil {
 		return err
 	}
 	return os.Rename(file.Name(), path)

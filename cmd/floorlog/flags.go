@@ -37,10 +37,12 @@ func (f *tokenFlag) token() (string, error) {
 }
 
 func readToken(flag, path, variable string) (string, error) {
-	text, source := os.Getenv(variable), variable
+	text := os.Getenv(variable)
+	source := variable
 	if path != "" {
 		var err error
-		if text, err = readSecret(flag, path, "token"); err != nil {
+		text, err = readSecret(flag, path, "token")
+		if err != nil {
 			return "", err
 		}
 		source = flag + ": " + path
@@ -88,7 +90,8 @@ func (f *serverFlags) client() (*api.Client, error) {
 		if err != nil {
 			return nil, fmt.Errorf("--server-ca: %w", err)
 		}
-		scheme, transport.TLSClientConfig = "https://", &tls.Config{RootCAs: authorities}
+		scheme = "https://"
+		transport.TLSClientConfig = &tls.Config{RootCAs: authorities}
 	}
 	url := f.Server
 	if !strings.Contains(url, "://") {

@@ -48,7 +48,9 @@ func floorlog(t *testing.T, status int, args ...string) string {
 	t.Helper()
 	command := exec.CommandContext(patient(t), binary, args...)
 	var stdout, stderr bytes.Buffer
-	command.Dir, command.Stdout, command.Stderr = t.TempDir(), &stdout, &stderr
+	command.Dir = t.TempDir()
+	command.Stdout = &stdout
+	command.Stderr = &stderr
 	if err := command.Run(); command.ProcessState.ExitCode() != status {
 		t.Fatalf("floorlog %s: %v, want status %d\n%s%s", strings.Join(args, " "), err, status, &stdout, &stderr)
 	}
@@ -92,7 +94,8 @@ type liveCall struct {
 func newCall(t *testing.T, n *local.Node, id events.CallID, adjust ...func(*events.Call)) liveCall {
 	t.Helper()
 	config := events.NewCall(id)
-	config.Timers.T1, config.PreemptPriority = events.Duration(time.Hour), 200
+	config.Timers.T1 = events.Duration(time.Hour)
+	config.PreemptPriority = 200
 	for _, change := range adjust {
 		change(&config)
 	}
@@ -113,7 +116,9 @@ func (c liveCall) join(name events.ParticipantID, priority mcpt.Priority, adjust
 	r, err := radio.Listen(radio.Config{User: join.User, Priority: priority})
 	testkit.Must(c.t, err)
 	c.t.Cleanup(func() { r.Close() })
-	join.FloorAddr, join.MediaAddr, join.SSRC = r.FloorAddr(), r.MediaAddr(), new(r.SSRC())
+	join.FloorAddr = r.FloorAddr()
+	join.MediaAddr = r.MediaAddr()
+	join.SSRC = new(r.SSRC())
 	for _, change := range adjust {
 		change(&join)
 	}

@@ -34,7 +34,8 @@ func (c *historyCommand) Run(ctx context.Context) error {
 	}
 	return c.read(ctx, func(s *source) error {
 		query, err := c.query(s.started, c.JSON)
-		switch query.Limit = c.Limit; {
+		query.Limit = c.Limit
+		switch {
 		case err != nil:
 			return err
 		case c.Bursts:
@@ -136,7 +137,9 @@ func gather[T activity.Item](s *source, query api.Query,
 	for {
 		query.Limit = min(api.MaxPage, limit-len(page.items))
 		items, next, err := ask(query)
-		page.items, page.next, query.Cursor = append(page.items, items...), next, next
+		page.items = append(page.items, items...)
+		page.next = next
+		query.Cursor = next
 		if err != nil || next == "" || len(items) == 0 || len(page.items) >= limit {
 			return page, err
 		}

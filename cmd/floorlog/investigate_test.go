@@ -33,7 +33,8 @@ func playIncident(c liveCall) (ben handset) {
 
 func TestInvestigatingACall(t *testing.T) {
 	t.Parallel()
-	n, dir := serve(t), t.TempDir()
+	n := serve(t)
+	dir := t.TempDir()
 	c := newCall(t, n, "=fire", func(c *events.Call) { c.Group = "sip:fire@example.test" })
 	playIncident(c)
 	testkit.Must(t, c.Release(patient(t), c.id, events.StepTwo))
@@ -71,7 +72,8 @@ func TestInvestigatingACall(t *testing.T) {
 	contains(t, ask(0, "replay", "=fire", "--what-if", "t2=30s"), "Same outcome")
 	contains(t, ask(exitFinding, "replay", "=fire", "--what-if", "mode=multi_talker"), "ben was queued", "ben was granted the floor at priority 5, beside ann")
 
-	file, head := filepath.Join(dir, "call.bundle"), c.get().Hash.String()
+	file := filepath.Join(dir, "call.bundle")
+	head := c.get().Hash.String()
 	contains(t, ask(0, "export", "=fire", "--out", file), head)
 	views := [][]string{
 		{"history", "-v"}, {"history", "--csv", "--user", "sip:cy@example.test"}, {"history", "--json", "--limit", "2", "--cursor", "1.1"},

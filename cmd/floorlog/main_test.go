@@ -91,7 +91,8 @@ func doctoredNode(t *testing.T, rules events.RulesVersion) string {
 	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		out := json.NewEncoder(w)
 		if strings.HasSuffix(r.URL.Path, "/records") {
-			_, _ = out.Encode(api.Record{Data: data}), out.Encode(api.Record{End: true})
+			_ = out.Encode(api.Record{Data: data})
+			_ = out.Encode(api.Record{End: true})
 			return
 		}
 		_ = out.Encode(api.Call{Head: head})

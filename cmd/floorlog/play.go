@@ -28,15 +28,18 @@ func (c *playCommand) Run(ctx context.Context) error {
 	defer file.Close()
 
 	// The capture is read twice, so one from a pipe is kept in a file meanwhile.
-	input, again := io.Reader(file), file
+	input := io.Reader(file)
+	again := file
 	start, err := file.Seek(0, io.SeekCurrent)
 	if err != nil {
-		if again, err = os.CreateTemp("", "floorlog-play-"); err != nil {
+		again, err = os.CreateTemp("", "floorlog-play-")
+		if err != nil {
 			return err
 		}
 		defer os.Remove(again.Name())
 		defer again.Close()
-		input, start = io.TeeReader(file, again), 0
+		input = io.TeeReader(file, again)
+		start = 0
 	}
 	options := c.options()
 	options.Timeline = play.MaxMessages

@@ -124,7 +124,11 @@ func TestProtectionOutlastsATakeoverAndAKill(t *testing.T) {
 	testkit.Must(t, cluster.Start(ctx))
 	owner, other, err := cluster.Owner(ctx)
 	testkit.Must(t, err)
-	c := newCall(t, other, "fire", func(c *events.Call) { c.Timers.T2, c.Timers.T7, c.Timers.T20 = c.Timers.T1, c.Timers.T1, c.Timers.T1 })
+	c := newCall(t, other, "fire", func(c *events.Call) {
+		c.Timers.T2 = c.Timers.T1
+		c.Timers.T7 = c.Timers.T1
+		c.Timers.T20 = c.Timers.T1
+	})
 
 	var tape bytes.Buffer
 	ann := &wiretap{t: t, tape: capture.NewWriter(&tape), server: c.get().FloorAddr}
@@ -168,7 +172,8 @@ func TestProtectionOutlastsATakeoverAndAKill(t *testing.T) {
 	}
 	contains(t, history, "under SRTCP key "+benKey[0])
 	testkit.Must(t, c.Leave(ctx, c.id, "ann", events.StepTwo))
-	if _, err = c.Join(ctx, newCall(t, other, "police").id, join); !hasCode(err, api.KeyReused) {
+	_, err = c.Join(ctx, newCall(t, other, "police").id, join)
+	if !hasCode(err, api.KeyReused) {
 		t.Errorf("the same key and SSRC in another call: %v", err)
 	}
 	shown := history + floorlog(t, 0, "history", "fire", "--server", c.URL, "--json")
@@ -206,7 +211,8 @@ func TestTalkIsProtectedOffTheNetwork(t *testing.T) {
 	}
 	for _, args := range [][]string{{"serve", "--data", t.TempDir(), "--seal-key-file", group}, {"audit", group, "--key-file", group + ".index"}} {
 		text := floorlog(t, exitCannotRun, args...)
-		if contains(t, text, fmt.Sprintf("%s %s: line 1: ", args[len(args)-2], args[len(args)-1])); strings.Contains(text, words[1]) {
+		contains(t, text, fmt.Sprintf("%s %s: line 1: ", args[len(args)-2], args[len(args)-1]))
+		if strings.Contains(text, words[1]) {
 			t.Errorf("the key is in %q", text)
 		}
 	}

@@ -65,7 +65,8 @@ func TestKillNineAtAnyMoment(t *testing.T) {
 		busy := newCall(t, n, events.CallID(fmt.Sprint("busy-", i)))
 		chatterers = append(chatterers, busy.chatter("a", &running), busy.chatter("b", &running))
 	}
-	random, ctx := rand.New(rand.NewPCG(9, 9)), patient(t)
+	random := rand.New(rand.NewPCG(9, 9))
+	ctx := patient(t)
 	for round := range 8 {
 		for due := chatterers[0].answers.Load() + 5 + random.Int64N(40); chatterers[0].answers.Load() < due; time.Sleep(time.Millisecond) {
 			testkit.Must(t, ctx.Err())

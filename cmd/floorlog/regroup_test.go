@@ -42,12 +42,18 @@ func TestTwoProcessesCarryATemporaryGroup(t *testing.T) {
 
 	// A group is in the middle of its own call.
 	north := newCall(t, station, "north")
-	ann, ben, chief, cy := north.join("ann", 1), north.join("ben", 1), north.join("chief", 200), north.join("cy", 1, onlyOverriding)
+	ann := north.join("ann", 1)
+	ben := north.join("ben", 1)
+	chief := north.join("chief", 200)
+	cy := north.join("cy", 1, onlyOverriding)
 	ann.presses(maySend)
 	ben.presses(isQueued)
 
 	// It is merged into a temporary group, and keeps its talker and its queue.
-	joint := newCall(t, centre, "joint", func(c *events.Call) { c.Temporary, c.Mode = true, events.Dual })
+	joint := newCall(t, centre, "joint", func(c *events.Call) {
+		c.Temporary = true
+		c.Mode = events.Dual
+	})
 	desk, dee := joint.join("desk", 200), joint.join("dee", 1)
 	merged, err := north.Merge(ctx, north.id)
 	testkit.Must(t, err)

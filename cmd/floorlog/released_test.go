@@ -175,7 +175,8 @@ func TestTheReleasedMetricsAreKept(t *testing.T) {
 
 func TestTheReleasedJSONOfCommandsIsKept(t *testing.T) {
 	t.Parallel()
-	n, dir := serve(t), t.TempDir()
+	n := serve(t)
+	dir := t.TempDir()
 	c := newCall(t, n, "fire", func(c *events.Call) { c.Group = "sip:fire@example.test" })
 	playIncident(c)
 	testkit.Must(t, c.Release(patient(t), c.id, events.StepTwo))

@@ -33,7 +33,8 @@ func (c *replayCommand) Run(ctx context.Context) error {
 func (c *replayCommand) verify(s *source) error {
 	var filed replay.Filing
 	if c.Head != nil {
-		if filed = (replay.Filing{Hash: *c.Head, Grown: s.node != nil}); filed.Hash == (events.Hash{}) {
+		filed = replay.Filing{Hash: *c.Head, Grown: s.node != nil}
+		if filed.Hash == (events.Hash{}) {
 			return fmt.Errorf("--head: %v is the hash of no record", filed.Hash)
 		}
 	}

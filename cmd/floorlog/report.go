@@ -32,7 +32,8 @@ func (c *reportCommand) Run(ctx context.Context) error {
 		err := writeWhole(c.Out, func(w io.Writer) error {
 			err := report.WriteCall(w, s.thenDamage)
 			if errors.Is(err, events.ErrDamaged) {
-				damage, err = err, nil
+				damage = err
+				err = nil
 			}
 			return err
 		})
@@ -73,7 +74,8 @@ func (c *auditCommand) auditWithPage(ctx context.Context, file *os.File, options
 	options.Timeline = cmp.Or(c.Timeline, report.MaxMessages)
 	var result *audit.Result
 	err := writeWhole(c.HTML, func(w io.Writer) (err error) { // so that a bad path is refused before a long read
-		if result, err = c.audit(ctx, file, file, options); err != nil {
+		result, err = c.audit(ctx, file, file, options)
+		if err != nil {
 			return err
 		}
 		return report.WriteAudit(w, filepath.Base(file.Name()), result)

@@ -30,10 +30,12 @@ func busyCall(b *testing.B, radios, length int) (records [][]byte) {
 		next, decisions, err := fold.Decide(state, event)
 		testkit.Must(b, err)
 		var data []byte
-		if data, head, err = head.Seal(fold.Rules, 1, []events.Step{{Event: event, Decisions: decisions}}); err != nil {
+		data, head, err = head.Seal(fold.Rules, 1, []events.Step{{Event: event, Decisions: decisions}})
+		if err != nil {
 			b.Fatal(err)
 		}
-		state, records = next, append(records, data)
+		state = next
+		records = append(records, data)
 	}
 	id := func(i int) events.ParticipantID { return events.ParticipantID(fmt.Sprint("unit-", i%radios)) }
 	address := func(i int) netip.AddrPort {
@@ -65,7 +67,9 @@ func BenchmarkReport(b *testing.B) {
 	tab := newBrowser(b)
 	for _, radios := range []int{20, 2000} {
 		b.Run(fmt.Sprint(radios, " participants"), func(b *testing.B) {
-			records, tab, path := busyCall(b, radios, 20_000), tab.in(b), filepath.Join(b.TempDir(), "busy.html")
+			records := busyCall(b, radios, 20_000)
+			tab := tab.in(b)
+			path := filepath.Join(b.TempDir(), "busy.html")
 			var page bytes.Buffer
 			began := time.Now()
 			err := report.WriteCall(&page, func(yield func([]byte, error) bool) {
@@ -75,8 +79,10 @@ func BenchmarkReport(b *testing.B) {
 					}
 				}
 			})
-			totals, writing := map[string]float64{}, time.Since(began)
-			if err = errors.Join(err, os.WriteFile(path, page.Bytes(), 0o600)); err != nil {
+			totals := map[string]float64{}
+			writing := time.Since(began)
+			err = errors.Join(err, os.WriteFile(path, page.Bytes(), 0o600))
+			if err != nil {
 				b.Fatal(err)
 			}
 			measure := func(unit, script string) {

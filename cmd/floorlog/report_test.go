@@ -42,8 +42,11 @@ func twoTalkers(t *testing.T) string {
 	file, err := os.Create(path)
 	testkit.Must(t, err)
 	defer file.Close()
-	w, start := capture.NewWriter(file), events.At(time.Date(2026, 3, 1, 14, 2, 0, 0, time.UTC))
-	server, ann, ben := netip.MustParseAddrPort("192.0.2.1:5002"), netip.MustParseAddrPort("192.0.2.2:6002"), netip.MustParseAddrPort("192.0.2.3:6002")
+	w := capture.NewWriter(file)
+	start := events.At(time.Date(2026, 3, 1, 14, 2, 0, 0, time.UTC))
+	server := netip.MustParseAddrPort("192.0.2.1:5002")
+	ann := netip.MustParseAddrPort("192.0.2.2:6002")
+	ben := netip.MustParseAddrPort("192.0.2.3:6002")
 	write := func(ms events.Duration, from, to netip.AddrPort, message mcpt.Message) {
 		message.SSRC = mcpt.SSRC(from.Addr().As4()[3])
 		packet, err := message.Marshal()
@@ -66,7 +69,8 @@ func twoTalkers(t *testing.T) string {
 // TestPictures shares one browser among its parts, since starting it is most of their cost.
 func TestPictures(t *testing.T) {
 	t.Parallel()
-	b, n := newBrowser(t), serve(t)
+	b := newBrowser(t)
+	n := serve(t)
 	t.Run("a logged call", func(t *testing.T) { loggedCallPicture(t, b.in(t), n) })
 	t.Run("a capture", func(t *testing.T) { capturePicture(t, b.in(t)) })
 	t.Run("a radio's journal", func(t *testing.T) { radioPicture(t, b.in(t)) })
@@ -111,7 +115,8 @@ func loggedCallPicture(t *testing.T, b browser, n *local.Node) {
 }
 
 func capturePicture(t *testing.T, b browser) {
-	input, page := twoTalkers(t), filepath.Join(t.TempDir(), "audit.html")
+	input := twoTalkers(t)
+	page := filepath.Join(t.TempDir(), "audit.html")
 	if got, want := floorlog(t, 1, "audit", input, "--json", "--html", page), floorlog(t, 1, "audit", input, "--json"); got != want {
 		t.Errorf("--html changed the JSON from\n%s\nto\n%s", want, got)
 	}
@@ -141,17 +146,20 @@ func capturePicture(t *testing.T, b browser) {
 
 	axis := `document.getElementById('axis').toDataURL()`
 	before := b.eval(axis)
-	if b.types("#lanes", "+"); b.eval(axis) == before {
+	b.types("#lanes", "+")
+	if b.eval(axis) == before {
 		t.Error("+ did not zoom")
 	}
-	if b.types("#lanes", "0"); b.eval(axis) != before {
+	b.types("#lanes", "0")
+	if b.eval(axis) != before {
 		t.Error("0 did not show the whole call again")
 	}
 	b.tookNoMarkup()
 }
 
 func radioPicture(t *testing.T, b browser) {
-	data, page := t.TempDir(), filepath.Join(t.TempDir(), "radio.html")
+	data := t.TempDir()
+	page := filepath.Join(t.TempDir(), "radio.html")
 	journal, err := folder.Record(t.Context(), data, "walk")
 	testkit.Must(t, err)
 	r, err := radio.Listen(radio.Config{User: "sip:ann@example.test", Journal: journal})
@@ -228,14 +236,16 @@ func livePicture(t *testing.T, b browser) {
 	nodes, err := local.NewCluster(binary, t.TempDir())
 	testkit.Must(t, err)
 	for _, n := range nodes {
-		n.Env, n.Client.Token = append(n.Env, "FLOORLOG_TOKEN="+token), token
+		n.Env = append(n.Env, "FLOORLOG_TOKEN="+token)
+		n.Client.Token = token
 	}
 	t.Cleanup(nodes.Kill)
 	testkit.Must(t, nodes.Start(patient(t)))
 	owner, other, err := nodes.Owner(patient(t))
 	testkit.Must(t, err)
 	c := newCall(t, owner, "a/b #1", func(c *events.Call) { c.Timers.T2 = events.Duration(time.Hour) })
-	ann, _ := c.join("ann", 5), c.join("cy", 5)
+	ann := c.join("ann", 5)
+	_ = c.join("cy", 5)
 
 	query := url.Values{"call": {string(c.id)}}.Encode()
 	wantStatus(t, http.StatusUnauthorized, other.Client.URL+"/view?"+query)

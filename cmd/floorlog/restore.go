@@ -30,7 +30,8 @@ func (c *restoreCommand) Run(ctx context.Context) (err error) {
 		Logger: slog.New(slog.NewTextHandler(os.Stderr, &slog.HandlerOptions{Level: slog.LevelError})),
 	}
 	config.NATS, err = c.NATS.config()
-	if err = errors.Join(err, c.Cluster.apply(&config)); err != nil {
+	err = errors.Join(err, c.Cluster.apply(&config))
+	if err != nil {
 		return err
 	}
 	if c.Data == "" && config.NATS == nil {

@@ -28,7 +28,8 @@ func readSecrets[T any](flag, path string, read func(io.Reader) (T, error)) (sec
 		return secrets, fmt.Errorf("%s: %w", flag, err)
 	}
 	defer file.Close()
-	if secrets, err = read(file); err != nil {
+	secrets, err = read(file)
+	if err != nil {
 		err = fmt.Errorf("%s %s: %w", flag, path, err)
 	}
 	return secrets, err

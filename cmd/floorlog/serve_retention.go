@@ -28,7 +28,8 @@ var quantity = regexp.MustCompile(`^(\d+(?:\.\d+)?) ?([A-Za-z]+)(.*)$`)
 type age time.Duration
 
 func (a *age) UnmarshalText(text []byte) error {
-	spelt, days := string(text), 0.0
+	spelt := string(text)
+	days := 0.0
 	if parts := quantity.FindStringSubmatch(spelt); parts != nil && parts[2] == "d" {
 		days, _ = strconv.ParseFloat(parts[1], 64) // a number that is too large parses as infinity, which is refused below
 		spelt = "0s" + parts[3]

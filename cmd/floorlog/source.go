@@ -16,7 +16,8 @@ import (
 	"github.com/floorlog/floorlog/replay/bundle"
 )
 
-// sourceFlags say where a call's records are: on a node, in a bundle or in a data folder. Every command reads them through these.
+// sourceFlags say where a call's records are: on a node, in a bundle or in a data folder. Every
+// command reads them through these.
 type sourceFlags struct {
 	Call events.CallID `arg:"" optional:"" help:"The call's id. A bundle needs none, and in a data folder the newest is the default."`
 	serverFlags
@@ -41,12 +42,15 @@ func (s *source) entries() iter.Seq2[replay.Entry, error] { return replay.Entrie
 
 // read opens the source and runs a command on it. Damage to the records is printed, and reported as a finding.
 func (f *sourceFlags) read(ctx context.Context, command func(*source) error) error {
-	label, from := "call "+events.Quote(f.Call), f.fromNode
+	label := "call " + events.Quote(f.Call)
+	from := f.fromNode
 	switch {
 	case f.Bundle != "":
-		label, from = "bundle "+events.Quote(f.Bundle), f.fromBundle
+		label = "bundle " + events.Quote(f.Bundle)
+		from = f.fromBundle
 	case f.Data != "":
-		label, from = "--data "+events.Quote(f.Data), f.fromFolder
+		label = "--data " + events.Quote(f.Data)
+		from = f.fromFolder
 	case f.Call == "":
 		return errors.New("name a call, or give --bundle FILE or --data DIR")
 	}

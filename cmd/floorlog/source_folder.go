@@ -128,7 +128,8 @@ func (f *sourceFlags) fromFolder(ctx context.Context, command func(*source) erro
 	defer archive.Close()
 	id := f.Call
 	if id == "" {
-		if id, err = newestCall(ctx, archive); err != nil {
+		id, err = newestCall(ctx, archive)
+		if err != nil {
 			return err
 		}
 	}

@@ -75,7 +75,7 @@ func makeCallsOfEveryKind(t *testing.T, n *local.Node) map[events.CallID]string 
 	playIncident(released)
 	testkit.Must(t, released.Release(ctx, released.id, events.StepTwo))
 
-	multi := newCall(t, n, "multi", atRest, func(c *events.Call) { c.Mode = events.MultiTalker; c.MaxTalkers = 2 })
+	multi := newCall(t, n, "multi", atRest, func(c *events.Call) { c.Mode = events.MultiTalker })
 	ann, ben, cy := multi.join("ann", 1), multi.join("ben", 1), multi.join("cy", 1)
 	ann.presses(maySend)
 	ben.presses(maySend)
@@ -137,7 +137,8 @@ func pagesOfCalls(t *testing.T, source ...string) (pages string) {
 
 func TestEverySourceGivesTheSameAnswers(t *testing.T) {
 	t.Parallel()
-	n, bundles := serve(t), t.TempDir()
+	n := serve(t)
+	bundles := t.TempDir()
 	want := makeCallsOfEveryKind(t, n)
 	ids := slices.Sorted(maps.Keys(want))
 	// The time at which one call ended makes the filters by time pick some calls and not others.

@@ -67,7 +67,8 @@ func (c *talkCommand) Run(ctx context.Context, line *kong.Context) (err error) {
 		return err
 	}
 	desk := console.Console{User: c.User, Held: c.Originate, JSON: c.JSON, Stay: c.Stay, In: os.Stdin, Out: os.Stdout, Err: os.Stderr}
-	if desk.Sound, desk.Codec, err = c.sound(); err != nil {
+	desk.Sound, desk.Codec, err = c.sound()
+	if err != nil {
 		return err
 	}
 	config := radio.Config{User: c.User, Priority: c.Priority, PayloadType: radio.PayloadType(desk.Codec), KeepAlive: c.KeepAlive}
@@ -76,16 +77,19 @@ func (c *talkCommand) Run(ctx context.Context, line *kong.Context) (err error) {
 	}
 	if c.Data != "" {
 		var journal *folder.Recording
-		if journal, err = folder.Record(ctx, c.Data, cmp.Or(c.Call, "talk")); err != nil {
+		journal, err = folder.Record(ctx, c.Data, cmp.Or(c.Call, "talk"))
+		if err != nil {
 			return fmt.Errorf("--data: %w", err)
 		}
 		defer func() { err = errors.Join(err, journal.Close()) }()
-		config.Journal, desk.Journal = journal, journal.Call()
+		config.Journal = journal
+		desk.Journal = journal.Call()
 	}
 	if len(c.Floor) == 0 {
 		return c.throughNode(ctx, config, &desk)
 	}
-	if desk.Radio, err = c.listen(config, netip.AddrPort(c.Floor[0])); err != nil {
+	desk.Radio, err = c.listen(config, netip.AddrPort(c.Floor[0]))
+	if err != nil {
 		return err
 	}
 	defer desk.Radio.Close()
@@ -98,7 +102,8 @@ func (c *talkCommand) Run(ctx context.Context, line *kong.Context) (err error) {
 func (c *talkCommand) talk(ctx context.Context, desk *console.Console, call radio.Call) (err error) {
 	var tape *os.File
 	if c.Record != "" {
-		if tape, err = os.OpenFile(c.Record, os.O_WRONLY|os.O_CREATE, 0o666); err != nil {
+		tape, err = os.OpenFile(c.Record, os.O_WRONLY|os.O_CREATE, 0o666)
+		if err != nil {
 			return fmt.Errorf("--record: %w", err)
 		}
 		defer func() { err = errors.Join(err, tape.Close()) }()
@@ -147,7 +152,8 @@ func (c *talkCommand) direct() radio.Call {
 		}
 	}
 	if !c.OffNetwork || c.multicast() {
-		call.Floor, call.Media = netip.AddrPort(c.Floor[0]), netip.AddrPort(c.Media[0])
+		call.Floor = netip.AddrPort(c.Floor[0])
+		call.Media = netip.AddrPort(c.Media[0])
 		return call
 	}
 	for i := range c.Floor {
@@ -169,7 +175,8 @@ func (f *talkSound) sound() (sound audio.Sound, codec audio.Codec, err error) {
 		codec = audio.PCMA
 	}
 	if f.Play == "" {
-		if sound, err = audio.Tone(*cmp.Or(f.Tone, new(440))); err != nil {
+		sound, err = audio.Tone(*cmp.Or(f.Tone, new(440)))
+		if err != nil {
 			err = fmt.Errorf("--tone: %w", err)
 		}
 		return sound, codec, err
@@ -183,7 +190,8 @@ func (f *talkSound) sound() (sound audio.Sound, codec audio.Codec, err error) {
 	if recorded, err := os.Stat(f.Record); err == nil && os.SameFile(played, recorded) {
 		return sound, codec, errors.New("--record would overwrite the file that --play sends")
 	}
-	if sound.Samples, err = audio.ReadWAV(file); err != nil {
+	sound.Samples, err = audio.ReadWAV(file)
+	if err != nil {
 		err = fmt.Errorf("--play %s: %w", f.Play, err)
 	}
 	sound.Loop = f.Loop

@@ -22,7 +22,8 @@ func callsIn(t *testing.T, args ...string) (list api.CallList) {
 
 func TestTalkJournalsEachRunAsACall(t *testing.T) {
 	t.Parallel()
-	n, data := serve(t), t.TempDir()
+	n := serve(t)
+	data := t.TempDir()
 	call := newCall(t, n, "fire")
 	ben := call.join("ben", 1)
 	flags := []string{"--server", n.Client.URL, "--call", "fire", "--data", data}

@@ -75,7 +75,8 @@ func (f *talkNetwork) listen(config radio.Config, far netip.AddrPort) (*radio.Ra
 		}
 		floor = netip.AddrPortFrom(ip, 0)
 	}
-	config.ListenFloor, config.ListenMedia = floor, media
+	config.ListenFloor = floor
+	config.ListenMedia = media
 	return radio.Listen(config)
 }
 
@@ -83,9 +84,11 @@ func (f *talkNetwork) listen(config radio.Config, far netip.AddrPort) (*radio.Ra
 // It avoids the group's own address and port: the radio listens on those anyway,
 // and shares them with any other radio on the host.
 func besideGroup(given, group netip.AddrPort) netip.AddrPort {
-	ip, port := given.Addr(), given.Port()
+	ip := given.Addr()
+	port := given.Port()
 	if !ip.IsValid() || ip.IsUnspecified() || ip.IsMulticast() {
-		if ip = netip.IPv6Unspecified(); group.Addr().Is4() {
+		ip = netip.IPv6Unspecified()
+		if group.Addr().Is4() {
 			ip = netip.IPv4Unspecified()
 		}
 	}

@@ -43,7 +43,8 @@ func (c *talkCommand) throughNode(ctx context.Context, config radio.Config, desk
 	if err != nil {
 		return err
 	}
-	if desk.Radio, err = c.listen(config, far); err != nil {
+	desk.Radio, err = c.listen(config, far)
+	if err != nil {
 		return err
 	}
 	defer desk.Radio.Close()
@@ -78,7 +79,8 @@ func (c *talkCommand) findCall(ctx context.Context, client *api.Client) (api.Cal
 	wanted.Type = events.CallType(c.Type)
 	call, err := client.Call(ctx, c.Call)
 	if hasCode(err, api.NotFound) {
-		if call, err = client.Create(ctx, wanted); hasCode(err, api.Conflict) {
+		call, err = client.Create(ctx, wanted)
+		if hasCode(err, api.Conflict) {
 			call, err = client.Call(ctx, c.Call) // somebody else was quicker
 		}
 	}
@@ -137,7 +139,8 @@ func (c *talkCommand) enrol(ctx context.Context, client *api.Client, r *radio.Ra
 	name := shortName(c.User)
 	join.ID = name
 	for n := 2; ; n++ {
-		if admission, err = client.Join(ctx, c.Call, join); !hasCode(err, api.Conflict) || n > maxNamesakes {
+		admission, err = client.Join(ctx, c.Call, join)
+		if !hasCode(err, api.Conflict) || n > maxNamesakes {
 			return admission, err
 		}
 		join.ID = events.ParticipantID(fmt.Sprintf("%s-%d", name, n))

@@ -31,7 +31,8 @@ func (f *talkProtection) protect(config *radio.Config) error {
 	case keys != nil:
 		f.key = keys[0]
 	}
-	switch config.SSRC = f.SSRC; {
+	config.SSRC = f.SSRC
+	switch {
 	case f.IndexFile != "":
 		config.Indices = radio.IndexFile(f.IndexFile)
 	case keys != nil && f.SSRC != 0:

@@ -24,7 +24,8 @@ func openTerminal(t *testing.T) (user, program *os.File) {
 	testkit.Must(t, err)
 	var number uint32
 	testkit.Must(t, raw.Control(func(fd uintptr) {
-		if err = unix.IoctlSetPointerInt(int(fd), unix.TIOCSPTLCK, 0); err == nil {
+		err = unix.IoctlSetPointerInt(int(fd), unix.TIOCSPTLCK, 0)
+		if err == nil {
 			number, err = unix.IoctlGetUint32(int(fd), unix.TIOCGPTN)
 		}
 	}))
@@ -49,18 +50,23 @@ func TestTalkRestoresItsTerminal(t *testing.T) {
 				testkit.Must(t, err)
 				return *modes
 			}
-			before, screen := modes(), ""
+			before := modes()
+			screen := ""
 			shows := func(text string) {
 				testkit.Must(t, user.SetReadDeadline(time.Now().Add(time.Minute)))
 				for buffer := make([]byte, 4096); !strings.Contains(screen, text); {
 					n, err := user.Read(buffer)
-					if screen += string(buffer[:n]); err != nil {
+					screen += string(buffer[:n])
+					if err != nil {
 						t.Fatalf("no %q in %q: %v", text, screen, err)
 					}
 				}
 			}
 			talk := exec.CommandContext(patient(t), binary, append([]string{"talk", "--user", "ann"}, peerFlags(t, 2)[0]...)...)
-			talk.Stdin, talk.Stdout, talk.Stderr, talk.Env = program, program, program, append(os.Environ(), "TERM=xterm")
+			talk.Stdin = program
+			talk.Stdout = program
+			talk.Stderr = program
+			talk.Env = append(os.Environ(), "TERM=xterm")
 			testkit.Must(t, talk.Start())
 			shows(" IDLE ")
 			_, err := user.WriteString(" ")

@@ -51,9 +51,13 @@ func startTalk(t *testing.T, name string, flags ...string) *talkProcess {
 	testkit.Must(t, err)
 	p.stdin, err = p.cmd.StdinPipe()
 	testkit.Must(t, err)
-	p.lines, p.cmd.Stderr = bufio.NewScanner(stdout), &p.stderr
+	p.lines = bufio.NewScanner(stdout)
+	p.cmd.Stderr = &p.stderr
 	testkit.Must(t, p.cmd.Start())
-	t.Cleanup(func() { _, _ = p.cmd.Process.Kill(), p.cmd.Wait() })
+	t.Cleanup(func() {
+		_ = p.cmd.Process.Kill()
+		_ = p.cmd.Wait()
+	})
 	p.until(func(l talkLine) bool { return l.State != "" })
 	return p
 }
@@ -125,7 +129,8 @@ func notesIn(t *testing.T, path string) (notes []float64, packets map[float64]in
 				sum += cmplx.Rect(float64(sample)/(1<<15), 2*math.Pi*hertz*float64(i)/audio.Rate)
 			}
 			if math.Abs(cmplx.Abs(sum)/80-0.25) < 0.02 {
-				found, packets[hertz] = append(found, hertz), packets[hertz]+1
+				found = append(found, hertz)
+				packets[hertz]++
 			}
 		}
 		if len(found) == 1 { // a burst whose first packet was late is mixed with the start of the next, and a chord has no order
@@ -157,7 +162,8 @@ func burstsOf(t *testing.T, args ...string) (bursts []activity.Burst, summary st
 
 func TestTwoTalksMakeACall(t *testing.T) {
 	t.Parallel()
-	n, dir := serve(t), t.TempDir()
+	n := serve(t)
+	dir := t.TempDir()
 	annHeard, benHeard := filepath.Join(dir, "ann.wav"), filepath.Join(dir, "ben.wav")
 	call := []string{"--server", n.Client.URL, "--call", "fire", "--queueing"}
 	ann := startTalk(t, "ann", append(call, "--tone", "1000", "--codec", "pcma", "--record", annHeard)...)
@@ -194,7 +200,8 @@ func TestTalkEndsWithItsCall(t *testing.T) {
 	t.Parallel()
 	n := serve(t)
 	call := []string{"--server", n.Client.URL, "--call", "fire", "--stay"}
-	first, second := startTalk(t, "ann", call...), startTalk(t, "ann", append(call, "--listen-floor", "127.0.0.1:0")...)
+	first := startTalk(t, "ann", call...)
+	second := startTalk(t, "ann", append(call, "--listen-floor", "127.0.0.1:0")...)
 	testkit.Must(t, first.stdin.Close())
 	if got := (liveCall{t, n.Client, "fire"}).get().Participants; !slices.Equal(got, []events.ParticipantID{"ann", "ann-2"}) {
 		t.Errorf("the participants are %v", got)
@@ -213,7 +220,8 @@ func peerFlags(t *testing.T, radios int, common ...string) (flags [][]string) {
 		testkit.Must(t, err)
 		media, err := testkit.FreeAddress()
 		testkit.Must(t, err)
-		common, flags = append(common, "--floor", floor, "--media", media), append(flags, []string{"--listen-floor", floor, "--listen-media", media})
+		common = append(common, "--floor", floor, "--media", media)
+		flags = append(flags, []string{"--listen-floor", floor, "--listen-media", media})
 	}
 	for i := range flags {
 		flags[i] = slices.Concat(flags[i], common, []string{"--off-network"})
@@ -226,7 +234,9 @@ func TestTalkOffTheNetwork(t *testing.T) {
 	for design, extra := range map[string][]string{"off_network": nil, "split_roles": {"--split-roles"}} {
 		t.Run(design, func(t *testing.T) {
 			t.Parallel()
-			flags, data, heard := peerFlags(t, 3, append(extra, "--queueing")...), t.TempDir(), filepath.Join(t.TempDir(), "cy.wav")
+			flags := peerFlags(t, 3, append(extra, "--queueing")...)
+			data := t.TempDir()
+			heard := filepath.Join(t.TempDir(), "cy.wav")
 			ann := startTalk(t, "ann", append(flags[0], "--tone", "1000")...)
 			ben := startTalk(t, "ben", append(flags[1], "--tone", "600")...)
 			cy := startTalk(t, "cy", append(flags[2], "--record", heard, "--data", data)...)
@@ -260,7 +270,8 @@ func TestTalkNamesWhatIsWrong(t *testing.T) {
 	t.Parallel()
 	closed, err := testkit.FreeAddress()
 	testkit.Must(t, err)
-	direct, notes := "--floor "+closed+" --media "+closed, twoNotes(t)
+	direct := "--floor " + closed + " --media " + closed
+	notes := twoNotes(t)
 	for flags, want := range map[string]string{
 		"":                                 "give --call ID",
 		"--off-network":                    "needs --floor and --media",

@@ -26,7 +26,9 @@ func TestCommandsReachANodeOverTLS(t *testing.T) {
 		saved(t, dir, "node.yaml", "http_cert: cert\nhttp_key: key\ntoken_file: control\naudit_token_file: audit\n"))
 	testkit.Must(t, err)
 	address := strings.TrimPrefix(n.Client.URL, "http://")
-	n.Client.URL, n.Client.HTTP, n.Client.Token = "https://"+address, lender.Client(), "sesame"
+	n.Client.URL = "https://" + address
+	n.Client.HTTP = lender.Client()
+	n.Client.Token = "sesame"
 	t.Cleanup(n.Kill)
 	testkit.Must(t, n.Start())
 	testkit.Must(t, n.Ready(patient(t)))

@@ -21,7 +21,8 @@ type patientFS struct {
 
 func newPatientFS() *patientFS { return &patientFS{FS: vfs.Default} }
 
-// bePatient begins the waiting. Until then a full disk is an error, so that a start fails rather than hangs.
+// bePatient makes writes wait out a full disk from now on. Until then a full disk is
+// an error, so that a start fails rather than hangs.
 func (fs *patientFS) bePatient() { fs.patient.Store(true) }
 
 func (fs *patientFS) isStuck() bool { return fs.stuck.Load() > 0 }

@@ -28,7 +28,8 @@ type Batch struct {
 	rows  *pebble.Batch
 }
 
-// write adds rows to a commit. They get a batch of their own, since only they read their own writes, which needs a slower, indexed batch.
+// write adds rows to a commit. They get a batch of their own, since only they read their own writes,
+// which needs a slower, indexed batch.
 func (s *Shard) write(commit *pebble.Batch, rows []Row) (err error) {
 	b := &Batch{shard: s, rows: s.store.db.NewIndexedBatch()}
 	defer b.rows.Close()

@@ -135,7 +135,8 @@ func (s *Shard) Ended(id events.CallID) (Call, bool, error) {
 	return Tombstoned(r.Tombstone, r.Seq), true, err
 }
 
-// Heads calls each with the head of every call, removed ones too, and returns the shard's position. All are read at one moment.
+// Heads calls each with the head of every call, removed ones too, and returns the shard's position.
+// All are read at one moment.
 func (s *Shard) Heads(each func(events.CallID, events.Head) error) (position Position, err error) {
 	prefix := s.key("", "")
 	rows, err := s.store.db.NewIter(&pebble.IterOptions{LowerBound: prefix, UpperBound: after(prefix)})

@@ -71,7 +71,8 @@ func began(i int) events.Time {
 
 // record returns the whole of call i, which has a group and a user of its own and lasts from 1 s to over an hour.
 func record(i int) (events.CallID, []byte, error) {
-	config, radio := events.NewCall(events.CallID(fmt.Sprint("call-", i))), netip.MustParseAddrPort("127.0.0.1:9")
+	config := events.NewCall(events.CallID(fmt.Sprint("call-", i)))
+	radio := netip.MustParseAddrPort("127.0.0.1:9")
 	config.Group = mcpt.URI(fmt.Sprint("sip:group-", i))
 	var (
 		state call.State
@@ -88,7 +89,8 @@ func record(i int) (events.CallID, []byte, error) {
 		if err != nil {
 			return "", nil, err
 		}
-		state, steps = next, append(steps, events.Step{Event: event, Decisions: decisions})
+		state = next
+		steps = append(steps, events.Step{Event: event, Decisions: decisions})
 	}
 	data, _, err := events.Head{}.Seal(fold.Rules, 1, steps)
 	return config.ID, data, err
@@ -122,7 +124,8 @@ func fill(ctx context.Context, data string, calls int) error {
 // BenchmarkFindOneCall asks a real node over HTTP, whose journal holds 100,000 calls.
 func BenchmarkFindOneCall(b *testing.B) {
 	const calls = 100_000
-	data, ctx := b.TempDir(), b.Context()
+	data := b.TempDir()
+	ctx := b.Context()
 	_, empty := start(b, data)
 	testkit.Must(b, errors.Join(empty.Close(), fill(ctx, data, calls)))
 	client, _ := start(b, data)
@@ -155,7 +158,8 @@ func BenchmarkFindOneCall(b *testing.B) {
 			for i := 0; b.Loop(); i = (i + 7919) % calls {
 				asked := time.Now()
 				found, err := by.find(i)
-				slowest, listed = max(slowest, time.Since(asked)), listed+len(found)
+				slowest = max(slowest, time.Since(asked))
+				listed += len(found)
 				if err != nil || !slices.ContainsFunc(found, func(c api.Call) bool { return c.ID == events.CallID(fmt.Sprint("call-", i)) }) {
 					b.Fatalf("call %d is not among the %d found: %v", i, len(found), err)
 				}

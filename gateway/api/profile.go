@@ -17,7 +17,8 @@ type ProfiledCall struct {
 	Profile string `json:"profile,omitempty"`
 }
 
-// CreateFromProfile begins a call. Create cannot use a profile, since it sends every setting, and those override the profile's.
+// CreateFromProfile begins a call. Create cannot use a profile, since it sends every setting, and
+// those override the profile's.
 func (c *Client) CreateFromProfile(ctx context.Context, call ProfiledCall) (Call, error) {
 	return send[Call](ctx, c, http.MethodPost, "/v1/calls", &call)
 }

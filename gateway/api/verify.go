@@ -53,7 +53,8 @@ const (
 
 // Add lists a finding, or counts it if the list is full.
 func (v *Verification) Add(finding Finding) {
-	if v.Whole = false; len(v.Findings) < maxFindings {
+	v.Whole = false
+	if len(v.Findings) < maxFindings {
 		v.Findings = append(v.Findings, finding)
 	} else {
 		v.Omitted++

@@ -23,7 +23,8 @@ func BenchmarkAccess(b *testing.B) {
 	file, err := os.Create(filepath.Join(c.config.Data, "baseline"))
 	testkit.Must(b, err)
 	defer file.Close()
-	echo, probe := socket(b, "127.0.0.1"), newPeer(b, "probe", "127.0.0.1")
+	echo := socket(b, "127.0.0.1")
+	probe := newPeer(b, "probe", "127.0.0.1")
 	probe.FloorAddr = addressOf(echo)
 	go func() {
 		record := make([]byte, 400) // about the size of a grant's

@@ -48,7 +48,10 @@ func TestTheAuditTokenOnlyReads(t *testing.T) {
 	config.Token = "audit"
 	mentions(t, config.Check(), "must differ")
 
-	c := start(t, func(c *node.Config) { c.Token, c.AuditToken = "control", "audit" }).call("c")
+	c := start(t, func(c *node.Config) {
+		c.Token = "control"
+		c.AuditToken = "audit"
+	}).call("c")
 	c.join("ann")
 	before := c.get().Index
 	for route, want := range map[string]int{
@@ -124,7 +127,9 @@ func TestACertificateIsRenewedUnderALiveCall(t *testing.T) {
 	dir := t.TempDir()
 	cert, key, nextKey := filepath.Join(dir, "cert"), filepath.Join(dir, "key"), filepath.Join(dir, "next")
 	s := &server{tb: t, ctx: t.Context(), config: configIn(t.TempDir()), radios: "127.0.0.1"}
-	s.config.Cert, s.config.Key, s.client = cert, key, certify(t, cert, key, time.Now().Add(time.Hour))
+	s.config.Cert = cert
+	s.config.Key = key
+	s.client = certify(t, cert, key, time.Now().Add(time.Hour))
 	logged := new(errorLog)
 	s.config.Logger = slog.New(slog.NewTextHandler(logged, &slog.HandlerOptions{Level: slog.LevelWarn}))
 	t.Cleanup(s.stop)

@@ -49,7 +49,8 @@ func TestAnOperatorsNATSIsRestoredSweptAndBackedUp(t *testing.T) {
 	first := start(t).talkative("c").end()
 	head := first.get().Head
 	s := start(t, func(c *node.Config) {
-		c.NATS, c.Retention.For = operatorsNATS(t), time.Nanosecond
+		c.NATS = operatorsNATS(t)
+		c.Retention.For = time.Nanosecond
 		restore(t, *c, first.backup())
 	})
 	call{s, "c"}.awaitRemoval()
@@ -60,13 +61,15 @@ func TestAnOperatorsNATSIsRestoredSweptAndBackedUp(t *testing.T) {
 func TestARestoredNodeReplaysIdenticallyAndEndsWhatWasLive(t *testing.T) {
 	t.Parallel()
 	s := start(t)
-	ended, live := s.talkative("ended").end(), s.talkative("live")
+	ended := s.talkative("ended").end()
+	live := s.talkative("live")
 	heads := map[events.CallID]events.Head{ended.id: ended.get().Head, live.id: live.get().Head}
 	bursts := func(s *server) string { _, body := s.http("GET", "/v1/calls/ended/bursts", ""); return body }
 	backup := s.backup()
 	live.join("too late")
 
-	cut, untouched := backup[:len(backup)-1], filepath.Join(t.TempDir(), "new")
+	cut := backup[:len(backup)-1]
+	untouched := filepath.Join(t.TempDir(), "new")
 	_, err := node.Restore(s.ctx, configIn(untouched), bytes.NewReader(cut))
 	equal(t, "a cut backup is refused", errors.Is(err, journal.ErrBadBackup), true)
 	_, err = os.Stat(untouched)

@@ -68,7 +68,8 @@ func (c *certificate) current() *tls.Certificate {
 	if !bytes.Equal(pair.Leaf.Raw, c.pair.Leaf.Raw) {
 		c.logger.Info("the control API has a new certificate", "expires", pair.Leaf.NotAfter)
 	}
-	c.pair, c.complaint = pair, ""
+	c.pair = pair
+	c.complaint = ""
 	return pair
 }
 

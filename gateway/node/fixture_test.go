@@ -88,8 +88,12 @@ func (s *server) storeFolder(path string, heads map[events.CallID]events.Head) {
 
 // oddsAndEnds is a call with what the stories leave out: SDP, NAT, a location, a leaver, an expiry and a notice.
 func oddsAndEnds(s *server) call {
-	c := s.call("odds & ends/消防", func(c *events.Call) { c.Group, c.Timers.T8 = "sip:fire@example.test", events.MinTimer })
-	ann, ben := newPeer(s.tb, "ann", s.radios), c.join("ben", func(j *api.Join) { j.NAT = true })
+	c := s.call("odds & ends/消防", func(c *events.Call) {
+		c.Group = "sip:fire@example.test"
+		c.Timers.T8 = events.MinTimer
+	})
+	ann := newPeer(s.tb, "ann", s.radios)
+	ben := c.join("ben", func(j *api.Join) { j.NAT = true })
 	testkit.Must(s.tb, c.admit(ann, offering(ann.offer("mc_priority=9;mc_floor_ssrc=7", "a=ssrc:4242 cname:ann\r\n"))))
 	ann.ssrc = parameter(s.tb, ann.SDP, "mc_floor_ssrc")
 	ann.send(mcpt.Message{Type: mcpt.Request, Location: mcpt.Some(mcpt.Location{Type: mcpt.LocationPLMN, Value: []byte{1, 2, 3}})})
@@ -217,7 +221,8 @@ func TestEveryReleasedBackupAndTombstoneOpens(t *testing.T) {
 			"folder": func(c *node.Config) { testkit.Must(t, os.CopyFS(c.Data, archive)) },
 			"backup": func(c *node.Config) { restore(t, *c, backup) },
 		} {
-			s, heads := start(t, fill), storedHeads(t, archive)
+			s := start(t, fill)
+			heads := storedHeads(t, archive)
 			for _, id := range keptCalls {
 				call{s, id}.isWhole(heads[id])
 			}

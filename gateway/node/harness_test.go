@@ -91,7 +91,8 @@ func (s *server) start() {
 	s.Client = &api.Client{URL: s.node.URL(), Token: s.config.Token, HTTP: s.client}
 	status, err := s.Cluster(ctx)
 	testkit.Must(s.tb, err)
-	s.config.Floor, s.config.Media = status.Shards[0].FloorAddr, status.Shards[0].MediaAddr
+	s.config.Floor = status.Shards[0].FloorAddr
+	s.config.Media = status.Shards[0].MediaAddr
 }
 
 func (s *server) stop() {
@@ -129,7 +130,8 @@ func (s *server) http(method, path, body string, headers ...string) (int, string
 	testkit.Must(s.tb, err)
 	request.Header.Set("Content-Type", "application/json")
 	for pair := range slices.Chunk(headers, 2) {
-		if request.Header.Set(pair[0], pair[1]); pair[0] == "Host" {
+		request.Header.Set(pair[0], pair[1])
+		if pair[0] == "Host" {
 			request.Host = pair[1]
 		}
 	}

@@ -38,7 +38,9 @@ func TestAFloodAddsOnlyItsAllowanceToTheLog(t *testing.T) {
 	const allowance, rounds, perRound = 10, 20, 100 // ten seconds at one a second
 	s := start(t, func(c *node.Config) { c.Limits.MessageRate = 1 })
 	c := s.call("flooded")
-	flooder, ben, stranger := c.join("ann"), c.join("ben"), newPeer(t, "stranger", "127.0.0.1")
+	flooder := c.join("ann")
+	ben := c.join("ben")
+	stranger := newPeer(t, "stranger", "127.0.0.1")
 	stranger.FloorAddr = flooder.FloorAddr
 	dropped := func(reason string) int {
 		return s.metric(fmt.Sprintf(`dropped_total{reason=%q,socket="floor"}`, reason))

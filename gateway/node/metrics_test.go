@@ -70,7 +70,10 @@ func TestMetricsFollowWhatHappens(t *testing.T) {
 
 func TestProfilesAreServedOnRequestToTheControlToken(t *testing.T) {
 	t.Parallel()
-	s := start(t, func(c *node.Config) { c.Token, c.AuditToken = "control", "audit" })
+	s := start(t, func(c *node.Config) {
+		c.Token = "control"
+		c.AuditToken = "audit"
+	})
 	get := func(path, token string, want int) string {
 		t.Helper()
 		status, body := s.http(http.MethodGet, "/debug/pprof/"+path, "", "Authorization", "Bearer "+token)

@@ -136,7 +136,10 @@ var stories = map[string]func(*server) (call, func()){
 	},
 	"dispatcher": func(s *server) (call, func()) {
 		c := s.call("dispatcher")
-		spy := c.join("spy", func(j *api.Join) { j.Privacy, j.Alias = true, "sip:agent@example.test" })
+		spy := c.join("spy", func(j *api.Join) {
+			j.Privacy = true
+			j.Alias = "sip:agent@example.test"
+		})
 		ben, desk := c.join("ben"), c.join("desk", func(j *api.Join) { j.Type = "dispatcher" })
 		spy.request(1, mcpt.Granted)
 		ben.request(1, mcpt.PositionInfo)
@@ -159,7 +162,8 @@ var stories = map[string]func(*server) (call, func()){
 		c := s.call("temporary group", func(c *events.Call) { c.Temporary = true })
 		ann := c.join("ann", initiator)
 		north := c.join("north", func(j *api.Join) {
-			j.Role, j.Claims = events.NonControlling, []events.Claim{{User: "sip:zed@example.test", Track: mcpt.TrackInfo{References: []mcpt.Reference{7}}}}
+			j.Role = events.NonControlling
+			j.Claims = []events.Claim{{User: "sip:zed@example.test", Track: mcpt.TrackInfo{References: []mcpt.Reference{7}}}}
 		})
 		ann.request(1, mcpt.PositionInfo)
 		return c, func() {
@@ -200,7 +204,8 @@ func TestEveryKindOfCallCarriesOnAfterARestart(t *testing.T) {
 		t.Run("snapshots "+snapshots, func(t *testing.T) {
 			t.Parallel()
 			s := start(t)
-			calls, endings := map[string]call{}, map[string]func(){}
+			calls := map[string]call{}
+			endings := map[string]func(){}
 			for name, begin := range stories {
 				calls[name], endings[name] = begin(s)
 			}

@@ -93,7 +93,8 @@ func (h *keyHolder) gets(want mcpt.Type) []byte {
 		}
 		h.heard = label.Index
 		message, err := mcpt.Unmarshal(packet)
-		if testkit.Must(h.tb, err); message.Type == want {
+		testkit.Must(h.tb, err)
+		if message.Type == want {
 			return datagram
 		}
 	}
@@ -133,7 +134,8 @@ func TestProtectedCalls(t *testing.T) {
 }
 
 func onlyTheVerifiedIsTaken(t *testing.T, c call) {
-	ann, ben := c.joinAnnUnder(newKey()), c.join("ben")
+	ann := c.joinAnnUnder(newKey())
+	ben := c.join("ben")
 	request := ann.sends(mcpt.Request)
 	granted := ann.gets(mcpt.Granted)
 	ben.expect(mcpt.Taken)
@@ -191,11 +193,13 @@ func keysChange(t *testing.T, c call) {
 	c.refuses("forged", ann.peer, late)
 
 	// The first key again, under another MKI, which an old packet can be given.
-	first.MKI, old = "0000000a", slices.Concat(old[:len(old)-4], []byte{0, 0, 0, 10})
+	first.MKI = "0000000a"
+	old = slices.Concat(old[:len(old)-4], []byte{0, 0, 0, 10})
 	c.rekeyAnn(first)
 	c.refuses("replayed", ann.peer, old)
 	testkit.Must(t, c.Leave(c.ctx, c.id, "ann", events.StepTwo))
-	ann.name, ann.sent = "ann again", 10
+	ann.name = "ann again"
+	ann.sent = 10
 	testkit.Must(t, c.admit(ann.peer, withKey(first)))
 	c.refuses("replayed", ann.peer, old)
 	ann.use(first)
@@ -206,10 +210,13 @@ func keysChange(t *testing.T, c call) {
 func onlyTheVerifiedFixesAnAddress(t *testing.T, c call) {
 	inside := newPeer(t, "inside", "127.0.0.1")
 	ann := c.joinAnnUnder(newKey(), func(j *api.Join) {
-		j.NAT, j.FloorAddr, j.MediaAddr = true, addressOf(inside.floor), addressOf(inside.media)
+		j.NAT = true
+		j.FloorAddr = addressOf(inside.floor)
+		j.MediaAddr = addressOf(inside.media)
 	})
 	eve := newPeer(t, "eve", "127.0.0.1")
-	eve.Admission, eve.ssrc = ann.Admission, ann.ssrc
+	eve.Admission = ann.Admission
+	eve.ssrc = ann.ssrc
 	isAt := func(floor, media *peer) func() bool {
 		return func() bool {
 			got, err := c.Participant(c.ctx, c.id, "ann")
@@ -224,7 +231,8 @@ func onlyTheVerifiedFixesAnAddress(t *testing.T, c call) {
 	c.drops("media", "unknown_source", func() { eve.say("") })
 	equal(t, "unmoved", isAt(inside, inside)(), true)
 
-	withheld, keepAlive := ann.makes(mcpt.Ack), ann.sends(mcpt.Ack)
+	withheld := ann.makes(mcpt.Ack)
+	keepAlive := ann.sends(mcpt.Ack)
 	testkit.Eventually(t, "ann's floor address", isAt(ann.peer, inside))
 	testkit.Eventually(t, "ann's media address", func() bool { ann.say(""); return isAt(ann.peer, ann.peer)() })
 	_, err := c.ChangeParticipant(c.ctx, c.id, "ann", api.ParticipantChange{FloorAddr: addressOf(inside.floor)})
@@ -235,7 +243,8 @@ func onlyTheVerifiedFixesAnAddress(t *testing.T, c call) {
 }
 
 func oneKeyInSeveralCalls(t *testing.T, fire call) {
-	key, police := newKey(), fire.call("police")
+	key := newKey()
+	police := fire.call("police")
 	ann := fire.joinAnnUnder(key)
 	fire.join("ben")
 	request := ann.sends(mcpt.Request)
@@ -268,9 +277,11 @@ func oneKeyInSeveralCalls(t *testing.T, fire call) {
 	mentions(t, err, string(fire.id))
 
 	// Of calls that race for one stream, one wins.
-	contested, outcomes := newKey(), make(chan error)
+	contested := newKey()
+	outcomes := make(chan error)
 	for i := range 4 {
-		c, p := fire.call(events.CallID(fmt.Sprint("race ", i))), newPeer(t, "cy", "127.0.0.1")
+		c := fire.call(events.CallID(fmt.Sprint("race ", i)))
+		p := newPeer(t, "cy", "127.0.0.1")
 		p.ssrc = 99
 		go func() { outcomes <- c.admit(p, withKey(contested)) }()
 	}
@@ -284,7 +295,8 @@ func oneKeyInSeveralCalls(t *testing.T, fire call) {
 }
 
 func twoServersShareAKey(t *testing.T, top call) {
-	key, north := newKey(), start(t, sealedUnder(t, randomHex(32))).call("north", func(c *events.Call) { c.Role = events.NonControlling })
+	key := newKey()
+	north := start(t, sealedUnder(t, randomHex(32))).call("north", func(c *events.Call) { c.Role = events.NonControlling })
 	link := func(near, far call, role events.Role) {
 		there := far.get()
 		_, err := near.Join(near.ctx, near.id, api.Join{
@@ -294,14 +306,16 @@ func twoServersShareAKey(t *testing.T, top call) {
 	}
 	link(north, top, events.Controlling)
 	link(top, north, events.NonControlling)
-	ann, ben := north.joinAnnUnder(newKey()), top.join("ben")
+	ann := north.joinAnnUnder(newKey())
+	ben := top.join("ben")
 	ann.sends(mcpt.Request)
 	ann.gets(mcpt.Granted)
 	equal(t, "talker", ben.expect(mcpt.Taken).GrantedParty, ann.user())
 }
 
 func voiceIsUntouched(t *testing.T, c call) {
-	ann, ben := c.joinAnnUnder(newKey()), newPeer(t, "ben", "127.0.0.1")
+	ann := c.joinAnnUnder(newKey())
+	ben := newPeer(t, "ben", "127.0.0.1")
 	testkit.Must(t, c.admit(ben, offering(strings.Replace(ben.offer("mc_floor_ssrc=5", ""), "AVP", "SAVP", 1)), withKey(newKey())))
 	equal(t, "RTP/SAVP in "+ben.SDP, strings.Contains(ben.SDP, " RTP/SAVP 0\r\n"), true)
 	ann.sends(mcpt.Request)
@@ -317,7 +331,8 @@ func voiceIsUntouched(t *testing.T, c call) {
 }
 
 func badKeysAreRefused(t *testing.T, c call) {
-	key, ann := newKey(), newPeer(t, "ann", "127.0.0.1")
+	key := newKey()
+	ann := newPeer(t, "ann", "127.0.0.1")
 	testkit.Must(t, c.admit(ann, withKey(key)))
 	testkit.Must(t, c.admit(ann, withKey(key)))
 	refusedWith(t, c.admit(ann, withKey(&api.SRTCP{Key: randomHex(16), Salt: key.Salt, MKI: key.MKI})), api.Conflict)

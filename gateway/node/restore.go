@@ -60,7 +60,8 @@ func Restore(ctx context.Context, config Config, backup io.ReadSeeker) (restored
 		return restored, err
 	}
 	if backup != nil {
-		if restored.Manifest, err = checkBackup(ctx, backup); err != nil {
+		restored.Manifest, err = checkBackup(ctx, backup)
+		if err != nil {
 			return restored, err
 		}
 	} else if target.Cluster == nil {
@@ -75,7 +76,8 @@ func Restore(ctx context.Context, config Config, backup io.ReadSeeker) (restored
 	}
 	err = journal.Restore(ctx, target, backup, func(j *journal.Journal) error {
 		verdict, err := integrity.Check(ctx, j, nil)
-		if restored.Verification = &verdict; err != nil {
+		restored.Verification = &verdict
+		if err != nil {
 			return err
 		}
 		return restored.finish(ctx, j, &config)
@@ -168,7 +170,8 @@ func endLiveCalls(ctx context.Context, follower *engine.Follower) error {
 				data []byte
 				err  error
 			)
-			if _, step.Decisions, err = fold.Decide(c.State, step.Event); err == nil {
+			_, step.Decisions, err = fold.Decide(c.State, step.Event)
+			if err == nil {
 				data, _, err = c.Head.Seal(fold.Rules, max(claim.Epoch, c.Head.Epoch), []events.Step{step})
 			}
 			if err == nil {

@@ -64,7 +64,9 @@ func endedCalls(b *testing.B) []byte {
 		}
 		for _, entry := range history {
 			for i := range calls {
-				c, id, step := &calls[i], events.CallID(fmt.Sprintf("call-%015d", first+i)), events.Step{Event: entry.Event}
+				c := &calls[i]
+				id := events.CallID(fmt.Sprintf("call-%015d", first+i))
+				step := events.Step{Event: entry.Event}
 				if created := step.Event.Created; created != nil {
 					created.Call.ID = id
 				}

@@ -136,7 +136,8 @@ func TestRetentionByAgeRemovesEndedCallsWholeOnEveryFollower(t *testing.T) {
 	t.Parallel()
 	s := start(t)
 	logged := s.record()
-	early, midway := s.talkative("gone early").end(), s.talkative("gone midway")
+	early := s.talkative("gone early").end()
+	midway := s.talkative("gone midway")
 	behind := t.TempDir() // the snapshots of a standby that is down from now on
 	s.restart(func() { testkit.Must(t, os.CopyFS(behind, os.DirFS(filepath.Join(s.config.Data, "pebble")))) })
 	gone := []call{early, midway.end(), s.talkative("gone unseen").end()}
@@ -181,7 +182,11 @@ func TestRetentionByAgeRemovesEndedCallsWholeOnEveryFollower(t *testing.T) {
 func TestRetentionBySizeTakesTheEarliestToEndAndNoMore(t *testing.T) {
 	t.Parallel()
 	s := start(t)
-	live, last, damaged, first, second := s.talkative("live"), s.talkative("last"), s.talkative("damaged"), s.talkative("first"), s.talkative("second")
+	live := s.talkative("live")
+	last := s.talkative("last")
+	damaged := s.talkative("damaged")
+	first := s.talkative("first")
+	second := s.talkative("second")
 	size := s.stored().Bytes
 	for _, c := range []call{damaged, first, second, last} {
 		c.end()
@@ -196,7 +201,8 @@ func TestRetentionBySizeTakesTheEarliestToEndAndNoMore(t *testing.T) {
 func TestAPurgeThatACrashPreventedIsFinishedUnderAnyPolicy(t *testing.T) {
 	t.Parallel()
 	s := start(t)
-	c, kept := s.talkative("c").end(), s.call("kept").end()
+	c := s.talkative("c").end()
+	kept := s.call("kept").end()
 	head := c.get().Head
 	s.restart(func() { s.inJournal(func(_ *journal.Journal, log *journal.Log) { entomb(t, log, c.id, head) }) })
 	c.isGone(head)

@@ -27,12 +27,15 @@ func TestKeysOutlastRestartsAndStaySealed(t *testing.T) {
 	log, err := os.Create(filepath.Join(t.TempDir(), "log"))
 	testkit.Must(t, err)
 	defer log.Close()
-	oldSeal, newSeal, key := randomHex(32), randomHex(32), newKey()
+	oldSeal := randomHex(32)
+	newSeal := randomHex(32)
+	key := newKey()
 	s := start(t, sealedUnder(t, oldSeal), func(c *node.Config) {
 		c.Logger = slog.New(slog.NewTextHandler(log, &slog.HandlerOptions{Level: slog.LevelDebug}))
 	})
 	c := s.call("c")
-	ann, ben := c.joinAnnUnder(key), c.join("ben")
+	ann := c.joinAnnUnder(key)
+	ben := c.join("ben")
 	keepAlive, request := ann.sends(mcpt.Ack), ann.sends(mcpt.Request)
 	ann.gets(mcpt.Granted)
 
@@ -70,7 +73,8 @@ func TestKeysOutlastRestartsAndStaySealed(t *testing.T) {
 	var sealed *events.SealedKey
 	for _, entry := range c.history() {
 		testkit.Must(t, json.NewEncoder(&shown).Encode(entry))
-		if shown.WriteString(entry.Event.String()); entry.Event.Updated != nil {
+		shown.WriteString(entry.Event.String())
+		if entry.Event.Updated != nil {
 			sealed = entry.Event.Updated.Participant.SRTCP
 		}
 	}

@@ -20,7 +20,8 @@ const freezeRequest, thawRequest = 0xc0045877, 0xc0045878
 
 // stallingDisk mounts a file system of its own. Every write to it hangs between stall and resume.
 func stallingDisk(t *testing.T) (dir string, stall func() (resume func())) {
-	image, dir := filepath.Join(t.TempDir(), "image"), t.TempDir()
+	image := filepath.Join(t.TempDir(), "image")
+	dir = t.TempDir()
 	for _, command := range [][]string{{"mkfs.ext4", "-q", image, "64M"}, {"mount", "-o", "loop", image, dir}} {
 		if out, err := exec.Command(command[0], command[1:]...).CombinedOutput(); err != nil {
 			t.Skipf("cannot make a file system: %v: %s", err, out)

@@ -46,7 +46,8 @@ func TestTsharkDecodesWhatTheServerSends(t *testing.T) {
 	}
 	tshark := exec.CommandContext(t.Context(), "tshark", args...)
 	var complaints bytes.Buffer
-	tshark.Stdin, tshark.Stderr = &file, &complaints
+	tshark.Stdin = &file
+	tshark.Stderr = &complaints
 	out, err := tshark.Output()
 	if err != nil {
 		t.Fatal(err, complaints.String())

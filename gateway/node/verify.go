@@ -43,7 +43,8 @@ func VerifyFolder(ctx context.Context, dir string) (verdict api.Verification, er
 			return err
 		}
 		defer j.Close()
-		if verdict, err = integrity.Check(ctx, j, store); unreadable != nil {
+		verdict, err = integrity.Check(ctx, j, store)
+		if unreadable != nil {
 			verdict.Add(api.Finding{Kind: api.BadFile, Text: snapshotDir + ": the snapshots cannot be opened, so the journal was checked without them; delete them to rebuild them"})
 		}
 		return err
@@ -53,7 +54,8 @@ func VerifyFolder(ctx context.Context, dir string) (verdict api.Verification, er
 
 // VerifyBackup checks a backup, and the journal in it, which it restores to a temporary folder.
 func VerifyBackup(ctx context.Context, backup io.ReadSeeker) (verdict api.Verification, err error) {
-	if _, err = checkBackup(ctx, backup); errors.Is(err, journal.ErrBadBackup) {
+	_, err = checkBackup(ctx, backup)
+	if errors.Is(err, journal.ErrBadBackup) {
 		verdict.Add(api.Finding{Kind: api.BadFile, Text: err.Error()})
 		return verdict, nil
 	} else if err != nil {

@@ -163,7 +163,8 @@ func findings(verdict api.Verification) (found []string) {
 func reportedAtStart(t *testing.T, dir string) {
 	ctx, cancel := context.WithTimeout(t.Context(), patience)
 	defer cancel()
-	config, logged := configIn(dir), new(errorLog)
+	config := configIn(dir)
+	logged := new(errorLog)
 	config.Logger = logged.logger()
 	n, err := node.Start(ctx, config)
 	testkit.Must(t, err)
@@ -191,7 +192,8 @@ func TestVerifyReplaysEachCall(t *testing.T) {
 	forged := map[call]events.RulesVersion{s.call("forged"): fold.Rules, s.call("older"): fold.Rules + 1}
 	records := map[call][]byte{}
 	for c, rules := range forged {
-		head, undecided := c.get().Head, events.Step{Event: events.Event{At: 1, Released: &events.Released{Step: events.StepTwo}}}
+		head := c.get().Head
+		undecided := events.Step{Event: events.Event{At: 1, Released: &events.Released{Step: events.StepTwo}}}
 		records[c], _, _ = head.Seal(rules, head.Epoch, []events.Step{undecided})
 	}
 	s.stop()

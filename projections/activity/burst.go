@@ -91,7 +91,8 @@ func (t *Tracker) followBursts(s *reading) {
 				Who: t.who(talker.Party, talker.User), Number: t.open.LastBurst, Record: s.record,
 				Rank: talker.Rank, Overriding: talker.Overriding, From: talker.Since, Ending: Talking,
 			}
-			t.open.Bursts, s.Bursts = append(t.open.Bursts, openBurst{Burst: b}), append(s.Bursts, b)
+			t.open.Bursts = append(t.open.Bursts, openBurst{Burst: b})
+			s.Bursts = append(s.Bursts, b)
 		}
 	}
 }
@@ -108,21 +109,25 @@ func (t *Tracker) burst(party events.Party) *Burst {
 func (b *openBurst) follow(s *reading) {
 	e := s.event
 	if e.Resumed != nil {
-		b.Earlier, b.Resumed = b.Packets, true
+		b.Earlier = b.Packets
+		b.Resumed = true
 	}
 	counts := s.from(b.Party, mcpt.Release) || e.Expired != nil && e.Expired.Party == b.Party
 	if counts {
 		b.Packets = max(b.Packets, b.Earlier+e.Packets)
 	}
 	if revoke := s.sentTo(b.Party, mcpt.Revoke); revoke != nil && b.Revoked == 0 {
-		b.Revoked, b.Cause = s.now, revoke.Cause.Value
+		b.Revoked = s.now
+		b.Cause = revoke.Cause.Value
 	}
 	if s.floor == nil {
 		return
 	}
 	switch talker := s.floor.Talker(b.Party); {
 	case talker == nil || talker.Since != b.From:
-		b.To, b.Ending, b.Counted = s.now, s.ending(b.Party), counts && !b.Resumed
+		b.To = s.now
+		b.Ending = s.ending(b.Party)
+		b.Counted = counts && !b.Resumed
 	case talker.Heard && b.FirstVoice == 0:
 		b.FirstVoice = s.now
 	}

@@ -49,7 +49,8 @@ func (t *radioTracker) step(record events.Index, step *events.Step) Changes {
 		}
 	}
 	for _, d := range step.Decisions {
-		if s.clause = d.Clause; d.Floor != nil {
+		s.clause = d.Clause
+		if d.Floor != nil {
 			s.floor = d.Floor
 		}
 	}
@@ -86,7 +87,8 @@ func (t *radioTracker) followBursts(s *radioStep) {
 	for i := range t.bursts {
 		b := &t.bursts[i]
 		if passed && (b.ssrc == voice.SSRC || len(t.bursts) == 1) {
-			if b.Packets += max(voice.More, 1); b.FirstVoice == 0 {
+			b.Packets += max(voice.More, 1)
+			if b.FirstVoice == 0 {
 				b.FirstVoice = s.Event.At
 			}
 		}
@@ -126,10 +128,15 @@ func (t *radioTracker) followFloor(s *radioStep) {
 }
 
 func (t *radioTracker) end(s *radioStep, b *radioBurst) {
-	own, fromTalker := b.User == t.tuned.User, s.message != nil && s.message.SSRC == b.ssrc
-	switch b.To, b.Counted = s.Event.At, true; {
+	own := b.User == t.tuned.User
+	fromTalker := s.message != nil && s.message.SSRC == b.ssrc
+	b.To = s.Event.At
+	b.Counted = true
+	switch {
 	case own && s.told(participant.FloorRevoked):
-		b.Ending, b.Revoked, b.Cause = Revoked, s.Event.At, s.revokeCause()
+		b.Ending = Revoked
+		b.Revoked = s.Event.At
+		b.Cause = s.revokeCause()
 	case own && s.did(events.ActionRelease), fromTalker && s.got(mcpt.Release), s.got(mcpt.ReleaseMultiTalker):
 		b.Ending = Released
 	case s.did(events.ActionLeave), s.did(events.ActionClose):
@@ -163,10 +170,11 @@ func (t *radioTracker) takeRequest(s *radioStep) {
 		return
 	}
 	t.lastRequest++
-	t.request, t.sent = &Request{
+	t.request = &Request{
 		Who:    Who{Party: events.Party{Participant: events.ParticipantID(t.tuned.User)}, User: t.tuned.User},
 		Number: t.lastRequest, Record: s.record, At: s.Event.At, Priority: s.Event.Control.Priority, Implicit: implicit, Outcome: Waiting,
-	}, false
+	}
+	t.sent = false
 }
 
 func (t *radioTracker) followRequest(s *radioStep) {

@@ -104,7 +104,10 @@ func (t *Tracker) ask(s *reading, r Request) {
 		open = slices.Delete(open, i, i+1)
 	}
 	t.open.LastRequest++
-	r.Number, r.Record, r.At, r.Outcome = t.open.LastRequest, s.record, s.now, Waiting
+	r.Number = t.open.LastRequest
+	r.Record = s.record
+	r.At = s.now
+	r.Outcome = Waiting
 	open = append(open, openRequest{Request: r, Asked: s.now})
 	t.open.Requests = open
 }
@@ -126,12 +129,14 @@ func (t *Tracker) followRequests(s *reading) {
 }
 
 func (t *Tracker) judge(s *reading, r *Request) {
-	e, burst := s.event, t.burst(r.Party)
+	e := s.event
+	burst := t.burst(r.Party)
 	granted, deny := s.sentTo(r.Party, mcpt.Granted), s.sentTo(r.Party, mcpt.Deny)
 	switch {
 	case granted != nil && burst != nil:
 		r.settle(s.now, Granted, granted.clause)
-		if r.Burst = burst.Number; burst.Number <= s.lastBurst {
+		r.Burst = burst.Number
+		if burst.Number <= s.lastBurst {
 			r.Outcome = AlreadyGranted
 		}
 	case s.cancels(r.Party):
@@ -157,7 +162,10 @@ func (t *Tracker) judge(s *reading, r *Request) {
 }
 
 func (r *Request) settle(at events.Time, outcome Outcome, clause events.Clause) {
-	r.Settled, r.Wait, r.Outcome, r.Clause = at, at.Sub(r.At), outcome, clause
+	r.Settled = at
+	r.Wait = at.Sub(r.At)
+	r.Outcome = outcome
+	r.Clause = clause
 }
 
 // waiting reports whether a party's request is sure to be answered. One that a

@@ -69,7 +69,8 @@ func (t *Tracker) Step(record events.Index, step *events.Step) Changes {
 	s := t.read(record, step)
 	t.takeRequests(s)
 	if s.floor != nil {
-		t.open.Queue, t.open.Held = parties(s.floor.Queue), parties(s.floor.Held)
+		t.open.Queue = parties(s.floor.Queue)
+		t.open.Held = parties(s.floor.Held)
 	}
 	t.followBursts(s)
 	t.followRequests(s)
@@ -185,7 +186,9 @@ func (t *Tracker) read(record events.Index, step *events.Step) *reading {
 	if in := step.Event.Message; in != nil {
 		if message, err := mcpt.Unmarshal(in.Packet); err == nil {
 			role := t.member(in.From).role
-			s.message, s.sender, s.upstream = &message, PartyOf(in.From, role, &message), role == events.Controlling
+			s.message = &message
+			s.sender = PartyOf(in.From, role, &message)
+			s.upstream = role == events.Controlling
 		}
 	}
 	if left := step.Event.Left; left != nil {

@@ -91,7 +91,8 @@ func TestEveryCutIsNoticed(t *testing.T) {
 func forged(t *testing.T, data []byte, change func(*events.Record)) []byte {
 	var record events.Record
 	err := cbor.Unmarshal(data, &record)
-	if change(&record); err == nil {
+	change(&record)
+	if err == nil {
 		data, err = cbor.Marshal(&record)
 	}
 	testkit.Must(t, err)
@@ -143,7 +144,8 @@ func TestAFiledHashShowsARewrittenChain(t *testing.T) {
 
 func TestWriteStopsAtTheHeadAndChecksIt(t *testing.T) {
 	c := scene.New().Join("a b")
-	head, before := c.Head, write(t, c)
+	head := c.Head
+	before := write(t, c)
 	var out bytes.Buffer
 	if err := bundle.Write(&out, c.End().Records(), head); err != nil || !bytes.Equal(out.Bytes(), before) {
 		t.Errorf("a call that went on: %v", err)

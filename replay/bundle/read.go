@@ -40,7 +40,8 @@ func NewReader(in io.Reader) (*Reader, error) {
 	if err := checkVersion(string(line)); err != nil {
 		return nil, err
 	}
-	if line, err = r.line(); err != nil {
+	line, err = r.line()
+	if err != nil {
 		return nil, err
 	}
 	r.readHead(string(line))

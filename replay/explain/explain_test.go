@@ -79,7 +79,10 @@ var scenes = map[string]func() *scene.Call{
 			Request("ben", 0).Request("ann", 0).Request("ben", 255)
 	},
 	"ambient": func() *scene.Call {
-		return scene.New(func(c *events.Call) { c.Type, c.RemoteInitiated = events.Ambient, true }).Join("ann", initiator).Join("ben").Request("ann", 0)
+		return scene.New(func(c *events.Call) {
+			c.Type = events.Ambient
+			c.RemoteInitiated = true
+		}).Join("ann", initiator).Join("ben").Request("ann", 0)
 	},
 	"temporary-group": func() *scene.Call {
 		c := scene.New(func(c *events.Call) { c.Temporary = true })

@@ -7,7 +7,9 @@ import (
 )
 
 func (m *move) granted(a *answer) reason {
-	who, t, was := m.name(a.to), m.after.Talker(a.to), m.before.Talker(a.to)
+	who := m.name(a.to)
+	t := m.after.Talker(a.to)
+	was := m.before.Talker(a.to)
 	others := talkers(m.after, a.to, nil)
 	switch {
 	case was != nil && (t == nil || t.Since == was.Since):

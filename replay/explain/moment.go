@@ -121,7 +121,8 @@ func (m *memory) take(move *replay.Move, fresh []Explanation) {
 			supersedes := !e.Repeat && e.Kind != Revoke || e.Repeat && old.Repeat || e.Kind == old.Kind && !e.Repeat
 			return old.Party == e.Party && old.Record != e.Record && supersedes
 		})
-		m.kept, m.recent = append(m.kept, e), e.Record
+		m.kept = append(m.kept, e)
+		m.recent = e.Record
 	}
 	m.kept = slices.DeleteFunc(m.kept, func(e Explanation) bool { return e.Record != m.recent && !stands(&e, &move.After.Floor) })
 }

@@ -38,7 +38,8 @@ func (m *move) queueClause(party events.Party) events.Clause {
 }
 
 func (m *move) queued(r *events.Request) reason {
-	who, place := m.name(r.Party), m.after.Place(r.Party)
+	who := m.name(r.Party)
+	place := m.after.Place(r.Party)
 	others := talkers(m.after, r.Party, nil)
 	switch {
 	case place < 0 && m.after.State == events.FloorInitialising:
@@ -64,7 +65,8 @@ func (m *move) queued(r *events.Request) reason {
 }
 
 func (m *move) queuedUpstream(a *answer) reason {
-	others, place := talkers(m.after, a.to, nil), ""
+	others := talkers(m.after, a.to, nil)
+	place := ""
 	if position := a.QueueInfo.Value.Position; position != mcpt.PositionUnknown {
 		place = fmt.Sprintf(" in position %d", position)
 	}

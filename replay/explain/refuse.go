@@ -64,7 +64,8 @@ func (m *move) obstacle(party events.Party, others []events.Party) string {
 	}
 	text := ""
 	if m.config.Mode == events.MultiTalker && len(others) < int(m.config.MaxTalkers) {
-		allowed, queue := m.config.AllowedTalkers, m.before.Queue
+		allowed := m.config.AllowedTalkers
+		queue := m.before.Queue
 		switch {
 		case len(allowed) > 0 && !slices.Contains(allowed, m.Who(party).User):
 			text = "; it is not among the users allowed to talk beside another"
@@ -78,7 +79,8 @@ func (m *move) obstacle(party events.Party, others []events.Party) string {
 // whyNoPreemption says why a request did not pre-empt. The log holds no rank for a request
 // that was refused, so it works from the priority asked for and the one negotiated.
 func (m *move) whyNoPreemption(party events.Party, others []events.Party) string {
-	member, level := m.Member(party.Participant), m.config.PreemptPriority
+	member := m.Member(party.Participant)
+	level := m.config.PreemptPriority
 	if m.Event.Joined != nil {
 		return "; a request made on joining does not pre-empt"
 	}
@@ -87,7 +89,8 @@ func (m *move) whyNoPreemption(party events.Party, others []events.Party) string
 	}
 	urgent := m.message == nil || m.message.Has(mcpt.EmergencyCall|mcpt.ImminentPerilCall)
 	if !urgent || member.Upgrade == "" {
-		asked, text := mcpt.Priority(0), ""
+		asked := mcpt.Priority(0)
+		text := ""
 		if m.message != nil {
 			asked = m.message.Priority.Value
 		}
@@ -126,7 +129,8 @@ func (m *move) whyNoPreemption(party events.Party, others []events.Party) string
 }
 
 func (m *move) revoked(a *answer) reason {
-	who, was := m.name(a.to), m.before.Talker(a.to)
+	who := m.name(a.to)
+	was := m.before.Talker(a.to)
 	subject := fmt.Sprintf("%s had the floor revoked (%s)", who, cause(a))
 	others := talkers(m.after, a.to, nil)
 	switch {
@@ -153,7 +157,8 @@ func (m *move) revoked(a *answer) reason {
 }
 
 func (m *move) preempted(subject string, party events.Party, others []events.Party) reason {
-	rival, was := []events.Party{m.asker}, m.before.Talker(party)
+	rival := []events.Party{m.asker}
+	was := m.before.Talker(party)
 	switch {
 	case m.Event.Split != nil:
 		kept := talkers(m.after, party, func(t *events.Talker) bool { return m.before.Talker(t.Party) != nil })

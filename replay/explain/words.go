@@ -121,7 +121,8 @@ func (m *move) occasion() string {
 }
 
 func (m *move) expiry(run *events.Running) string {
-	who, limit := m.name(run.Party), fmt.Sprintf("%s (%s)", events.Quote(run.Name), length(m.config.Timers.Of(run.Name)))
+	who := m.name(run.Party)
+	limit := fmt.Sprintf("%s (%s)", events.Quote(run.Name), length(m.config.Timers.Of(run.Name)))
 	switch run.Name {
 	case events.EndOfMedia, events.EndOfMediaDual:
 		return who + " was silent for " + limit

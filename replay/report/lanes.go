@@ -25,11 +25,13 @@ type spanKey struct {
 // putLane adds a lane, or changes what is said of it.
 func (l *Log) putLane(key laneKey, next lane) laneNumber {
 	known, found := l.lanes[key]
-	if next.Number = known.Number; !found {
+	next.Number = known.Number
+	if !found {
 		next.Number = laneNumber(len(l.lanes))
 	}
 	if !found || next != known {
-		l.lanes[key], l.Lanes = next, append(l.Lanes, next)
+		l.lanes[key] = next
+		l.Lanes = append(l.Lanes, next)
 	}
 	return next.Number
 }
@@ -54,16 +56,19 @@ func (l *Log) admit(p *events.Participant) events.ParticipantID {
 // extend updates the open span with that key, keeping its start. If none is open and mayBegin is set, it begins one.
 func (l *Log) extend(key spanKey, next span, mayBegin bool) {
 	known, found := l.open[key]
-	switch next.Kind = key.kind; {
+	next.Kind = key.kind
+	switch {
 	case found:
-		next.Number, next.From = known.Number, known.From
+		next.Number = known.Number
+		next.From = known.From
 	case !mayBegin:
 		return
 	default:
 		next.Number = l.spans
 		l.spans++
 	}
-	if l.open[key] = next; next.To != 0 {
+	l.open[key] = next
+	if next.To != 0 {
 		delete(l.open, key)
 	}
 	if next != known {
@@ -87,7 +92,8 @@ func (l *Log) follow(changes *activity.Changes) {
 
 // followBurst draws a burst as talking until its first Revoke, and as revoked from then on.
 func (l *Log) followBurst(b *activity.Burst) {
-	n, ending := l.laneOf(b.Who), when(b.Ending != activity.Talking, "ending: "+words(b.Ending))
+	n := l.laneOf(b.Who)
+	ending := when(b.Ending != activity.Talking, "ending: "+words(b.Ending))
 	talk, revoke := spanKey{kind: talking, number: b.Number}, spanKey{kind: revoked, number: b.Number}
 	_, alreadyRevoked := l.open[revoke]
 	l.extend(talk, span{Lane: n, From: instantOf(b.From), To: instantOf(cmp.Or(b.Revoked, b.To)), Text: list(

@@ -53,7 +53,8 @@ func WriteCall(w io.Writer, stored iter.Seq2[[]byte, error]) error {
 
 // Read draws a call's records, from the first. The sequence may call Update between records.
 func (l *Log) Read(stored iter.Seq2[[]byte, error]) error {
-	l.lanes, l.open = map[laneKey]lane{}, map[spanKey]span{}
+	l.lanes = map[laneKey]lane{}
+	l.open = map[spanKey]span{}
 	hashed := func(yield func([]byte, error) bool) {
 		for data, err := range stored {
 			if !yield(data, err) {
@@ -113,7 +114,8 @@ func (l *Log) draw(m *replay.Move) {
 		return
 	}
 	at := instantOf(e.At)
-	l.Start, l.End = cmp.Or(l.Start, at), max(l.End, at)
+	l.Start = cmp.Or(l.Start, at)
+	l.End = max(l.End, at)
 	if e.Tuned != nil {
 		l.tune(e.Tuned)
 	}
@@ -136,7 +138,8 @@ func (l *Log) drawNode(m *replay.Move) {
 	}
 	r := row{Text: e.String()}
 	about := func(name string, party events.Party) {
-		if r.Name = name; party.Participant != "" {
+		r.Name = name
+		if party.Participant != "" {
 			r.Lanes = []laneNumber{l.laneOf(m.Who(party))}
 		}
 	}
@@ -174,7 +177,8 @@ func (l *Log) drawNode(m *replay.Move) {
 
 func (l *Log) create(created *events.Created) {
 	c := &created.Call
-	l.Title, l.Hub = string(c.ID), "floorlog"
+	l.Title = string(c.ID)
+	l.Hub = "floorlog"
 	l.Subtitle = list(string(c.Group), words(c.Mode), when(c.Type != events.Normal, words(c.Type)), when(c.Role != events.Controlling, words(c.Role)))
 	t := &c.Timers
 	l.settings = []fact{
@@ -201,12 +205,14 @@ func (l *Log) addStep(m *replay.Move, event row, address func(*events.Send, *row
 			continue
 		}
 		if d.Discard || d.Notice != nil || d.Enter != "" {
-			rows[0].Text, rows[0].Clause = list(rows[0].Text, d.String()), d.Clause
+			rows[0].Text = list(rows[0].Text, d.String())
+			rows[0].Clause = d.Clause
 		}
 		rows[0].More = append(rows[0].More, d.String()+when(d.Clause != "", " ("+string(d.Clause)+")"))
 	}
 	for _, r := range rows {
-		r.At, r.Ref = instantOf(m.Event.At), uint64(m.Record)
+		r.At = instantOf(m.Event.At)
+		r.Ref = uint64(m.Record)
 		l.Rows = append(l.Rows, r)
 		l.rows++
 	}

@@ -13,7 +13,9 @@ import (
 
 // tune begins a radio's journal, whose ladder has the radio at its hub.
 func (l *Log) tune(t *events.Tuned) {
-	l.tuned, l.Title, l.Hub = t, string(t.Call), "this radio"
+	l.tuned = t
+	l.Title = string(t.Call)
+	l.Hub = "this radio"
 	l.Subtitle = list("journal of "+string(t.User), words(t.Design))
 	l.settings = []fact{{"SSRC", t.SSRC.String()}, {"Floor address", t.Listen.Floor.String()}}
 	own := l.laneOf(activity.Who{Party: events.Party{Participant: events.ParticipantID(t.User)}, User: t.User})
@@ -35,7 +37,8 @@ func (l *Log) drawRadio(m *replay.Move) {
 	switch {
 	case e.Received != nil:
 		r = messageRow(inward, e.Received.Packet)
-		r.Lanes, r.More = l.farEnd(e.Received.Source.String()), []string{"from " + e.Received.Source.String()}
+		r.Lanes = l.farEnd(e.Received.Source.String())
+		r.More = []string{"from " + e.Received.Source.String()}
 	case e.Control != nil:
 		r.Name = "User"
 		l.Ended = l.Ended || e.Control.Action == events.ActionClose

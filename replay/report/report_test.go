@@ -36,7 +36,9 @@ func same[T any](t *testing.T, what string, got, want T) {
 func gather(t *testing.T, pictures ...*picture) (whole picture) {
 	t.Helper()
 	for _, p := range pictures {
-		whole.heading, whole.Rows, whole.Notes = p.heading, append(whole.Rows, p.Rows...), append(whole.Notes, p.Notes...)
+		whole.heading = p.heading
+		whole.Rows = append(whole.Rows, p.Rows...)
+		whole.Notes = append(whole.Notes, p.Notes...)
 		for _, l := range p.Lanes {
 			whole.Lanes = put(whole.Lanes, int(l.Number), l)
 		}
@@ -90,7 +92,10 @@ func (p *picture) links() (links []string) {
 
 func incident() *scene.Call {
 	const ms = time.Millisecond
-	c := scene.New(func(c *events.Call) { c.ID, c.Group = "warehouse-fire", "sip:fireground-2@example.test" })
+	c := scene.New(func(c *events.Call) {
+		c.ID = "warehouse-fire"
+		c.Group = "sip:fireground-2@example.test"
+	})
 	c.Join("control command engine-7 ladder-3 rescue-1").Join("medic-12", scene.NoQueueing)
 	talk := func(name string, length time.Duration) { c.Wait(140 * ms).Speak(name).Wait(length) }
 	c.Wait(1210*ms).Request("control", 100)

@@ -31,12 +31,20 @@ func (c *Changes) Set(setting string) error {
 	var err error
 	if id, found := strings.CutPrefix(key, maxPriorityOf); found {
 		err = c.setPriority(events.ParticipantID(id), value)
-	} else if err = assign(new(events.Call), key, value); err == nil {
-		c.call = append(c.call, func(config *events.Call) { _ = assign(config, key, value) }) // the same assignment has just succeeded
+	} else {
+		err = c.setOfCall(key, value)
 	}
 	if err != nil {
 		return fmt.Errorf("%s: %w", events.Quote(key), err)
 	}
+	return nil
+}
+
+func (c *Changes) setOfCall(key, value string) error {
+	if err := assign(new(events.Call), key, value); err != nil {
+		return err
+	}
+	c.call = append(c.call, func(config *events.Call) { _ = assign(config, key, value) }) // the same assignment has just succeeded
 	return nil
 }
 
@@ -58,7 +66,8 @@ func assign(config *events.Call, key, value string) error {
 		"t1": &t.T1, "t2": &t.T2, "t3": &t.T3, "t4": &t.T4, "t7": &t.T7, "t8": &t.T8, "t11": &t.T11, "t12": &t.T12, "t20": &t.T20,
 	}
 	counters := map[string]*events.Count{"c7": &config.Counters.C7, "c8": &config.Counters.C8, "c20": &config.Counters.C20}
-	switch key = strings.ToLower(key); {
+	key = strings.ToLower(key)
+	switch {
 	case timers[key] != nil:
 		return timers[key].UnmarshalText([]byte(value))
 	case counters[key] != nil:
@@ -70,7 +79,8 @@ func assign(config *events.Call, key, value string) error {
 	case key == "preempt_priority":
 		return octet(&config.PreemptPriority, value)
 	case key == "mode":
-		if config.Mode = events.Mode(value); config.Mode != events.MultiTalker {
+		config.Mode = events.Mode(value)
+		if config.Mode != events.MultiTalker {
 			config.AllowedTalkers = nil
 		}
 		return nil

@@ -28,7 +28,8 @@ type clock struct {
 }
 
 func (r *run) foresee(move *replay.Move) error {
-	if r.ahead = append(r.ahead, move); len(r.ahead) > maxAhead {
+	r.ahead = append(r.ahead, move)
+	if len(r.ahead) > maxAhead {
 		return fmt.Errorf("more than %d events lie within one T1 of each other, too many to look ahead through", maxAhead)
 	}
 	if e := move.Event.Expired; e != nil && e.Name.FollowsVoice() {
@@ -50,7 +51,8 @@ func (r *run) advance(ended bool) error {
 		if err := r.take(next); err != nil {
 			return err
 		}
-		if r.ahead = r.ahead[1:]; next.Event.Expired != nil {
+		r.ahead = r.ahead[1:]
+		if next.Event.Expired != nil {
 			delete(r.silences, *next.Event.Expired)
 		}
 	}
@@ -59,7 +61,8 @@ func (r *run) advance(ended bool) error {
 
 // horizon is how much earlier than in the log a silence can end a burst.
 func (r *run) horizon() events.Duration {
-	was, is := r.logged.Config().Timers, r.state.Config().Timers
+	was := r.logged.Config().Timers
+	is := r.state.Config().Timers
 	return max(0, was.T1-is.T1, was.T11-is.T11)
 }
 
@@ -70,13 +73,15 @@ func (r *run) fireUntil(until events.Time) error {
 		at := until
 		for _, timer := range r.state.Timers {
 			if due, own := r.due(timer); own && due < at {
-				next, at = &timer, due
+				next = &timer
+				at = due
 			}
 		}
 		if next == nil {
 			return nil
 		}
-		if r.fired++; r.fired > maxExpiries {
+		r.fired++
+		if r.fired > maxExpiries {
 			return fmt.Errorf("the changed timers fire more than %d times", maxExpiries)
 		}
 		r.compare(nil, r.fold(events.Event{At: max(at, r.state.Now), Expired: next}))
@@ -84,7 +89,8 @@ func (r *run) fireUntil(until events.Time) error {
 	return nil
 }
 
-// due returns when the virtual clock must fire a timer. It returns false if that is left to the log, or the talker never fell silent.
+// due returns when the virtual clock must fire a timer. It returns false if that is left to the log,
+// or the talker never fell silent.
 func (r *run) due(timer events.Running) (events.Time, bool) {
 	if slices.Contains(r.logged.Timers, timer) {
 		return 0, false

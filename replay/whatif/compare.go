@@ -73,7 +73,8 @@ func side(move *replay.Move, floor events.Floor) Side {
 	s := Side{Floor: floor, Decisions: []events.Decision{}, Explanations: []explain.Explanation{}}
 	if move != nil {
 		s.Event = &move.Event
-		s.Decisions, s.Explanations = append(s.Decisions, move.Decisions...), append(s.Explanations, explain.Of(move)...)
+		s.Decisions = append(s.Decisions, move.Decisions...)
+		s.Explanations = append(s.Explanations, explain.Of(move)...)
 	}
 	return s
 }

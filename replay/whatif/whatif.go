@@ -71,7 +71,8 @@ func Run(entries iter.Seq2[replay.Entry, error], changes *Changes) (Result, erro
 		if err != nil {
 			return Result{}, err
 		}
-		if r.Records = move.Record; move.Event.Joined != nil {
+		r.Records = move.Record
+		if move.Event.Joined != nil {
 			delete(absent, move.Event.Joined.Participant.ID)
 		}
 	}
@@ -102,12 +103,13 @@ func (r *run) take(move *replay.Move) error {
 		r.assume("The call was resumed after a restart or takeover. The log does not say when service stopped, " +
 			"so changed timers are taken to have fired on time until then.")
 	}
-	r.logged, r.record = move.After, move.Record
+	r.logged = move.After
+	r.record = move.Record
 	r.compare(move, r.fold(event))
 	return nil
 }
 
-// fold folds an event on the other side. It returns nil if that side does not
+// fold folds an event on the what-if side. It returns nil if that side does not
 // take it, as with the logged expiry of a timer that has another deadline there.
 func (r *run) fold(event events.Event) *replay.Move {
 	next, decisions, err := fold.Decide(r.state, event)
@@ -115,7 +117,9 @@ func (r *run) fold(event events.Event) *replay.Move {
 		return nil
 	}
 	move := &replay.Move{Before: r.state, After: next}
-	move.Event, move.Decisions, r.state = event, decisions, next
+	move.Event = event
+	move.Decisions = decisions
+	r.state = next
 	return move
 }
 

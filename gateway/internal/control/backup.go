@@ -26,7 +26,8 @@ func (s *Server) beginSurvey(w http.ResponseWriter, r *http.Request, kind string
 	if _, err := readModels(r.Context(), shards...); err != nil {
 		return nil, nil, err
 	}
-	if done, err = shards[0].BeginSurvey(); err != nil {
+	done, err = shards[0].BeginSurvey()
+	if err != nil {
 		return nil, nil, err
 	}
 	w.Header().Set("Content-Type", kind)

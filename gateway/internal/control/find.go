@@ -33,15 +33,18 @@ func (req *request) listQuery() (api.Query, error) {
 		}
 	}
 	if text := req.Query.Get("limit"); text != "" {
-		if query.Limit, _ = strconv.Atoi(text); query.Limit < 1 || query.Limit > api.MaxPage {
+		query.Limit, _ = strconv.Atoi(text)
+		if query.Limit < 1 || query.Limit > api.MaxPage {
 			return query, invalid("limit", fmt.Sprintf("must be a number from 1 to %d", api.MaxPage))
 		}
 	}
 	var err error
-	if query.Period.From, err = req.instant("from"); err != nil {
+	query.Period.From, err = req.instant("from")
+	if err != nil {
 		return query, err
 	}
-	if query.Period.To, err = req.instant("to"); err == nil && query.Period.To != 0 && query.Period.To < query.Period.From {
+	query.Period.To, err = req.instant("to")
+	if err == nil && query.Period.To != 0 && query.Period.To < query.Period.From {
 		err = invalid("to", `is before "from"`)
 	}
 	return query, err

@@ -129,7 +129,8 @@ func (s *session) ask(route, text, token string) int {
 	testkit.Must(s.t, err)
 
 	s.tried[pattern] = true
-	o, status := s.operations[pattern], response.StatusCode
+	o := s.operations[pattern]
+	status := response.StatusCode
 	if text != "" && status != http.StatusRequestEntityTooLarge {
 		if err := s.fits(o.RequestBody.Content["application/json"].Schema, text); (err != nil) != (status == http.StatusBadRequest) {
 			s.t.Errorf("%s %s is answered %d, and its schema says: %v", route, text, status, err)

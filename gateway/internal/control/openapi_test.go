@@ -80,7 +80,8 @@ func sameNames(t *testing.T, what string, code, description []string) {
 var placeholder = regexp.MustCompile(`\{(\w+)\}`)
 
 func TestTheDescriptionHasTheRealRoutes(t *testing.T) {
-	d, routes := described(t), control.Routes()
+	d := described(t)
+	routes := control.Routes()
 	sameNames(t, "routes", slices.Collect(maps.Keys(routes)), slices.Collect(maps.Keys(d.operations)))
 	for pattern, o := range d.operations {
 		given := map[string][]string{}
@@ -133,7 +134,9 @@ type walk struct {
 
 func (w walk) compare(path string, schema *jsonschema.Schema, goType reflect.Type) {
 	if name, refers := strings.CutPrefix(schema.Ref, definitions); refers {
-		if schema, w.reached[name] = w.Components.Schemas[name], true; schema == nil {
+		schema = w.Components.Schemas[name]
+		w.reached[name] = true
+		if schema == nil {
 			w.t.Fatalf("%s: no schema %s", path, name)
 		}
 	}
@@ -158,7 +161,8 @@ func (w walk) compareKeys(path string, schema *jsonschema.Schema, goType reflect
 		if field.Anonymous || key == "-" || slices.Contains(ofRadios[goType], key) {
 			continue
 		}
-		if keys = append(keys, key); schema.Properties[key] != nil {
+		keys = append(keys, key)
+		if schema.Properties[key] != nil {
 			w.compare(path+"."+key, schema.Properties[key], field.Type)
 		}
 		if options != "" && slices.Contains(schema.Required, key) {

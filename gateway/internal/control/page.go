@@ -44,7 +44,8 @@ func (s *Server) streamView(w http.ResponseWriter, r *http.Request, req *request
 	}
 	defer done()
 	f := &pageFeed{feed: feed{stream: out}}
-	if err = f.drawing.Read(f.records(r.Context())); f.drawing.Over() {
+	err = f.drawing.Read(f.records(r.Context()))
+	if f.drawing.Over() {
 		err = f.update(events.At(time.Now()))
 	}
 	if err != nil && !errors.Is(err, context.Canceled) {
@@ -66,7 +67,8 @@ func (f *pageFeed) records(ctx context.Context) iter.Seq2[[]byte, error] {
 		defer stop()
 		for taken := 0; ; {
 			for stored, err := range f.shard.Records(ctx, f.call, f.read) {
-				if taken++; err == nil && taken%recordsPerUpdate == 0 {
+				taken++
+				if err == nil && taken%recordsPerUpdate == 0 {
 					err = f.update(0)
 				}
 				if !yield(stored.Data, damageIf(err)) {

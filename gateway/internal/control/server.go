@@ -172,7 +172,8 @@ func (req *request) fill(want, segment string) bool {
 }
 
 func (req *request) readQuery(r *http.Request, known []string) (err error) {
-	if req.Query, err = url.ParseQuery(r.URL.RawQuery); err != nil {
+	req.Query, err = url.ParseQuery(r.URL.RawQuery)
+	if err != nil {
 		return invalid("query", "is malformed")
 	}
 	for name := range req.Query {
@@ -225,7 +226,8 @@ func (s *Server) serve(w http.ResponseWriter, r *http.Request) (reply, error) {
 	case found.read != nil:
 		return found.read(s, r.Context(), req)
 	}
-	if req.Body, err = s.readBody(w, r); err != nil {
+	req.Body, err = s.readBody(w, r)
+	if err != nil {
 		return reply{}, err
 	}
 	ctx, cancel := context.WithTimeout(r.Context(), requestTimeout)

@@ -58,7 +58,8 @@ func (s *Server) streamRecords(w http.ResponseWriter, r *http.Request, req *requ
 		return err
 	}
 	defer done()
-	lines, last := json.NewEncoder(out), api.Record{End: true}
+	lines := json.NewEncoder(out)
+	last := api.Record{End: true}
 	for entry, err := range out.shard.Records(r.Context(), req.Call, 0) {
 		if err == nil {
 			err = lines.Encode(api.Record{Data: entry.Data})
@@ -104,7 +105,8 @@ type feed struct {
 func readFeed(r *http.Request, req *request) (*feed, error) {
 	// A browser that reconnects repeats its URL, and says in the header how far it had come.
 	after, valid := parseCursor(cmp.Or(r.Header.Get("Last-Event-ID"), req.Query.Get("after")))
-	only, follow := req.Query.Get("only"), cmp.Or(req.Query.Get("follow"), "true")
+	only := req.Query.Get("only")
+	follow := cmp.Or(req.Query.Get("follow"), "true")
 	switch {
 	case !valid:
 		return nil, invalid("after", `must be the id of an event, such as "12.1"`)

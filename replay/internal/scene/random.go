@@ -14,7 +14,8 @@ func Random(seed uint64) *Call {
 	c := New(func(config *events.Call) {
 		config.Mode = []events.Mode{events.Single, events.MultiTalker, events.Dual, events.CutIn}[seed%4]
 		config.QueueLimit = uint8(dice.IntN(4))
-		config.Timers.T2, config.Timers.T12 = events.Duration(5*time.Second), events.Duration(3*time.Second)
+		config.Timers.T2 = events.Duration(5 * time.Second)
+		config.Timers.T12 = events.Duration(3 * time.Second)
 		config.Timers.T3 = events.Duration(dice.IntN(3)) * events.Duration(time.Second)
 	})
 	c.Late = events.Duration(dice.IntN(50)) * events.Duration(time.Millisecond)
@@ -32,7 +33,10 @@ func (c *Call) act(dice *rand.Rand, name string) {
 	switch roll := dice.IntN(100); {
 	case c.State.Roster.Find(events.ParticipantID(name)) == nil:
 		c.Join(name, func(p *events.Participant) {
-			p.Queueing, p.ImplicitRequest, p.ReceiveOnly, p.Type = roll%3 > 0, roll%5 == 0, roll%17 == 0, "dispatcher"
+			p.Queueing = roll%3 > 0
+			p.ImplicitRequest = roll%5 == 0
+			p.ReceiveOnly = roll%17 == 0
+			p.Type = "dispatcher"
 		})
 	case roll < 40:
 		c.Request(name, []mcpt.Priority{0, 5, 5, 200, 250}[dice.IntN(5)])

@@ -80,7 +80,9 @@ func (c *Call) Do(event events.Event) *Call {
 	if err != nil {
 		panic(err)
 	}
-	c.State, c.Head, c.Data = state, head, append(c.Data, data)
+	c.State = state
+	c.Head = head
+	c.Data = append(c.Data, data)
 	return c
 }
 
@@ -182,7 +184,8 @@ func (c *Call) Hush(name string) *Call {
 }
 
 func (c *Call) voiceOf(party events.Party) *voice {
-	if t, v := c.State.Floor.Talker(party), c.voice[party]; t != nil && v != nil && v.since == t.Since {
+	t := c.State.Floor.Talker(party)
+	if v := c.voice[party]; t != nil && v != nil && v.since == t.Since {
 		return v
 	}
 	return nil
@@ -220,7 +223,8 @@ func (c *Call) Wait(length time.Duration) *Call {
 func (c *Call) pass(until events.Time) {
 	for _, v := range c.voice {
 		if v.on {
-			v.packets, v.last = v.packets+events.PacketCount(until.Sub(c.Now)/events.Duration(PacketEvery)), until
+			v.packets += events.PacketCount(until.Sub(c.Now) / events.Duration(PacketEvery))
+			v.last = until
 		}
 	}
 	c.Now = until

@@ -75,7 +75,9 @@ func (s Sound) Packets(codec Codec) iter.Seq[[]byte] {
 				if at < len(s.Samples) {
 					sample = s.Samples[at]
 				}
-				if payload[i], at = codec.encode(sample), at+1; s.Loop {
+				payload[i] = codec.encode(sample)
+				at++
+				if s.Loop {
 					at %= len(s.Samples)
 				}
 			}

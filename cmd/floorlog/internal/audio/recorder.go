@@ -63,13 +63,16 @@ func (r *Recorder) Hear(at time.Time, voice *radio.Voice) bool {
 	}
 	end := r.written + int64(len(r.mix))
 	if r.since.IsZero() || r.placeOf(at) > end+maxPause {
-		r.origin, r.since, r.talkers = end+min(end, 1)*maxPause, at, nil
+		r.origin = end + min(end, 1)*maxPause
+		r.since = at
+		r.talkers = nil
 	}
 	place, fresh := r.place(r.placeOf(at), voice)
 	if !fresh {
 		return true
 	}
-	payload, start := voice.Payload[:min(len(voice.Payload), maxPacket)], int(place-r.written)
+	payload := voice.Payload[:min(len(voice.Payload), maxPacket)]
+	start := int(place - r.written)
 	r.mix = append(r.mix, make([]int32, max(0, start+len(payload)-len(r.mix)))...)
 	for i, octet := range payload {
 		r.mix[start+i] += int32(codec.decode(octet))
@@ -102,7 +105,8 @@ func (r *Recorder) place(arrival int64, voice *radio.Voice) (place int64, fresh 
 		place = max(arrival, place)
 	}
 	if newest {
-		t.timestamp, t.place = voice.Timestamp, place
+		t.timestamp = voice.Timestamp
+		t.place = place
 	}
 	if i >= 0 || len(r.talkers) == maxTalkers {
 		r.talkers = slices.Delete(r.talkers, max(i, 0), max(i, 0)+1)
@@ -111,14 +115,16 @@ func (r *Recorder) place(arrival int64, voice *radio.Voice) (place int64, fresh 
 	return place, true
 }
 
-// note marks a packet number as seen, and reports whether it is new. A number far behind means that the sender has restarted.
+// note marks a packet number as seen, and reports whether it is new. A number far behind means that
+// the sender has restarted.
 func (t *talker) note(number radio.PacketNumber) bool {
 	if behind := t.number - number; behind < 64 {
 		was := t.seen
 		t.seen |= 1 << behind
 		return t.seen != was
 	}
-	t.seen, t.number = t.seen<<(number-t.number)|1, number
+	t.seen = t.seen<<(number-t.number) | 1
+	t.number = number
 	return true
 }
 
@@ -145,7 +151,8 @@ func (r *Recorder) write(n int64) error {
 	if _, err := r.file.WriteAt(data, headerSize+2*r.written); err != nil {
 		return err
 	}
-	r.written, r.mix = r.written+n, slices.Delete(r.mix, 0, int(n))
+	r.written += n
+	r.mix = slices.Delete(r.mix, 0, int(n))
 	return r.writeHeader()
 }
 

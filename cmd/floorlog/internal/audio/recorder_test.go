@@ -59,7 +59,8 @@ func (p tape) holds(want string) {
 	var runs []string
 	for samples, start, i := read(p.t, data), 0, 1; i <= len(samples); i++ {
 		if i == len(samples) || samples[i] != samples[start] {
-			runs, start = append(runs, fmt.Sprintf("%dms@%d", (i-start)/8, samples[start])), i
+			runs = append(runs, fmt.Sprintf("%dms@%d", (i-start)/8, samples[start]))
+			start = i
 		}
 	}
 	if got := strings.Join(runs, " "); got != want {

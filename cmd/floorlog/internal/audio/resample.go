@@ -67,7 +67,8 @@ func (r *resampler) emitBefore(end int64) {
 			return
 		}
 		if spent := centre - r.reach - r.first; spent > 0 {
-			r.recent, r.first = r.recent[spent:], r.first+spent
+			r.recent = r.recent[spent:]
+			r.first += spent
 		}
 		r.out = append(r.out, quantise(r.filter(float64(place-r.first*Rate)/Rate)))
 	}

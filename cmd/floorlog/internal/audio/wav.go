@@ -96,7 +96,8 @@ func readFormat(in io.Reader, size int64) (*format, error) {
 	if _, err := io.ReadFull(in, chunk); err != nil {
 		return nil, err
 	}
-	tag, bits := formatTag(little.Uint16(chunk)), int(little.Uint16(chunk[14:]))
+	tag := formatTag(little.Uint16(chunk))
+	bits := int(little.Uint16(chunk[14:]))
 	if tag == tagExtensible && size >= 26 {
 		tag = formatTag(little.Uint16(chunk[24:])) // the start of the sub-format's GUID
 	}
@@ -148,7 +149,8 @@ func finite(level float64) float64 {
 }
 
 func (f *format) read(in io.Reader) ([]int16, error) {
-	out, frame := newResampler(f.rate), make([]byte, f.channels*f.width)
+	out := newResampler(f.rate)
+	frame := make([]byte, f.channels*f.width)
 	for frames := 0; ; frames++ {
 		switch _, err := io.ReadFull(in, frame); {
 		case endOfFile(err) && frames == 0:

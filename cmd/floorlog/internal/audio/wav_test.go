@@ -23,7 +23,8 @@ func chunk(id string, body []byte) []byte {
 }
 
 func (l layout) format() []byte {
-	tag, frame := l.tag, l.channels*l.bits/8
+	tag := l.tag
+	frame := l.channels * l.bits / 8
 	if l.extensible {
 		tag = tagExtensible
 	}
@@ -91,7 +92,8 @@ func TestEveryLayoutGivesTheSameSound(t *testing.T) {
 		{tagMuLaw, 8, 1, 8000, false}, {tagALaw, 8, 2, 32000, false},
 	} {
 		t.Run(fmt.Sprint(l), func(t *testing.T) {
-			samples, worst := read(t, l.sine(1010)), -70.0
+			samples := read(t, l.sine(1010))
+			worst := -70.0
 			if l.bits == 8 {
 				worst = -35
 			}

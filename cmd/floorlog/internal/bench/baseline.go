@@ -61,7 +61,8 @@ func (p prober) latency(probe func() error) (Latency, error) {
 
 func (p prober) rate(probe func() error) (float64, error) {
 	began := time.Now()
-	p.length, p.gap = p.length/2, 0
+	p.length /= 2
+	p.gap = 0
 	took, err := p.latency(probe)
 	return float64(took.Count) / time.Since(began).Seconds(), err
 }
@@ -71,16 +72,20 @@ func takeBaseline(ctx context.Context, dir string, config *Config) (b Baseline, 
 	if config.Every > 0 {
 		p.gap = min(p.gap, time.Duration(config.Every)/time.Duration(config.Calls))
 	}
-	if b.Replicas = 1; config.Cluster {
+	b.Replicas = 1
+	if config.Cluster {
 		b.Replicas = 3
 	}
-	if b.Echo, err = p.echo(); err != nil {
+	b.Echo, err = p.echo()
+	if err != nil {
 		return b, err
 	}
-	if b.Fsync, b.FsyncRate, err = p.fsync(dir); err != nil {
+	b.Fsync, b.FsyncRate, err = p.fsync(dir)
+	if err != nil {
 		return b, err
 	}
-	if b.FanOutRate, err = p.fanOut(min(config.Radios-1, maxFanOut)); err != nil {
+	b.FanOutRate, err = p.fanOut(min(config.Radios-1, maxFanOut))
+	if err != nil {
 		return b, err
 	}
 	b.Append, err = p.append(dir, b.Replicas)
@@ -107,7 +112,8 @@ func (p prober) echo() (Latency, error) {
 	if err := s.floor.SetDeadline(time.Now().Add(p.length + startTimeout)); err != nil {
 		return Latency{}, err
 	}
-	packet, to := make([]byte, 12), addressOf(s.media)
+	packet := make([]byte, 12)
+	to := addressOf(s.media)
 	return p.latency(func() error {
 		if _, err := s.floor.WriteToUDPAddrPort(packet, to); err != nil {
 			return err
@@ -128,7 +134,8 @@ func (p prober) fsync(dir string) (took Latency, rate float64, err error) {
 		_, err := file.Write(record)
 		return errors.Join(err, file.Sync())
 	}
-	if took, err = p.latency(probe); err == nil {
+	took, err = p.latency(probe)
+	if err == nil {
 		rate, err = p.rate(probe)
 	}
 	return took, rate, err

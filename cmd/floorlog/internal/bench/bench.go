@@ -120,7 +120,8 @@ func Run(ctx context.Context, config Config) (_ *Result, err error) {
 
 	result := &Result{Load: config.Load}
 	fmt.Fprintln(config.Progress, "taking baselines")
-	if result.Baseline, err = takeBaseline(ctx, dir, &config); err != nil {
+	result.Baseline, err = takeBaseline(ctx, dir, &config)
+	if err != nil {
 		return nil, fmt.Errorf("taking baselines: %w", err)
 	}
 	target, err := reach(ctx, dir, &config)

@@ -45,7 +45,8 @@ func newFleet(load Load, client *api.Client) (*fleet, error) {
 	}
 	f := &fleet{Load: load, client: client, name: "bench-" + rand.Text()[:8], access: newStopwatch()}
 	listeners := load.Radios - 1
-	if f.talking, err = openStations(ip, stationsFor(load.Calls)); err == nil {
+	f.talking, err = openStations(ip, stationsFor(load.Calls))
+	if err == nil {
 		f.listening, err = openStations(ip, max(listeners, stationsFor(load.Calls*listeners)))
 	}
 	if err != nil {
@@ -128,8 +129,13 @@ func (f *fleet) run(ctx context.Context) error {
 }
 
 func (f *fleet) report(r *Result) {
-	t, seconds := &f.tally, time.Duration(f.Duration).Seconds()
-	r.Access, r.Granted, r.Missed, r.Resent, r.Refused = f.access.read(), t.granted.Load(), t.missed.Load(), t.resent.Load(), t.refused.Load()
+	t := &f.tally
+	seconds := time.Duration(f.Duration).Seconds()
+	r.Access = f.access.read()
+	r.Granted = t.granted.Load()
+	r.Missed = t.missed.Load()
+	r.Resent = t.resent.Load()
+	r.Refused = t.refused.Load()
 	r.DecisionRate = float64(t.granted.Load()+t.released.Load()) / seconds
 	if due := t.spoken.Load() * uint64(f.Radios-1); due > 0 {
 		heard := t.heard.Load()

@@ -43,13 +43,15 @@ func (g *group) talker() int { return g.Radios - 1 }
 func (g *group) begin(ctx context.Context) error {
 	settings := events.NewCall(events.CallID(fmt.Sprintf("%s-%d", g.name, g.tally.tried.Add(1))))
 	settings.Group = mcpt.URI(fmt.Sprintf("sip:group%d@bench.invalid", g.number))
-	settings.Timers.T1, settings.Timers.T2 = max(settings.Timers.T1, 2*g.Talk), max(settings.Timers.T2, 2*g.Talk)
+	settings.Timers.T1 = max(settings.Timers.T1, 2*g.Talk)
+	settings.Timers.T2 = max(settings.Timers.T2, 2*g.Talk)
 	created, err := g.client.Create(ctx, settings)
 	if err != nil {
 		return fmt.Errorf("creating call %s: %w", settings.ID, err)
 	}
 	g.tally.calls.Add(1)
-	g.call, g.server = settings.ID, created.SSRC
+	g.call = settings.ID
+	g.server = created.SSRC
 	g.station.tune(g.server, g.answers)
 
 	joins, ctx := errgroup.WithContext(ctx)
@@ -73,7 +75,8 @@ func (g *group) join(ctx context.Context, radio int) error {
 		return fmt.Errorf("joining call %s: %w", g.call, err)
 	}
 	if radio == g.talker() {
-		g.floor, g.media = admitted.FloorAddr, admitted.MediaAddr
+		g.floor = admitted.FloorAddr
+		g.media = admitted.MediaAddr
 	}
 	return nil
 }

@@ -58,7 +58,8 @@ func (p prober) append(dir string, replicas int) (Latency, error) {
 func startServers(dir string, n int) (servers []*server.Server, err error) {
 	routes := make([]string, n)
 	for i := range routes {
-		if routes[i], err = testkit.FreeAddress(); err != nil {
+		routes[i], err = testkit.FreeAddress()
+		if err != nil {
 			return nil, err
 		}
 	}

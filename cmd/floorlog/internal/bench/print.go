@@ -9,7 +9,8 @@ import (
 // Print writes the result for people, each figure beside its baseline.
 func (r *Result) Print(out io.Writer) error {
 	w := tabwriter.NewWriter(out, 0, 0, 3, ' ', 0)
-	b, u := &r.Baseline, &r.Usage
+	b := &r.Baseline
+	u := &r.Usage
 	fmt.Fprintf(w, "%s\n\n", r.describe())
 
 	fmt.Fprintln(w, "\tp50 ms\tp99 ms\tworst ms")

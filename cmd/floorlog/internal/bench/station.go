@@ -60,7 +60,10 @@ func listen(ip netip.Addr) (*net.UDPConn, error) {
 
 func addressOf(conn *net.UDPConn) netip.AddrPort { return conn.LocalAddr().(*net.UDPAddr).AddrPort() }
 
-func (s *station) close() { _, _ = s.floor.Close(), s.media.Close() }
+func (s *station) close() {
+	_ = s.floor.Close()
+	_ = s.media.Close()
+}
 
 func (s *station) tune(server mcpt.SSRC, answers chan<- answer) {
 	s.mu.Lock()
@@ -105,7 +108,8 @@ func drain(conn *net.UDPConn, count func(packets int)) {
 		if errors.Is(err, net.ErrClosed) {
 			return
 		}
-		if count(max(n, 0)); n < drainBatch {
+		count(max(n, 0))
+		if n < drainBatch {
 			time.Sleep(drainEvery)
 		}
 	}

@@ -38,7 +38,8 @@ func reach(ctx context.Context, dir string, config *Config) (*target, error) {
 	}
 	if transport != nil {
 		transport = transport.Clone()
-		transport.MaxIdleConns, transport.MaxIdleConnsPerHost = controlRequests, controlRequests
+		transport.MaxIdleConns = controlRequests
+		transport.MaxIdleConnsPerHost = controlRequests
 		client.HTTP = &http.Client{Transport: transport}
 	}
 	t.client = &client
@@ -68,7 +69,8 @@ func (t *target) start(ctx context.Context, dir string, cluster bool) error {
 	}
 	owner := t.own[0]
 	if cluster {
-		if owner, _, err = t.own.Owner(ctx); err != nil {
+		owner, _, err = t.own.Owner(ctx)
+		if err != nil {
 			return err
 		}
 	}

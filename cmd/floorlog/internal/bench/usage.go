@@ -109,7 +109,8 @@ func (t *target) startMeter(ctx context.Context, length time.Duration, made func
 		gap := max(length/maxSamples, 2*time.Second)
 		for at := gap; at < length && m.err == nil && sleepUntil(running, first.at.Add(at)); at += gap {
 			var r reading
-			if r, m.err = t.read(ctx); m.err == nil {
+			r, m.err = t.read(ctx)
+			if m.err == nil {
 				m.note(r)
 			}
 		}
@@ -119,7 +120,8 @@ func (t *target) startMeter(ctx context.Context, length time.Duration, made func
 
 func (m *meter) note(r reading) {
 	s := Sample{Seconds: r.at.Sub(m.first.at).Seconds(), Calls: m.made(), Goroutines: r.goroutines, Memory: r.resident, Heap: r.heap}
-	m.usage.Samples, m.usage.PeakMemory = append(m.usage.Samples, s), max(m.usage.PeakMemory, r.resident)
+	m.usage.Samples = append(m.usage.Samples, s)
+	m.usage.PeakMemory = max(m.usage.PeakMemory, r.resident)
 	fmt.Fprintf(m.progress, "%6.0f s: %d calls made, %d goroutines, %v resident, heap goal %v\n", s.Seconds, s.Calls, s.Goroutines, s.Memory, s.Heap)
 }
 
@@ -130,7 +132,8 @@ func (m *meter) stop(ctx context.Context) (Usage, error) {
 	if err == nil {
 		m.note(last)
 		seconds := last.at.Sub(m.first.at).Seconds()
-		m.usage.Cores, m.usage.EventRate = (last.cpuSeconds-m.first.cpuSeconds)/seconds, (last.events-m.first.events)/seconds
+		m.usage.Cores = (last.cpuSeconds - m.first.cpuSeconds) / seconds
+		m.usage.EventRate = (last.events - m.first.events) / seconds
 	}
 	return m.usage, errors.Join(m.err, err)
 }

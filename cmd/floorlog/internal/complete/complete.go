@@ -31,7 +31,8 @@ func Last(command *kong.Node, words []string) []string {
 	if len(words) == 0 {
 		words = []string{""}
 	}
-	last, arguments := words[len(words)-1], 0
+	last := words[len(words)-1]
+	arguments := 0
 	var awaiting *kong.Flag
 	for _, word := range words[:len(words)-1] {
 		child := slices.IndexFunc(command.Children, func(c *kong.Node) bool { return c.Name == word })
@@ -49,7 +50,8 @@ func Last(command *kong.Node, words []string) []string {
 		}
 	}
 	if name, value, joined := strings.Cut(last, "="); awaiting == nil && joined && flagNamed(command, name) != nil {
-		awaiting, last = flagNamed(command, name), value
+		awaiting = flagNamed(command, name)
+		last = value
 	}
 	var lines []string
 	switch {

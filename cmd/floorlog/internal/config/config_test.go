@@ -34,7 +34,8 @@ func load(tb testing.TB, data string, args ...string) (got flags, f *File, err e
 	tb.Helper()
 	command, err := kong.Must(&got).Parse(args)
 	testkit.Must(tb, err)
-	if f, err = parse("f.yaml", []byte(data)); err != nil {
+	f, err = parse("f.yaml", []byte(data))
+	if err != nil {
 		return got, nil, err
 	}
 	_, err = f.Profiles()
@@ -75,7 +76,8 @@ func TestAFileReadsTheSameHoweverItWasSaved(t *testing.T) {
 				t.Fatalf("%v with %q: %v\n%s", saved, ending, err, diff)
 			}
 			profiles, _ := f.Profiles()
-			if t2, line := profiles["crew"].Timers.T2.String(), f.root.part("peers").line; t2 != "1m0s" || line != 7 {
+			t2 := profiles["crew"].Timers.T2.String()
+			if line := f.root.part("peers").line; t2 != "1m0s" || line != 7 {
 				t.Errorf("%v with %q: T2 is %s, and peers is on line %d", saved, ending, t2, line)
 			}
 		}

@@ -122,7 +122,8 @@ func (f *File) syntax(err error, source string) error {
 	if !located {
 		return e
 	}
-	e.Line, e.Message = fault.Mark.Line, "is not YAML: "+fault.Message
+	e.Line = fault.Mark.Line
+	e.Message = "is not YAML: " + fault.Message
 	if began := fault.ContextMark.Line; began != 0 && began != e.Line {
 		e.Message += fmt.Sprintf(" (%s from line %d)", fault.ContextMsg, began)
 	}
@@ -155,7 +156,8 @@ func (f *File) expand(v *value, node *yaml.Node, depth int) error {
 	if node.Kind == yaml.AliasNode {
 		node = node.Alias
 	}
-	v.kind, v.text = kinds[node.ShortTag()], node.Value
+	v.kind = kinds[node.ShortTag()]
+	v.text = node.Value
 	f.room -= valueCost + len(v.name) + len(v.text)
 	switch {
 	case f.room < 0:
@@ -196,7 +198,8 @@ func (f *File) expandMapping(v *value, node *yaml.Node, depth int) error {
 		case pasted(part.name) != "":
 			return f.fault(part, "%s", pasted(part.name))
 		}
-		lines[part.name], v.parts = part.line, append(v.parts, part)
+		lines[part.name] = part.line
+		v.parts = append(v.parts, part)
 		if err := f.expand(part, node.Content[i+1], depth+1); err != nil {
 			return err
 		}

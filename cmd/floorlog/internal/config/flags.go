@@ -98,12 +98,14 @@ func (f *File) Sources() []Source {
 
 func (f *File) set(s *setting, v *value) error {
 	parsed := reflect.New(s.flag.Target.Type()).Elem()
-	items, each := []*value{v}, parsed.Type()
+	items := []*value{v}
+	each := parsed.Type()
 	if s.flag.IsSlice() {
 		if err := f.expect(v, list); err != nil {
 			return err
 		}
-		items, each = v.parts, each.Elem()
+		items = v.parts
+		each = each.Elem()
 	}
 	for _, item := range items {
 		if err := f.expect(item, kindFor(each, item.kind)); err != nil {
@@ -116,14 +118,16 @@ func (f *File) set(s *setting, v *value) error {
 			return f.fault(item, "%.300s", strings.TrimPrefix(err.Error(), "--"+s.flag.Name+": "))
 		}
 	}
-	if s.Line = v.line; s.Flag == "" && s.Variable == "" {
+	s.Line = v.line
+	if s.Flag == "" && s.Variable == "" {
 		s.value = v
 		s.flag.Apply(parsed)
 	}
 	return nil
 }
 
-// kindFor returns the kind of value that a flag takes. If the flag parses its own text, a bare number is passed on for it to judge.
+// kindFor returns the kind of value that a flag takes. If the flag parses its own text, a bare number
+// is passed on for it to judge.
 func kindFor(t reflect.Type, given kind) kind {
 	parses := t == reflect.TypeFor[time.Duration]() || reflect.PointerTo(t).Implements(reflect.TypeFor[encoding.TextUnmarshaler]())
 	switch zero := reflect.Zero(t); {
@@ -212,7 +216,8 @@ func sameGroup(a, b *kong.Flag) bool {
 // suggest names the key that differs from a mistyped one by the fewest letters, if that is few.
 func suggest(typed string, keys []string) string {
 	typed = strings.ReplaceAll(strings.ToLower(strings.TrimLeft(typed, "-")), "-", "_")
-	best, fewest := "", 3
+	best := ""
+	fewest := 3
 	for _, key := range keys {
 		a, b := typed, key
 		for a != "" && b != "" && a[0] == b[0] {
@@ -222,7 +227,8 @@ func suggest(typed string, keys []string) string {
 			a, b = a[:len(a)-1], b[:len(b)-1]
 		}
 		if differing := max(len(a), len(b)); differing < fewest {
-			best, fewest = key, differing
+			best = key
+			fewest = differing
 		}
 	}
 	if best == "" {

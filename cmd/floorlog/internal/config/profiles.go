@@ -24,7 +24,8 @@ func (f *File) Profiles() (node.Profiles, error) {
 	var faults []error
 	for _, v := range all.parts {
 		profile, err := f.profile(v)
-		if profiles[v.name] = profile; err != nil && len(faults) < maxErrors {
+		profiles[v.name] = profile
+		if err != nil && len(faults) < maxErrors {
 			faults = append(faults, err)
 		}
 	}
@@ -53,7 +54,8 @@ func (f *File) within(v *value, err error) error {
 	}
 	at := value{path: v.path + "." + invalid.Key, line: v.line}
 	for name := range strings.SplitSeq(invalid.Key, ".") {
-		if v = v.part(name); v == nil {
+		v = v.part(name)
+		if v == nil {
 			break
 		}
 		at.line = v.line
@@ -83,7 +85,8 @@ func (f *File) appendJSON(data []byte, v *value) (_ []byte, err error) {
 		if v.kind == mapping {
 			data = append(appendString(data, part.name), ':')
 		}
-		if data, err = f.appendJSON(data, part); err != nil {
+		data, err = f.appendJSON(data, part)
+		if err != nil {
 			return nil, err
 		}
 	}

@@ -60,21 +60,24 @@ type session struct {
 // then closes the radio. It leaves the terminal as it found it.
 func (c *Console) Run(ctx context.Context) (err error) {
 	s := &session{Console: c, down: c.Held, mute: func() {}, faults: make(chan error, 1), warned: make(chan string, 1)}
-	read, restore := readScript, func() error { return nil }
+	read := readScript
+	restore := func() error { return nil }
 	keys := isTerminal(c.In)
 	if keys {
 		saved, err := term.MakeRaw(int(c.In.Fd()))
 		if err != nil {
 			return err
 		}
-		read, restore = readKeys, sync.OnceValue(func() error { return term.Restore(int(c.In.Fd()), saved) })
+		read = readKeys
+		restore = sync.OnceValue(func() error { return term.Restore(int(c.In.Fd()), saved) })
 		defer restore() //nolint:errcheck // in case of a panic; the ordinary call is below
 	}
 	s.display = newDisplay(c, keys)
 	if c.Tape != nil {
 		s.jobs.Go(func() { s.faults <- s.record() })
 	}
-	commands, done := make(chan command), make(chan struct{})
+	commands := make(chan command)
+	done := make(chan struct{})
 	defer close(done)
 	go func() { // a read cannot be interrupted, so nothing waits for this
 		defer close(commands)
@@ -106,9 +109,11 @@ func (s *session) serve(ctx context.Context, commands <-chan command, keys bool)
 		if s.until != nil && s.until.over(s) {
 			s.until = nil
 		}
-		next, alarm := commands, (<-chan time.Time)(nil)
+		next := commands
+		var alarm <-chan time.Time
 		if s.until != nil {
-			next, alarm = nil, s.until.alarm
+			next = nil
+			alarm = s.until.alarm
 		}
 		select {
 		case change, open := <-s.Radio.Changes():
@@ -178,11 +183,14 @@ func (s *session) obey(c command) bool {
 	case c.verb == quit:
 		return false
 	case c.verb == press, c.verb == toggle && !s.isDown():
-		s.down, err = true, s.Radio.Press()
+		s.down = true
+		err = s.Radio.Press()
 	case c.verb == release, c.verb == toggle:
-		s.down, err = false, s.Radio.Release()
+		s.down = false
+		err = s.Radio.Release()
 	case c.verb == position:
-		if err = s.Radio.RequestPosition(); errors.Is(err, radio.ErrWrongState) {
+		err = s.Radio.RequestPosition()
+		if errors.Is(err, radio.ErrWrongState) {
 			err = errors.New("no position to ask for: this radio is not in the queue")
 		}
 	case c.verb == wait:

@@ -66,7 +66,9 @@ func TestKeys(t *testing.T) {
 
 func TestAHeldSpaceBarLeavesTheButtonDown(t *testing.T) {
 	var bar spaceBar
-	start, toggles, hints := time.Now(), 0, 0
+	start := time.Now()
+	toggles := 0
+	hints := 0
 	for ms := 470; ms < 3000; ms += 30 {
 		at := start.Add(time.Duration(ms) * time.Millisecond)
 		if ms == 470 {

@@ -90,20 +90,28 @@ func (d *display) draw(status string) {
 // leaveTerminal takes the status line away. Any later lines are plain.
 func (d *display) leaveTerminal() {
 	d.draw("")
-	d.live, d.raw = false, false
+	d.live = false
+	d.raw = false
 }
 
 func statusLine(s *radio.Status, down bool) string {
 	label, colour, hint := "IDLE", "", "space: talk"
 	switch {
 	case s.MaySend:
-		label, colour, hint = "TALKING", green, "space: stop"
+		label = "TALKING"
+		colour = green
+		hint = "space: stop"
 	case s.Position != 0:
-		label, colour, hint = "QUEUED "+place(s.Position), yellow, "space: withdraw"
+		label = "QUEUED " + place(s.Position)
+		colour = yellow
+		hint = "space: withdraw"
 	case down:
-		label, colour, hint = "ASKING", yellow, "space: withdraw"
+		label = "ASKING"
+		colour = yellow
+		hint = "space: withdraw"
 	case len(s.Talkers) > 0:
-		label, colour = "LISTENING", cyan
+		label = "LISTENING"
+		colour = cyan
 	}
 	if os.Getenv("NO_COLOR") != "" {
 		colour = ""

@@ -53,7 +53,8 @@ type spaceBar struct {
 }
 
 func (s *spaceBar) hit(now time.Time) command {
-	if s.rapid++; now.Sub(s.last) > autoRepeat {
+	s.rapid++
+	if now.Sub(s.last) > autoRepeat {
 		s.rapid = 0
 	}
 	s.last = now

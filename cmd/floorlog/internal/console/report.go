@@ -68,7 +68,11 @@ func (c *Console) report(change *radio.Change, first bool) report {
 		r.Notices = append(r.Notices, handset.NoticeKind(participant.Notice(notice.Kind)))
 	}
 	if first {
-		r.User, r.SSRC, r.FloorAddr, r.MediaAddr, r.Journal = c.User, c.Radio.SSRC(), c.Radio.FloorAddr(), c.Radio.MediaAddr(), c.Journal
+		r.User = c.User
+		r.SSRC = c.Radio.SSRC()
+		r.FloorAddr = c.Radio.FloorAddr()
+		r.MediaAddr = c.Radio.MediaAddr()
+		r.Journal = c.Journal
 	}
 	return r
 }
@@ -88,7 +92,8 @@ func escapeJSON(line []byte) string {
 	return text.String()
 }
 
-// describe puts a change in words that are safe to print. If brief, a status line shows the talker, so it is named only when that is news.
+// describe puts a change in words that are safe to print. If brief, a status line shows the talker, so
+// it is named only when that is news.
 func describe(change *radio.Change, brief bool) string {
 	s := &change.Status
 	var parts []string

@@ -103,7 +103,8 @@ func splitLines() bufio.SplitFunc {
 }
 
 func parse(words []string) (c command, known bool) {
-	switch c.verb = verb(words[0]); c.verb {
+	c.verb = verb(words[0])
+	switch c.verb {
 	case press, release, position, quit:
 		return c, len(words) == 1
 	case wait:

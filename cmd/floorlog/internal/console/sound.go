@@ -21,13 +21,18 @@ const (
 func (s *session) play() {
 	ctx, cancel := context.WithCancel(context.Background())
 	played := make(chan error, 1)
-	s.played, s.mute = played, func() { cancel(); s.played = nil }
+	s.played = played
+	s.mute = func() {
+		cancel()
+		s.played = nil
+	}
 	s.jobs.Go(func() { played <- s.speak(ctx) })
 }
 
 // speak keeps to a timetable, so that late wake-ups do not add up. It returns nil at the sound's end.
 func (s *session) speak(ctx context.Context) error {
-	due, warned := time.Now(), false
+	due := time.Now()
+	warned := false
 	for payload := range s.Sound.Packets(s.Codec) {
 		switch err := s.Radio.SendVoice(payload); {
 		case errors.Is(err, radio.ErrNoPermission), errors.Is(err, radio.ErrClosed):
@@ -35,7 +40,8 @@ func (s *session) speak(ctx context.Context) error {
 		case err != nil && !warned:
 			warned = s.warn(err.Error())
 		}
-		if due = due.Add(audio.PacketTime); time.Since(due) > maxLag {
+		due = due.Add(audio.PacketTime)
+		if time.Since(due) > maxLag {
 			due = time.Now()
 		}
 		select {
@@ -51,7 +57,8 @@ func (s *session) speak(ctx context.Context) error {
 
 // endBurst lets go of the button if the sound has run out.
 func (s *session) endBurst(why error) {
-	if s.mute(); why == nil {
+	s.mute()
+	if why == nil {
 		s.obey(command{verb: release})
 	}
 }

@@ -56,7 +56,8 @@ type character struct {
 func newScene(ctx context.Context, out io.Writer, url string) *scene {
 	s := &scene{ctx: ctx, out: out, client: &api.Client{URL: url}, began: time.Now()}
 	call := events.NewCall(callID)
-	call.Group, call.PreemptPriority = "sip:fireground@example.test", chiefLevel
+	call.Group = "sip:fireground@example.test"
+	call.PreemptPriority = chiefLevel
 	_, s.err = s.client.Create(ctx, call)
 	return s
 }
@@ -77,7 +78,8 @@ func (s *scene) join(name string, priority mcpt.Priority, queueing bool) *charac
 	c := &character{name: name}
 	s.do(func() (err error) {
 		user := mcpt.URI("sip:" + name + "@example.test")
-		if c.Radio, err = radio.Listen(radio.Config{User: user, Priority: priority}); err != nil {
+		c.Radio, err = radio.Listen(radio.Config{User: user, Priority: priority})
+		if err != nil {
 			return err
 		}
 		s.cast = append(s.cast, c)
@@ -120,7 +122,8 @@ func (s *scene) release(c *character) { s.do(func() error { return c.Release() }
 
 func (s *scene) await(c *character, condition func(radio.Status) bool) (status radio.Status) {
 	s.do(func() (err error) {
-		if status, err = c.Wait(s.ctx, condition); err != nil {
+		status, err = c.Wait(s.ctx, condition)
+		if err != nil {
 			return fmt.Errorf("%s is left in %q: %w", c.name, status.State, err)
 		}
 		return nil

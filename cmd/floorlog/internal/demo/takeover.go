@@ -42,7 +42,8 @@ func Takeover(ctx context.Context, out io.Writer) (Outcome, error) {
 	s := newScene(ctx, out, survivor.Client.URL)
 	outage := s.survive(owner)
 	outcome, err := s.finish()
-	if outcome.Outage = events.Duration(outage); err == nil {
+	outcome.Outage = events.Duration(outage)
+	if err == nil {
 		_, err = fmt.Fprintf(out, "\nOutage, as the longest gap in the voice that cy heard: %v\n", outage)
 	}
 	return outcome, err

@@ -33,8 +33,10 @@ func certify(t *testing.T) []string {
 func TestOnlyTheSecretAndTheAuthorityAdmitANode(t *testing.T) {
 	t.Parallel()
 	s := planSite(t)
-	stranger, secure := s.nodes[2], certify(t)
-	plain, secret := slices.Clone(stranger.Args), stranger.Env
+	stranger := s.nodes[2]
+	secure := certify(t)
+	plain := slices.Clone(stranger.Args)
+	secret := stranger.Env
 	for _, n := range s.nodes {
 		n.Args = append(n.Args, secure...)
 	}
@@ -57,7 +59,8 @@ func TestOnlyTheSecretAndTheAuthorityAdmitANode(t *testing.T) {
 	} {
 		stranger.Kill()
 		testkit.Must(t, os.Remove(stranger.Data+".log"))
-		stranger.Args, stranger.Env = slices.Concat(plain, attempt.flags), attempt.env
+		stranger.Args = slices.Concat(plain, attempt.flags)
+		stranger.Env = attempt.env
 		s.start(stranger)
 		s.logs(stranger, attempt.complaint)
 		s.unready(stranger, "no majority: this node hears 1 of 3 nodes")

@@ -94,9 +94,12 @@ func readDatagram(packet []byte, from unix.Sockaddr) (d datagram, ours bool) {
 	}
 	radio, service := end(ip.Src, udp), end(ip.Dst, udp[2:])
 	if link.Pkttype == unix.PACKET_HOST {
-		radio, service, d.host = service, radio, link.Addr[5]
+		radio, service = service, radio
+		d.host = link.Addr[5]
 	}
-	d.port, d.voice, d.data = radio.Port(), service == serviceMedia, bytes.Clone(udp[udpHeader:])
+	d.port = radio.Port()
+	d.voice = service == serviceMedia
+	d.data = bytes.Clone(udp[udpHeader:])
 	ours = radio.Addr() == radioIP && slices.Contains([]netip.AddrPort{serviceFloor, serviceMedia}, service)
 	return d, ours && (d.host != 0 || !d.voice)
 }

@@ -72,7 +72,8 @@ func (s *story) readLog() logged {
 	var head events.Head
 	for _, data := range s.records {
 		record, next, err := head.Open(data)
-		if head = next; err != nil {
+		head = next
+		if err != nil {
 			break // checkReplay says so
 		}
 		for _, step := range record.Steps {
@@ -80,7 +81,8 @@ func (s *story) readLog() logged {
 				log.resumed = append(log.resumed, state.Floor)
 			}
 			state, _, _ = fold.Follow(state, &step)
-			log.steps, log.released = append(log.steps, step), step.Event.Released != nil
+			log.steps = append(log.steps, step)
+			log.released = step.Event.Released != nil
 			for _, decision := range step.Decisions {
 				if send := decision.Send; send != nil {
 					for m := range state.Roster.Recipients(send) {
@@ -94,7 +96,8 @@ func (s *story) readLog() logged {
 }
 
 func (s *story) check() findings {
-	f, log := findings{}, s.readLog()
+	f := findings{}
+	log := s.readLog()
 	s.checkVoices(f)
 	s.checkGrants(f)
 	s.checkMessages(f, &log)
@@ -121,7 +124,8 @@ func (s *story) checkMessages(f findings, log *logged) {
 			continue
 		}
 		i := slices.IndexFunc(log.sent[d.member.id][passed[d.member]:], func(p loggedPacket) bool { return bytes.Equal(p.packet, d.data) })
-		if passed[d.member] += i + 1; i < 0 {
+		passed[d.member] += i + 1
+		if i < 0 {
 			f.add(loggedFirst, "%v", &d)
 		}
 	}
@@ -145,14 +149,17 @@ func (s *story) checkOwners(f findings, log *logged) {
 			if slices.Contains(gone, d.host) {
 				unproven = &d
 			}
-			gone, sender, past = append(gone, sender), d.host, current
+			gone = append(gone, sender)
+			sender = d.host
+			past = current
 		}
 		message, _ := mcpt.Unmarshal(d.data)
 		i := slices.IndexFunc(log.sent[d.member.id], func(p loggedPacket) bool { return !d.voice && bytes.Equal(p.packet, d.data) })
 		if i < 0 || !message.Sequence.Present {
 			continue
 		}
-		if current = log.sent[d.member.id][i].epoch; current <= past {
+		current = log.sent[d.member.id][i].epoch
+		if current <= past {
 			f.add(deposedSilent, "%v is of epoch %d, after another node spoke in epoch %d", &d, current, past)
 		}
 		unproven = nil

@@ -39,23 +39,29 @@ func catchesDoctoring(t *testing.T, truth *story) {
 			s.wire = append(s.wire, message(0, ann, mcpt.Request), message(0, ben, mcpt.Request), message(1, ann, mcpt.Granted), message(1, ben, mcpt.Granted))
 			s.wire = append(s.wire, slices.Repeat([]sighting{voice(1, "a")}, 200)...)
 		}},
-		"a message never logged":   {loggedFirst, func(s *story) { s.wire = append(s.wire, message(1, ann, mcpt.Granted)) }},
-		"a message sent twice":     {loggedFirst, func(s *story) { s.wire = append(s.wire, first) }},
-		"a join lost":              {nothingLost, func(s *story) { s.members = append(s.members, &member{id: "lost"}) }},
-		"the last record lost":     {nothingLost, func(s *story) { s.records = s.records[:len(s.records)-1] }},
-		"a call that is live":      {endedForGood, func(s *story) { s.final[1].state = events.FloorIdle }},
-		"a datagram after the end": {endedForGood, func(s *story) { last.at, last.host = s.ended.Add(time.Millisecond), 1; s.wire = append(s.wire, last) }},
-		"a record altered":         {replaysAlike, func(s *story) { s.records[1] = bytes.Replace(s.records[1], []byte("ann"), []byte("nan"), 1) }},
-		"a node with another log":  {replaysAlike, func(s *story) { s.final[2].head.Hash[0]++ }},
-		"an old owner's voice":     {deposedSilent, func(s *story) { s.wire = append(s.wire, voice(stranger, "a"), voice(first.host, "a")) }},
+		"a message never logged": {loggedFirst, func(s *story) { s.wire = append(s.wire, message(1, ann, mcpt.Granted)) }},
+		"a message sent twice":   {loggedFirst, func(s *story) { s.wire = append(s.wire, first) }},
+		"a join lost":            {nothingLost, func(s *story) { s.members = append(s.members, &member{id: "lost"}) }},
+		"the last record lost":   {nothingLost, func(s *story) { s.records = s.records[:len(s.records)-1] }},
+		"a call that is live":    {endedForGood, func(s *story) { s.final[1].state = events.FloorIdle }},
+		"a datagram after the end": {endedForGood, func(s *story) {
+			last.at = s.ended.Add(time.Millisecond)
+			last.host = 1
+			s.wire = append(s.wire, last)
+		}},
+		"a record altered":        {replaysAlike, func(s *story) { s.records[1] = bytes.Replace(s.records[1], []byte("ann"), []byte("nan"), 1) }},
+		"a node with another log": {replaysAlike, func(s *story) { s.final[2].head.Hash[0]++ }},
+		"an old owner's voice":    {deposedSilent, func(s *story) { s.wire = append(s.wire, voice(stranger, "a"), voice(first.host, "a")) }},
 		"an old owner's message": {deposedSilent, func(s *story) {
 			s.wire = append(s.wire, first)
 			s.wire[len(s.wire)-1].host = stranger
 		}},
 	} {
 		doctored := *truth
-		doctored.wire, doctored.records = slices.Clone(truth.wire), slices.Clone(truth.records)
-		doctored.members, doctored.final = slices.Clone(truth.members), slices.Clone(truth.final)
+		doctored.wire = slices.Clone(truth.wire)
+		doctored.records = slices.Clone(truth.records)
+		doctored.members = slices.Clone(truth.members)
+		doctored.final = slices.Clone(truth.final)
 		doctor.alter(&doctored)
 		if found := doctored.check(); found[doctor.want] == "" {
 			t.Errorf("%s breaks %q, but the checker finds %v", name, doctor.want, found)

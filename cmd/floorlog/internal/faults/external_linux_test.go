@@ -42,7 +42,10 @@ func freeAddresses(t testing.TB, n int) []string {
 
 // startExternal returns three nodes that keep their journal on three NATS servers, and those.
 func startExternal(t testing.TB) (*site, *site) {
-	dir, clients, routes, service := t.TempDir(), freeAddresses(t, 3), freeAddresses(t, 3), freeAddresses(t, 2)
+	dir := t.TempDir()
+	clients := freeAddresses(t, 3)
+	routes := freeAddresses(t, 3)
+	service := freeAddresses(t, 2)
 	var servers, nodes local.Cluster
 	for i := range clients {
 		name := fmt.Sprint("nats", i+1)

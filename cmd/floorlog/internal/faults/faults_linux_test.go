@@ -176,7 +176,8 @@ func (s *site) gather(calls []*played) (stories []*story) {
 	for i, c := range calls {
 		told := &story{played: *c}
 		testkit.Retry(s, func(ctx context.Context) error {
-			told.records, told.final = nil, nil
+			told.records = nil
+			told.final = nil
 			for _, n := range s.nodes {
 				call, err := n.Client.Call(ctx, c.config.ID)
 				if err != nil {
@@ -185,7 +186,8 @@ func (s *site) gather(calls []*played) (stories []*story) {
 				told.final = append(told.final, finalState{call.State, call.Head})
 			}
 			for data, err := range s.nodes[i%len(s.nodes)].Client.Records(ctx, c.config.ID) {
-				if told.records = append(told.records, data); err != nil {
+				told.records = append(told.records, data)
+				if err != nil {
 					return err
 				}
 			}
@@ -247,7 +249,8 @@ func (s *story) tally(met map[string]int) {
 	}
 	resumed := false
 	for _, step := range log.steps {
-		if resumed = resumed || step.Event.Resumed != nil; resumed && step.Event.Expired != nil {
+		resumed = resumed || step.Event.Resumed != nil
+		if resumed && step.Event.Expired != nil {
 			met["expired after a takeover: "+string(step.Event.Expired.Name)]++
 		}
 	}

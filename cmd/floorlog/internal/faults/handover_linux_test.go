@@ -203,7 +203,8 @@ func TestClusterDemo(t *testing.T) {
 		Identical bool
 		Outage    events.Duration
 	}
-	if testkit.Must(t, json.Unmarshal(output, &outcome)); !outcome.Identical || outcome.Outage == 0 {
+	testkit.Must(t, json.Unmarshal(output, &outcome))
+	if !outcome.Identical || outcome.Outage == 0 {
 		t.Fatalf("the demo ends with %s", output)
 	}
 }

@@ -81,13 +81,16 @@ func startLoad(s *site, calls, voiced int) *load {
 	var talkers, listeners []*station
 	for i := 0; i < calls; i += callsPerSocket {
 		listener := l.newStation()
-		talkers, listeners = append(talkers, l.newStation()), append(listeners, listener)
+		talkers = append(talkers, l.newStation())
+		listeners = append(listeners, listener)
 		go l.read(listener.floor, l.hearFloor)
 		go l.read(listener.media, l.hearVoice)
 	}
 	for i := range calls {
-		// Neighbouring calls get different sockets: they wait through an outage together, and all their repeats are answered at once.
-		talker, listener := talkers[i%len(talkers)], listeners[i%len(listeners)]
+		// Neighbouring calls get different sockets: they wait through an outage together, and all their
+		// repeats are answered at once.
+		talker := talkers[i%len(talkers)]
+		listener := listeners[i%len(listeners)]
 		l.mu.Lock()
 		l.calls = append(l.calls, &loadCall{talker: talker, listener: listener, ssrc: mcpt.SSRC(2*i + 2), voiced: i*voiced%calls < voiced})
 		l.mu.Unlock()
@@ -109,7 +112,8 @@ func startLoad(s *site, calls, voiced int) *load {
 
 func (l *load) create(ctx context.Context, node *api.Client, c *loadCall) error {
 	call := events.NewCall(events.CallID(fmt.Sprint("load-", int(c.ssrc/2))))
-	call.Timers.T1, call.Timers.T2 = events.MaxTimer, events.MaxTimer
+	call.Timers.T1 = events.MaxTimer
+	call.Timers.T2 = events.MaxTimer
 	created, err := node.Create(ctx, call)
 	if err != nil {
 		return err
@@ -156,11 +160,14 @@ func (l *load) dueRequests(next *loadCall, begin bool) (due []*loadCall) {
 	defer l.mu.Unlock()
 	now := time.Now()
 	if begin && !l.waiting[next] {
-		l.waiting[next], next.asked, next.repeated = true, now, time.Time{}
+		l.waiting[next] = true
+		next.asked = now
+		next.repeated = time.Time{}
 	}
 	for c := range l.waiting {
 		if now.Sub(c.repeated) >= repeatEvery {
-			c.repeated, due = now, append(due, c)
+			c.repeated = now
+			due = append(due, c)
 		}
 	}
 	return due
@@ -214,9 +221,11 @@ type outage struct {
 func (l *load) mark() {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	l.marked, l.waits = time.Now(), nil
+	l.marked = time.Now()
+	l.waits = nil
 	for _, c := range l.calls {
-		c.gap, c.told = 0, 0
+		c.gap = 0
+		c.told = 0
 	}
 }
 
@@ -237,7 +246,8 @@ func (l *load) sample() (o outage) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	for _, c := range l.calls {
-		if o.told = append(o.told, c.told); c.voiced {
+		o.told = append(o.told, c.told)
+		if c.voiced {
 			o.gaps = append(o.gaps, c.gap)
 		}
 	}

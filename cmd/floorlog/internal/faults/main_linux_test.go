@@ -35,8 +35,10 @@ func TestMain(m *testing.M) {
 	case os.Getenv(natsVariable) != "":
 		err = serveNATS(os.Getenv(natsVariable))
 	case os.Getenv(sandboxVariable) != "":
-		if err = furnishSandbox(); err == nil {
-			program, sandboxed = os.Getenv(sandboxVariable), true
+		err = furnishSandbox()
+		if err == nil {
+			program = os.Getenv(sandboxVariable)
+			sandboxed = true
 			status = m.Run()
 		}
 	default:
@@ -56,7 +58,8 @@ func buildAndRun(m *testing.M) (status int, err error) {
 		return 0, err
 	}
 	defer os.RemoveAll(dir)
-	if program = *built; program == "" {
+	program = *built
+	if program == "" {
 		program = filepath.Join(dir, "floorlog")
 		if output, err := exec.Command("go", "build", "-o", program, "../..").CombinedOutput(); err != nil {
 			return 0, fmt.Errorf("building floorlog: %w: %s", err, output)
@@ -68,7 +71,8 @@ func buildAndRun(m *testing.M) (status int, err error) {
 	runtime.LockOSThread() // the death signal follows the thread, not the process
 	tests := inSandbox(os.Args[0], os.Args[1:]...)
 	tests.Env = append(os.Environ(), sandboxVariable+"="+program, "TMPDIR="+dir)
-	tests.Stdout, tests.Stderr = os.Stdout, os.Stderr
+	tests.Stdout = os.Stdout
+	tests.Stderr = os.Stderr
 	err = tests.Run()
 	if _, failed := errors.AsType[*exec.ExitError](err); failed {
 		return 1, nil

@@ -50,7 +50,9 @@ func planHosts(t testing.TB) *site {
 	t.Cleanup(func() { run(t, "", "ip link delete "+bridge) })
 	run(t, "", "ip address add "+radioIP.String()+"/24 dev "+bridge)
 
-	dir, secret, token := t.TempDir(), rand.Text(), rand.Text()
+	dir := t.TempDir()
+	secret := rand.Text()
+	token := rand.Text()
 	var nodes local.Cluster
 	for i := 1; i <= 3; i++ {
 		name := fmt.Sprint("n", i)

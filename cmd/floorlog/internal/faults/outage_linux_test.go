@@ -50,7 +50,8 @@ func benchmark(b *testing.B, s *site, choose func() *local.Node, fault, mend fun
 		fault(victim)
 		o := l.measure()
 		fmt.Println(victim.Name, o) // a benchmark's own log is cut at ten lines
-		gaps, waits = append(gaps, worst(o.gaps)), append(waits, worst(o.waits))
+		gaps = append(gaps, worst(o.gaps))
+		waits = append(waits, worst(o.waits))
 		mend(victim)
 	}
 	b.ReportMetric(0, "ns/op")

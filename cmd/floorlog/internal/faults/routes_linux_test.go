@@ -77,7 +77,8 @@ func (s *site) get(node int, path string) string {
 			return err
 		}
 		defer answer.Body.Close()
-		if body, err = io.ReadAll(answer.Body); answer.StatusCode != http.StatusOK {
+		body, err = io.ReadAll(answer.Body)
+		if answer.StatusCode != http.StatusOK {
 			err = fmt.Errorf("%s: %s: %s", path, answer.Status, body)
 		}
 		return err
@@ -187,13 +188,15 @@ func TestShardsSpreadOverNodesAndCallsOverShards(t *testing.T) {
 		for node := range s.nodes {
 			racing.Go(func() error {
 				call := events.NewCall(id)
-				call.QueueLimit, call.Timers.T1 = uint8(node+1), events.MaxTimer
+				call.QueueLimit = uint8(node + 1)
+				call.Timers.T1 = events.MaxTimer
 				results[node] = persist(t.Context(), s.nodes[node:node+1], 0, func(ctx context.Context, c *api.Client) error { return errOf(c.Create(ctx, call)) })
 				return nil
 			})
 		}
 		testkit.Must(t, racing.Wait())
-		call, winner := s.read(i, id), slices.Index(results, nil)
+		call := s.read(i, id)
+		winner := slices.Index(results, nil)
 		if lost := slices.DeleteFunc(slices.Clone(results), func(err error) bool { return code(err) != api.Conflict }); len(lost) != 2 || int(call.QueueLimit) != winner+1 {
 			t.Fatalf("racing for %s gave %v and %+v", id, results, call)
 		}

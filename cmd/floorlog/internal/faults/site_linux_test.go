@@ -118,7 +118,8 @@ func (s *site) leadingOwner() (owner *local.Node) {
 	s.Helper()
 	testkit.Retry(s, func(context.Context) error {
 		sh := s.whole()
-		if owner = s.nodes.Named(sh.Owner); sh.Leader == sh.Owner {
+		owner = s.nodes.Named(sh.Owner)
+		if sh.Leader == sh.Owner {
 			return nil
 		}
 		s.cycle(s.nodes.Named(sh.Leader))
@@ -177,7 +178,8 @@ func (s *site) replays(call string) {
 	s.Helper()
 	for _, n := range s.nodes {
 		output, err := floorlog(s.Context(), n, "replay", call, "--json")
-		if testkit.Must(s, err); !strings.Contains(output, `"identical":true`) {
+		testkit.Must(s, err)
+		if !strings.Contains(output, `"identical":true`) {
 			s.Errorf("%s replays %s as %s", n.Name, call, output)
 		}
 	}

@@ -22,7 +22,8 @@ func (s *story) allowed() int {
 
 // checkVoices counts the bursts that overlap, each from the first of its packets that any radio received to the last.
 func (s *story) checkVoices(f findings) {
-	bursts, last := make([]string, len(s.wire)), map[string]int{}
+	bursts := make([]string, len(s.wire))
+	last := map[string]int{}
 	for i, d := range s.wire {
 		var packet rtp.Packet
 		if d.voice && packet.Unmarshal(d.data) == nil {
@@ -35,7 +36,8 @@ func (s *story) checkVoices(f findings) {
 		if burst == "" {
 			continue
 		}
-		if open[burst] = true; len(open) > s.allowed() {
+		open[burst] = true
+		if len(open) > s.allowed() {
 			f.add(talkerLimit, "%v mixes the bursts %q", &s.wire[i], slices.Sorted(maps.Keys(open)))
 		}
 		if last[burst] == i {
@@ -70,7 +72,10 @@ func (s *story) checkGrants(f findings) {
 		}
 		if len(holders) <= s.allowed() {
 			excess = 0
-		} else if excess++; excess > aWhile || len(holders) > 2*s.allowed() {
+			continue
+		}
+		excess++
+		if excess > aWhile || len(holders) > 2*s.allowed() {
 			f.add(talkerLimit, "%d radios hold a grant by %v", len(holders), &d)
 		}
 	}

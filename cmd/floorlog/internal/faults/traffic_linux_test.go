@@ -98,10 +98,15 @@ func fork(dice *rand.Rand) *rand.Rand { return rand.New(rand.NewPCG(dice.Uint64(
 
 func (tr *traffic) play(ctx context.Context, dice *rand.Rand, id events.CallID, mode events.Mode) error {
 	c := &played{config: events.NewCall(id)}
-	c.config.Mode, c.config.PreemptPriority = mode, chiefLevel
+	c.config.Mode = mode
+	c.config.PreemptPriority = chiefLevel
 	timers := &c.config.Timers
-	timers.T1, timers.T2, timers.T3 = events.Duration(endOfMedia), events.Duration(stopTalking), events.Duration(grace)
-	timers.T11, timers.T12, timers.T4 = timers.T1, timers.T2, timers.T2
+	timers.T1 = events.Duration(endOfMedia)
+	timers.T2 = events.Duration(stopTalking)
+	timers.T3 = events.Duration(grace)
+	timers.T11 = timers.T1
+	timers.T12 = timers.T2
+	timers.T4 = timers.T2
 	if err := tr.ask(ctx, func(ctx context.Context, node *api.Client) error {
 		_, err := node.Create(ctx, c.config)
 		return err
@@ -152,13 +157,14 @@ func (tr *traffic) visit(ctx context.Context, c *played, dice *rand.Rand, going 
 		}
 		err = u.barge(ctx, dice, going)
 		u.leaving = time.Now()
-		if err = errors.Join(err, tr.ask(ctx, func(ctx context.Context, node *api.Client) error {
+		err = errors.Join(err, tr.ask(ctx, func(ctx context.Context, node *api.Client) error {
 			err := node.Leave(ctx, c.config.ID, u.id, events.StepTwo)
 			if refusal, _ := errors.AsType[*api.Error](err); refusal != nil && refusal.Code == api.NotFound {
 				return nil // an attempt that timed out was carried out; the checker will see
 			}
 			return err
-		})); err != nil {
+		}))
+		if err != nil {
 			return err
 		}
 		u.left = true

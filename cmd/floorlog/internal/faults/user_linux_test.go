@@ -92,7 +92,8 @@ func (u *user) barge(ctx context.Context, dice *rand.Rand, going func() bool) er
 	asking, cancel := context.WithTimeout(ctx, stopTalking)
 	defer cancel()
 	status, _ := u.Wait(asking, func(s radio.Status) bool { return s.MaySend })
-	if err = errors.Join(err, u.Close()); err != nil || !status.MaySend {
+	err = errors.Join(err, u.Close())
+	if err != nil || !status.MaySend {
 		return err
 	}
 	conn, err := net.ListenUDP("udp4", net.UDPAddrFromAddrPort(netip.AddrPortFrom(radioIP, u.media)))
@@ -125,7 +126,8 @@ func (u *user) address(ctx context.Context, listener *user) error {
 			before := listener.heard.Load()
 			idle(2*sentence*userPacket, func() bool { return speaker.Status().MaySend && listener.heard.Load() < before+sentence })
 			done = refused == nil && speaker.Status().MaySend && listener.heard.Load() >= before+sentence
-			if err = errors.Join(err, speaker.Release()); err != nil {
+			err = errors.Join(err, speaker.Release())
+			if err != nil {
 				return err
 			}
 			time.Sleep(userPacket)

@@ -19,7 +19,8 @@ func NewCluster(binary, dir string, flags ...string) (Cluster, error) {
 	addresses := make([]string, 5)
 	for i := range addresses {
 		var err error
-		if addresses[i], err = testkit.FreeAddress(); err != nil {
+		addresses[i], err = testkit.FreeAddress()
+		if err != nil {
 			return nil, err
 		}
 	}
@@ -88,7 +89,8 @@ func (c Cluster) Owner(ctx context.Context) (owner, other *Node, err error) {
 			return nil, nil, err
 		}
 		if len(status.Shards) > 0 {
-			if owner = c.Named(status.Shards[0].Owner); owner != nil {
+			owner = c.Named(status.Shards[0].Owner)
+			if owner != nil {
 				return owner, c.Without(owner)[0], nil
 			}
 		}

@@ -53,12 +53,14 @@ func (n *Node) Start() error {
 	defer log.Close()
 	command := exec.Command(n.Args[0], n.Args[1:]...)
 	command.Env = append(slices.DeleteFunc(os.Environ(), func(v string) bool { return strings.HasPrefix(v, "FLOORLOG_") }), n.Env...)
-	command.Stdout, command.Stderr = log, log
+	command.Stdout = log
+	command.Stderr = log
 	endWithParent(command)
 	if err := command.Start(); err != nil {
 		return err
 	}
-	n.process, n.exited = command.Process, make(chan struct{})
+	n.process = command.Process
+	n.exited = make(chan struct{})
 	go func() {
 		n.err = command.Wait()
 		close(n.exited)

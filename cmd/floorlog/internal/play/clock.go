@@ -26,7 +26,9 @@ func (c *clock) scale(d events.Duration) events.Duration {
 func (c *clock) reset(to events.Time) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	c.began, c.origin, c.horizon = time.Now(), to, to
+	c.began = time.Now()
+	c.origin = to
+	c.horizon = to
 }
 
 // now returns the present as a time in the capture. It never runs ahead of the cue being waited for.

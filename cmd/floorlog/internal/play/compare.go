@@ -111,17 +111,23 @@ func (s *stage) align(name string, captured, played []answer) {
 		i, k, found = nextAgreement(captured[:i], played[:k], func(c, p answer) bool { return c.gist == p.gist && within(tolerance, c, p) })
 		if found && i+k == 0 {
 			s.Matched++
-			captured, played = captured[1:], played[1:]
+			captured = captured[1:]
+			played = played[1:]
 			continue
 		}
 		d := Difference{Participant: name}
 		both := i > 0 && k > 0 && within(sameMoment, captured[0], played[0])
 		capturedFirst := k == 0 || i > 0 && captured[0].at <= played[0].at
 		if both || !capturedFirst {
-			d.At, d.Played, played = played[0].at, played[0].gist, played[1:]
+			d.At = played[0].at
+			d.Played = played[0].gist
+			played = played[1:]
 		}
 		if both || capturedFirst {
-			d.At, d.Frame, d.Captured, captured = captured[0].at, captured[0].frame, captured[0].gist, captured[1:]
+			d.At = captured[0].at
+			d.Frame = captured[0].frame
+			d.Captured = captured[0].gist
+			captured = captured[1:]
 		}
 		// What the node says once the capture is over has nothing to be compared with.
 		if d.Captured != "" || d.At < s.captured.End || len(s.captured.Timeline.Messages) > 0 && d.At <= s.lastMessage() {

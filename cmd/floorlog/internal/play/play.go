@@ -85,7 +85,8 @@ func Run(ctx context.Context, client *api.Client, audited *audit.Result, input i
 	for i := range audited.Calls {
 		captured := &audited.Calls[i]
 		c := &Call{Group: string(captured.Group), Settings: captured.Settings, Differences: []Difference{}}
-		if report.Calls = append(report.Calls, c); captured.Settings.Role != events.Controlling {
+		report.Calls = append(report.Calls, c)
+		if captured.Settings.Role != events.Controlling {
 			why := "its floor was controlled by another server"
 			if captured.OffNetwork != nil {
 				why = "it is off-network"

@@ -65,14 +65,18 @@ func (r *radio) enter(ctx context.Context) (err error) {
 	if err != nil {
 		return err
 	}
-	if r.floor, err = net.ListenUDP("udp", local); err != nil {
+	r.floor, err = net.ListenUDP("udp", local)
+	if err != nil {
 		return err
 	}
-	if r.media, err = net.ListenUDP("udp", local); err != nil {
+	r.media, err = net.ListenUDP("udp", local)
+	if err != nil {
 		return err
 	}
-	r.join.FloorAddr, r.join.MediaAddr = boundTo(r.floor), boundTo(r.media)
-	if r.admission, err = s.client.Join(ctx, s.ID, r.join); err != nil {
+	r.join.FloorAddr = boundTo(r.floor)
+	r.join.MediaAddr = boundTo(r.media)
+	r.admission, err = s.client.Join(ctx, s.ID, r.join)
+	if err != nil {
 		return err
 	}
 	floor := r.floor
@@ -93,7 +97,8 @@ func (r *radio) close() {
 			conn.Close()
 		}
 	}
-	r.floor, r.media = nil, nil
+	r.floor = nil
+	r.media = nil
 	r.listening.Wait()
 }
 

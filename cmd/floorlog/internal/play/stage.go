@@ -64,8 +64,10 @@ func (s *stage) note(format string, args ...any) {
 // configure fits the audited settings to the node and the speed.
 func (s *stage) configure() {
 	c := &s.Settings
-	c.ID, c.Temporary = s.ID, false
-	t, clamped := &c.Timers, false
+	c.ID = s.ID
+	c.Temporary = false
+	t := &c.Timers
+	clamped := false
 	for _, timer := range []*events.Duration{&t.T1, &t.T2, &t.T3, &t.T4, &t.T7, &t.T8, &t.T11, &t.T12, &t.T20} {
 		if *timer != 0 {
 			clamped = clamped || s.clock.scale(*timer) < events.MinTimer
@@ -118,7 +120,8 @@ func user(p *audit.Participant) mcpt.URI {
 
 // cast makes a radio for each participant whose own messages the capture could hold.
 func (s *stage) cast() {
-	byAddress, unseen := map[netip.AddrPort]*radio{}, 0
+	byAddress := map[netip.AddrPort]*radio{}
+	unseen := 0
 	for i := range s.captured.Participants {
 		p := &s.captured.Participants[i]
 		switch function := byAddress[p.FloorAddr]; {
@@ -126,13 +129,16 @@ func (s *stage) cast() {
 			unseen++
 		case p.Path != "" && function != nil:
 			join := &function.join
-			join.Role, join.ImplicitRequest, s.byID[p.ID] = events.NonControlling, false, function
+			join.Role = events.NonControlling
+			join.ImplicitRequest = false
+			s.byID[p.ID] = function
 			if p.MaxPriority != nil && (join.MaxPriority == nil || *join.MaxPriority < *p.MaxPriority) {
 				join.MaxPriority = p.MaxPriority
 			}
 		default:
 			r := s.addRadio(p)
-			s.byID[p.ID], byAddress[p.FloorAddr] = r, r
+			s.byID[p.ID] = r
+			byAddress[p.FloorAddr] = r
 		}
 	}
 	if unseen > 0 {
@@ -169,7 +175,8 @@ func (s *stage) addRadio(p *audit.Participant) *radio {
 // cueMessages sends each radio's datagrams. Where the capture shows an answer,
 // the play waits for one too, so that a slow node does not see things out of order.
 func (s *stage) cueMessages() {
-	messages, asked := s.captured.Timeline.Messages, map[*radio]events.Time{}
+	messages := s.captured.Timeline.Messages
+	asked := map[*radio]events.Time{}
 	for i := 0; i < len(messages); i++ {
 		m := messages[i]
 		r := s.byID[m.Participant]

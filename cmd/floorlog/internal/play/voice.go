@@ -67,11 +67,13 @@ func (s *stage) cueVoice() {
 // fill bridges the silences in a burst that would have let T1 expire. The server
 // must have had voice then, as it has in an export or a capture of the floor port alone.
 func (s *stage) fill(r *radio, b *audit.Burst, spoken []audit.Spurt) (filled bool) {
-	t1, end := s.captured.Settings.Timers.T1, cmp.Or(b.End, s.captured.End)
+	t1 := s.captured.Settings.Timers.T1
+	end := cmp.Or(b.End, s.captured.End)
 	if b.Ending == audit.BySilence {
 		end = end.Add(-t1)
 	}
-	from, header := b.Start, rtp.Header{Version: 2}
+	from := b.Start
+	header := rtp.Header{Version: 2}
 	bridge := func(to events.Time) {
 		if to.Sub(from) <= t1 {
 			return

@@ -23,7 +23,8 @@ func Audit(out io.Writer, result *audit.Result) error {
 	var findings, doubts int
 	for i := range result.Calls {
 		c := &result.Calls[i]
-		findings, doubts = findings+len(c.Findings), doubts+len(c.Doubts)
+		findings += len(c.Findings)
+		doubts += len(c.Doubts)
 		fmt.Fprintf(w, "Call %d: %s, %s, from %s for %v\n", i+1, callName(c), Count(len(c.Participants), "participant"),
 			c.Start.UTC().Format(time.RFC3339), brief(c.End.Sub(c.Start)))
 		printAssumed(w, c.Assumed)

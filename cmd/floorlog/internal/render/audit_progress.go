@@ -39,7 +39,8 @@ func (p *Progress) Write(data []byte) (int, error) {
 	if p.out == nil || time.Now().Before(p.due) {
 		return len(data), nil
 	}
-	p.due, p.drawn = time.Now().Add(progressEvery), true
+	p.due = time.Now().Add(progressEvery)
+	p.drawn = true
 	if p.total < p.read {
 		fmt.Fprintf(p.out, "\r%d MB read\x1b[K", p.read/1e6)
 		return len(data), nil

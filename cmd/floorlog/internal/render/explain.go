@@ -16,7 +16,8 @@ import (
 
 // Explanations prints a sentence for each decision.
 func (z Zone) Explanations(w io.Writer, explanations iter.Seq2[explain.Explanation, error]) error {
-	out, diary := bufio.NewWriter(w), diary{Zone: z}
+	out := bufio.NewWriter(w)
+	diary := diary{Zone: z}
 	for e, err := range explanations {
 		if err != nil {
 			return errors.Join(err, out.Flush())
@@ -104,7 +105,8 @@ func (z Zone) difference(w io.Writer, title string, d *whatif.Difference) {
 }
 
 func oneSide(w io.Writer, title string, s *whatif.Side) {
-	indent, event := strings.Repeat(" ", 11), "nothing happens"
+	indent := strings.Repeat(" ", 11)
+	event := "nothing happens"
 	if s.Event != nil {
 		event = s.Event.String()
 	}

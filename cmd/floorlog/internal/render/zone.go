@@ -25,7 +25,8 @@ func (z *Zone) UnmarshalText(text []byte) (err error) {
 		z.location = time.FixedZone("UTC"+string(text), offset)
 		return nil
 	}
-	if z.location, err = time.LoadLocation(string(text)); err != nil {
+	z.location, err = time.LoadLocation(string(text))
+	if err != nil {
 		return fmt.Errorf("%q is not a time zone such as UTC, Europe/London or +05:30", text)
 	}
 	return nil
@@ -88,7 +89,8 @@ func (z Zone) Parse(text string, day events.Time) (activity.Period, error) {
 		to = from.Add(unit(seconds, fraction))
 	}
 	first, outside := activity.Instant(from)
-	if err = cmp.Or(err, outside); err != nil {
+	err = cmp.Or(err, outside)
+	if err != nil {
 		return activity.Period{}, fmt.Errorf("%q %w", text, err)
 	}
 	return activity.Period{From: first, To: events.At(to) - 1}, nil
