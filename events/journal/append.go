@@ -1,11 +1,22 @@
 package journal
 
+// A record reaches the disk by these steps, which follow in this file in order.
+//
+//  1. Log.Append checks the record, and finds its call's subject.
+//  2. stream.append gives it its fence and an id. It is now an attempt.
+//  3. On a single embedded server, the attempt waits its turn in group_commit.go.
+//     If a backlog has formed, it is stored there as part of a batch, and is done.
+//  4. Otherwise stream.sendUntilSettled publishes it. The server checks the fence,
+//     writes and syncs the record (natsserver sets SyncAlways), and acknowledges it.
+//  5. stream.readAck turns the reply into a sequence, ErrFenced, or a refusal.
+//
+// After a refusal or silence, step 4 is repeated when resend.go says that it is due.
+
 import (
 	"context"
 	"crypto/sha256"
 	"encoding/base64"
 	"encoding/binary"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"strconv"
@@ -15,6 +26,7 @@ import (
 	"github.com/nats-io/nats.go/jetstream"
 
 	"github.com/floorlog/floorlog/events"
+	"github.com/floorlog/floorlog/events/journal/internal/jsapi"
 )
 
 // ErrFenced means that the subject no longer ends where the writer thought, and
@@ -38,198 +50,166 @@ func (l *Log) Append(ctx context.Context, call events.CallID, after Seq, data []
 	return l.stream.append(ctx, subject, after, data)
 }
 
-// An attempt is one message on its way into the stream.
+// append stores a message if the last on its subject is at after. Claims and placements come this way too.
+func (s *stream) append(ctx context.Context, subject string, after Seq, data []byte) (Seq, error) {
+	if s.replaced.Load() {
+		return 0, fmt.Errorf("journal: appending to %s: %w", s.name, errReplaced)
+	}
+	x, err := s.journal.api.Open(ctx, jsapi.MaxReplies)
+	if err != nil {
+		return 0, err
+	}
+	defer x.Close()
+
+	a := newAttempt(subject, after, data)
+	s.noteBegun(a)
+	seq, err := s.groupCommit.enter(ctx, a)
+	if err == nil && seq == 0 {
+		seq, err = s.sendUntilSettled(ctx, x, a)
+	}
+	if err == nil || errors.Is(err, ErrFenced) {
+		s.noteSettled(a)
+		return seq, err
+	}
+	cause := s.noteAbandoned()
+	if errors.Is(err, ctx.Err()) {
+		err = &jsapi.UnansweredError{Cause: cause, End: ctx.Err()}
+	}
+	return 0, fmt.Errorf("journal: appending to %s: %w", s.name, err)
+}
+
+// An attempt is one message on its way into the stream. It is settled once it is
+// known to be stored or fenced.
 type attempt struct {
 	subject string
 	after   Seq
 	header  nats.Header
 	data    []byte
 
+	// For the group commit.
+	holdsSlot bool // it counts in groupCommit.alone
+	inBatch   bool // it was in a batch that may or may not be stored
+
+	// For deciding when to resend.
 	sends    int
-	begun    time.Time // before it was first sent
-	sent     time.Time // after it was last sent
-	term     term      // when it was last sent
-	refused  bool      // since it was last sent
-	patience time.Duration
-	counted  bool // by the gate
-	batched  bool // it was in a batch that may or may not be stored
+	begun    time.Time     // before it was first sent
+	sent     time.Time     // after it was last sent
+	term     term          // of the leader that it was last sent to
+	refused  bool          // since it was last sent
+	patience time.Duration // the least wait before the next resend
 }
 
-// messageID is the same for a resend and for nothing else: a cluster de-duplicates
-// before the fence and across subjects, so any other match would pass for success.
+func newAttempt(subject string, after Seq, data []byte) *attempt {
+	header := nats.Header{
+		jetstream.MsgIDHeader:               {messageID(subject, after, data)},
+		jetstream.ExpectedLastSubjSeqHeader: {strconv.FormatUint(uint64(after), 10)}, // the fence
+	}
+	return &attempt{subject: subject, after: after, header: header, data: data, begun: time.Now(), patience: jsapi.MinPatience}
+}
+
+// messageID is the same for a resend and for nothing else. A cluster looks for a
+// repeated id before it checks the fence, and on every subject, so it would
+// acknowledge any other message with that id as stored.
 func messageID(subject string, after Seq, data []byte) string {
 	head := make([]byte, 0, 128)
-	head = binary.BigEndian.AppendUint64(append(append(head, subject...), 0), uint64(after))
+	head = append(head, subject...)
+	head = append(head, 0)
+	head = binary.BigEndian.AppendUint64(head, uint64(after))
 	hash := sha256.New()
 	hash.Write(head)
 	hash.Write(data)
 	return base64.RawURLEncoding.EncodeToString(hash.Sum(head[:0])[:18])
 }
 
-func (s *stream) append(ctx context.Context, subject string, after Seq, data []byte) (Seq, error) {
-	if s.replaced.Load() {
-		return 0, fmt.Errorf("journal: appending to %s: %w", s.name, errReplaced)
-	}
-	x, err := s.journal.inbox.open(ctx, maxReplies)
-	if err != nil {
-		return 0, err
-	}
-	defer x.close()
-	a := &attempt{subject: subject, after: after, data: data, begun: time.Now(), patience: minPatience, header: nats.Header{
-		jetstream.MsgIDHeader:               {messageID(subject, after, data)},
-		jetstream.ExpectedLastSubjSeqHeader: {strconv.FormatUint(uint64(after), 10)},
-	}}
-
-	s.mu.Lock()
-	s.progress.begin()
-	a.term = s.term
-	s.mu.Unlock()
-
-	seq, err := s.store(ctx, x, a)
-
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	if err == nil || errors.Is(err, ErrFenced) {
-		s.progress.settle(a)
-		return seq, err
-	}
-	s.progress.abandon()
-	if errors.Is(err, ctx.Err()) {
-		err = &unanswered{cause: s.progress.cause(), end: ctx.Err()}
-	}
-	return 0, fmt.Errorf("journal: appending to %s: %w", s.name, err)
-}
-
-// store takes an attempt through the gate, if there is one. A subject's first
-// message goes round it: that is the fence which is lost in the ordinary course
-// of things, by an id used before, and it would take a batch down with it.
-func (s *stream) store(ctx context.Context, x exchange, a *attempt) (Seq, error) {
-	if s.gate != nil && a.after != 0 {
-		given, err := s.gate.enter(ctx, s.journal.life.Done(), a)
-		if err != nil || given.stored != 0 {
-			return given.stored, err
-		}
-		a.counted, a.batched = given.counted, !given.counted
-		defer s.leaveGate(a)
-	}
-	return s.deliver(ctx, x, a)
-}
-
-// leaveGate is called as soon as an attempt is answered or overdue, so that one in trouble holds up no other.
-func (s *stream) leaveGate(a *attempt) {
-	if a.counted {
-		a.counted = false
-		s.gate.leave()
-	}
-}
-
-// deliver resends only on the watcher's pulse, so nothing is resent while there
-// is no leader, and everything is as soon as there is one.
-func (s *stream) deliver(ctx context.Context, x exchange, a *attempt) (Seq, error) {
-	pulse := s.pulse.next()
+// sendUntilSettled sends an attempt by itself. It considers a resend only when the
+// stream's watcher has heard from a leader. So nothing is resent while there is
+// none, and everything is as soon as there is one.
+//
+// The attempt leaves the group commit as soon as it is answered or overdue, so
+// that one in trouble holds up no other.
+func (s *stream) sendUntilSettled(ctx context.Context, x jsapi.Exchange, a *attempt) (Seq, error) {
+	defer s.groupCommit.leave(a)
+	leaderHeard := s.leaderHeard.Next()
 	s.send(x, a)
 	for {
 		select {
-		case reply := <-x.replies:
-			s.leaveGate(a)
-			seq, refusal := parseAck(reply)
-			if hasCode(refusal, jetstream.JSErrCodeStreamWrongLastSequence) {
-				var err error
-				if seq, err = s.explainFence(ctx, a); err != nil {
-					return 0, err
-				}
+		case reply := <-x.Replies:
+			s.groupCommit.leave(a)
+			if seq, err := s.readAck(ctx, a, reply); seq != 0 || err != nil {
+				return seq, err
 			}
-			if seq != 0 {
-				if refusal = s.unsynced(a); refusal == nil {
-					return seq, nil
-				}
-			}
-			s.refuse(a, refusal)
-		case <-pulse:
-			pulse = s.pulse.next()
-			if len(x.replies) == 0 && s.due(a) {
-				s.leaveGate(a)
+		case <-leaderHeard:
+			leaderHeard = s.leaderHeard.Next()
+			if len(x.Replies) == 0 && s.resendDue(a) {
+				s.groupCommit.leave(a)
 				s.send(x, a)
 			}
 		case <-ctx.Done():
 			return 0, ctx.Err()
 		case <-s.journal.life.Done():
-			return 0, errClosed
+			return 0, jsapi.ErrClosed
 		}
 	}
 }
 
-func (s *stream) send(x exchange, a *attempt) {
+func (s *stream) send(x jsapi.Exchange, a *attempt) {
 	a.sends++
-	err := x.send(a.subject, a.header, a.data)
-	a.sent, a.refused = time.Now(), false
+	err := x.Send(a.subject, a.header, a.data)
+	a.sent = time.Now()
+	a.refused = false
 	if err != nil {
-		s.refuse(a, err)
+		s.noteRefused(a, err)
 	}
 }
 
-func (s *stream) refuse(a *attempt, refusal error) {
-	// A conflict with our own earlier copy shows that it is still in progress.
-	a.refused = !hasCode(refusal, codeDuplicateInProgress)
-	s.mu.Lock()
-	s.progress.refusal = refusal
-	s.mu.Unlock()
-	select {
-	case s.hurry <- struct{}{}:
-	default:
+// readAck returns the sequence at which an attempt is stored, or an error that
+// ends it. With neither, the attempt was refused, and must be resent.
+func (s *stream) readAck(ctx context.Context, a *attempt, reply *nats.Msg) (Seq, error) {
+	acked, refusal := jsapi.ParseAck(reply)
+	seq := Seq(acked)
+	if jsapi.HasCode(refusal, jetstream.JSErrCodeStreamWrongLastSequence) {
+		own, err := s.explainFence(ctx, a)
+		if err != nil {
+			return 0, err
+		}
+		seq = own
 	}
+	if seq == 0 {
+		s.noteRefused(a, refusal)
+		return 0, nil
+	}
+	// If the disk failed in the middle of a batch, the server has the batch's first
+	// messages, but has synced none. They count as stored only after its restart.
+	if a.inBatch {
+		if failure := s.journal.embedded.Failure(); failure != nil {
+			s.noteRefused(a, failure)
+			return 0, nil
+		}
+	}
+	return seq, nil
 }
 
-// due reports whether to resend, now that a leader is known to be there.
-func (s *stream) due(a *attempt) bool {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	if a.term != s.term {
-		a.term, a.patience = s.term, minPatience
-		return true
-	}
-	if a.refused && a.sends <= promptResends {
-		return true
-	}
-	if time.Since(a.sent) < a.patience || !a.refused && !s.progress.lost(a) {
-		return false
-	}
-	a.patience = min(2*a.patience, maxPatience)
-	return true
-}
-
-func parseAck(reply *nats.Msg) (Seq, error) {
-	if status(reply) != "" {
-		return 0, errNoResponders
-	}
-	var ack struct {
-		Error *jetstream.APIError `json:"error"`
-		Seq   Seq                 `json:"seq"`
-	}
-	if err := json.Unmarshal(reply.Data, &ack); err == nil && ack.Error != nil {
-		return 0, ack.Error
-	} else if err != nil || ack.Seq == 0 {
-		return 0, errors.New("unreadable acknowledgement from JetStream")
-	}
-	return ack.Seq, nil
-}
-
-// explainFence finds out what a refusal at the fence meant. Our own earlier copy
-// may have moved it, once de-duplication has forgotten that; and a deposed leader,
-// or one whose disk has failed, may be wrong about where it stands. It returns
-// our record's sequence, or ErrFenced, or neither if the fence is still open.
+// explainFence reads the subject to learn why the server said that an attempt failed its fence.
+//
+//   - Another writer came first. It returns ErrFenced.
+//   - An earlier send of this attempt was stored, and the server did not recognise
+//     the resend by its id. It returns the sequence of that message.
+//   - The server was wrong, as a deposed leader or one with a failed disk can be.
+//     It returns 0 and no error.
 func (s *stream) explainFence(ctx context.Context, a *attempt) (Seq, error) {
-	next, err := s.get(ctx, query{Last: a.subject})
-	if err != nil || next.seq == a.after {
+	last, err := s.get(ctx, query{Last: a.subject})
+	if err != nil || last.seq == a.after {
 		return 0, err
 	}
-	if next.seq > a.after && next.previous() != a.after {
-		if next, err = s.get(ctx, query{From: a.after + 1, Next: a.subject}); err != nil {
+	winner := last // the message that passed the attempt's fence
+	if last.seq > a.after && last.previous() != a.after {
+		winner, err = s.get(ctx, query{From: a.after + 1, Next: a.subject})
+		if err != nil {
 			return 0, err
 		}
 	}
-	if next.header.Get(jetstream.MsgIDHeader) == a.header.Get(jetstream.MsgIDHeader) {
-		return next.seq, nil
+	if winner.header.Get(jetstream.MsgIDHeader) == a.header.Get(jetstream.MsgIDHeader) {
+		return winner.seq, nil
 	}
 	return 0, ErrFenced
 }

@@ -15,6 +15,7 @@ import (
 	"github.com/nats-io/nats.go/jetstream"
 
 	"github.com/floorlog/floorlog/events"
+	"github.com/floorlog/floorlog/events/journal/internal/layout"
 	"github.com/floorlog/floorlog/events/testkit"
 )
 
@@ -35,9 +36,11 @@ func race(t *testing.T, logs []*Log, n int) {
 					if _, twice := acked.LoadOrStore(seq, data); twice {
 						t.Errorf("%d was acknowledged twice", seq)
 					}
-					after, count = seq, count+1
+					after = seq
+					count++
 					continue
-				} else if !errors.Is(err, ErrFenced) {
+				}
+				if !errors.Is(err, ErrFenced) {
 					t.Error(err)
 					return
 				}
@@ -46,7 +49,8 @@ func race(t *testing.T, logs []*Log, n int) {
 						t.Error(err)
 						return
 					}
-					after, count = entry.Seq, count+1
+					after = entry.Seq
+					count++
 				}
 			}
 		})
@@ -104,7 +108,7 @@ func TestRecordSizes(t *testing.T) {
 	t.Parallel()
 	ctx := testContext(t)
 	j := open(t, Config{Dir: t.TempDir()})
-	l, err := j.Log(ctx, Shard(strings.Repeat("s", maxShardName)))
+	l, err := j.Log(ctx, Shard(strings.Repeat("s", layout.MaxShardName)))
 	testkit.Must(t, err)
 	live := follow(t, l, 0)
 	call := events.CallID(strings.Repeat("🚒", 128))
@@ -154,16 +158,17 @@ func TestWhenToResend(t *testing.T) {
 		attempt  attempt
 		want     bool
 	}{
-		"queued behind earlier appends": {progress{stalled: now, overtaken: longer}, attempt{sent: long}, false},
-		"overtaken by a later one":      {progress{stalled: now, overtaken: now}, attempt{sent: long}, true},
-		"nothing is being stored":       {progress{stalled: long}, attempt{sent: long}, true},
-		"just resent":                   {progress{stalled: long}, attempt{sent: now}, false},
-		"sent to an earlier leader":     {progress{stalled: now}, attempt{sent: now, term: term{leader: "n1"}}, true},
-		"refused":                       {progress{stalled: now}, attempt{sent: now, refused: true}, true},
-		"refused again and again":       {progress{stalled: now}, attempt{sent: now, refused: true, sends: promptResends + 1}, false},
+		"queued behind earlier appends": {progress{stalledSince: now, overtaken: longer}, attempt{sent: long}, false},
+		"overtaken by a later one":      {progress{stalledSince: now, overtaken: now}, attempt{sent: long}, true},
+		"nothing is being stored":       {progress{stalledSince: long}, attempt{sent: long}, true},
+		"just resent":                   {progress{stalledSince: long}, attempt{sent: now}, false},
+		"sent to an earlier leader":     {progress{stalledSince: now}, attempt{sent: now, term: term{leader: "n1"}}, true},
+		"refused":                       {progress{stalledSince: now}, attempt{sent: now, refused: true}, true},
+		"refused again and again":       {progress{stalledSince: now}, attempt{sent: now, refused: true, sends: promptResends + 1}, false},
 	} {
-		c.progress.waiting, c.attempt.patience = 1, time.Hour
-		if got := (&stream{progress: c.progress}).due(&c.attempt); got != c.want {
+		c.progress.inFlight = 1
+		c.attempt.patience = time.Hour
+		if got := (&stream{progress: c.progress}).resendDue(&c.attempt); got != c.want {
 			t.Errorf("%s: resend is %v", name, got)
 		}
 	}
@@ -173,10 +178,10 @@ func TestBacklogIsNotResentWhileTheStreamGrows(t *testing.T) {
 	t.Parallel()
 	// Times ahead of now keep the test's own speed out of the outcome.
 	soon := time.Now().Add(time.Hour)
-	p := progress{waiting: backlog, stalled: soon, grew: soon}
-	equal(t, p.lost(&attempt{sent: soon}), false)
+	p := progress{inFlight: backlog, stalledSince: soon, grew: soon}
+	equal(t, p.looksLost(&attempt{sent: soon}), false)
 	p.grew = time.Time{}
-	equal(t, p.lost(&attempt{sent: soon}), true)
+	equal(t, p.looksLost(&attempt{sent: soon}), true)
 }
 
 // appendAtOnce starts n calls together, as a takeover does.

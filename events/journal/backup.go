@@ -7,61 +7,68 @@ import (
 	"fmt"
 	"io"
 	"slices"
-	"strings"
 	"time"
+
+	"github.com/nats-io/nats.go/jetstream"
+
+	"github.com/floorlog/floorlog/events/journal/internal/backup"
+	"github.com/floorlog/floorlog/events/journal/internal/layout"
 )
+
+// ErrBadBackup means that a backup is cut short or altered, or was never finished.
+var ErrBadBackup = backup.ErrNotWhole
 
 var errPurgedMeanwhile = errors.New("retention purged a call during the snapshot; try again")
 
-// ours reports whether a stream's name is that of a shard's or of the placements.
-func ours(stream string) bool {
-	name, isShard := strings.CutPrefix(stream, shardStreamPrefix)
-	return isShard && Shard(name).Validate() == nil || stream == placementStream
+// A Manifest says what a backup holds.
+type Manifest struct {
+	Taken   time.Time  `json:"taken"` // it holds every record acknowledged before then
+	Streams []BackedUp `json:"streams"`
 }
 
-// streamNames lists the streams that take a subject, or with none given, all of them.
-func (j *Journal) streamNames(ctx context.Context, subject string) ([]string, error) {
-	var names []string
-	for {
-		var page struct {
-			Total   int      `json:"total"`
-			Streams []string `json:"streams"`
-		}
-		request := struct {
-			Subject string `json:"subject,omitempty"`
-			Offset  int    `json:"offset"`
-		}{subject, len(names)}
-		if err := j.ask(ctx, apiStreamNames, request, decodeInto(&page)); err != nil {
-			return nil, fmt.Errorf("listing streams: %w", err)
-		}
-		if names = append(names, page.Streams...); len(page.Streams) == 0 || len(names) >= page.Total {
-			return names, nil
-		}
-	}
+// BackedUp is one stream of a backup.
+type BackedUp struct {
+	Name    string `json:"name"`
+	Last    Seq    `json:"last"`
+	Entries uint64 `json:"entries"`
+	Bytes   uint64 `json:"bytes"` // in the journal; the backup is compressed
+
+	// Lost is how many entries at least the stream had lost, as CheckBackup finds.
+	Lost uint64 `json:"lost,omitempty"`
 }
 
 // Backup writes JetStream's snapshot of every stream, while calls go on. It holds
 // each record acknowledged before it began. If it fails, what it has written is
 // refused by CheckBackup and Restore.
 func (j *Journal) Backup(ctx context.Context, w io.Writer) error {
-	defer j.holdPurges(ctx)()
-	b, err := newBackupWriter(w, backupHeader{Taken: time.Now().UTC(), Layout: layoutVersion})
-	if err == nil {
-		err = b.finish(j.backUp(ctx, b))
-	}
-	if err != nil {
+	release := j.purgeHold.Acquire(ctx)
+	defer release()
+	if err := j.writeBackup(ctx, w); err != nil {
 		return fmt.Errorf("journal: backup: %w", err)
 	}
 	return nil
 }
 
-// backUp takes the placements last. Whatever is there was stored before the
-// record that rests on it, so the backup has it for each record that it has.
-func (j *Journal) backUp(ctx context.Context, b *backupWriter) error {
-	switch unrecovered, err := j.unrecovered(ctx); {
-	case err != nil:
+func (j *Journal) writeBackup(ctx context.Context, w io.Writer) error {
+	file, err := backup.NewWriter(w)
+	if err != nil {
 		return err
-	case len(unrecovered) > 0:
+	}
+	if err := j.backUpStreams(ctx, file); err != nil {
+		file.Fail(err)
+		return err
+	}
+	return file.Finish()
+}
+
+// backUpStreams copies the placements last. A placement is stored before any record
+// that depends on it, so the backup then has the placement for each of its records.
+func (j *Journal) backUpStreams(ctx context.Context, file *backup.Writer) error {
+	unrecovered, err := j.unrecovered(ctx)
+	if err != nil {
+		return err
+	}
+	if len(unrecovered) > 0 {
 		return fmt.Errorf("stream %s is on disk, but NATS could not recover it", unrecovered[0])
 	}
 	shards, err := j.Shards(ctx)
@@ -69,32 +76,38 @@ func (j *Journal) backUp(ctx context.Context, b *backupWriter) error {
 		return err
 	}
 	for _, shard := range shards {
-		if err := j.backUpShard(ctx, b, shard); err != nil {
+		if err := j.backUpShard(ctx, file, shard); err != nil {
 			return fmt.Errorf("shard %s: %w", shard, err)
 		}
 	}
-	placements, err := j.streamNames(ctx, placementRoot+".>")
-	if err == nil && slices.Contains(placements, placementStream) {
-		_, err = j.snapshot(ctx, b, placementStream)
+	names, err := j.api.StreamNames(ctx, layout.PlacementSubjects)
+	if err != nil || !slices.Contains(names, layout.PlacementStream) {
+		return err
 	}
+	_, err = file.AddStream(ctx, j.api, j.conn, layout.PlacementStream)
 	return err
 }
 
-func (j *Journal) backUpShard(ctx context.Context, b *backupWriter, shard Shard) error {
+func (j *Journal) backUpShard(ctx context.Context, file *backup.Writer, shard Shard) error {
 	l, err := j.Log(ctx, shard)
 	if err != nil {
 		return err
 	}
-	end, err := j.snapshot(ctx, b, shard.stream())
+	end, err := file.AddStream(ctx, j.api, j.conn, l.stream.name)
 	if err != nil {
 		return err
 	}
-	// A call whose tombstone came too late for the snapshot must still have its first record.
-	_, err = l.Walk(ctx, end, func(e Entry) error {
+	return l.checkUnpurged(ctx, Seq(end))
+}
+
+// checkUnpurged fails if a call that was removed after the snapshot's end has lost its
+// first record. The snapshot might then hold neither the call's records nor its tombstone.
+func (l *Log) checkUnpurged(ctx context.Context, snapshotEnd Seq) error {
+	_, err := l.Walk(ctx, snapshotEnd, func(e Entry) error {
 		if e.Tombstone == nil {
 			return nil
 		}
-		first, err := l.stream.get(ctx, query{From: 1, Next: l.callPrefix + escape(e.Call)})
+		first, err := l.stream.get(ctx, query{From: 1, Next: layout.CallSubject(l.callPrefix, e.Call)})
 		if first.previous() != 0 {
 			return cmp.Or(err, errPurgedMeanwhile)
 		}
@@ -103,16 +116,75 @@ func (j *Journal) backUpShard(ctx context.Context, b *backupWriter, shard Shard)
 	return err
 }
 
-// snapshot copies a stream into the backup, and returns its last sequence.
-func (j *Journal) snapshot(ctx context.Context, b *backupWriter, name string) (Seq, error) {
-	chunks, stream, err := j.openSnapshot(ctx, name)
+// CheckBackup reads a backup to its end, and says what it holds. Its error wraps ErrBadBackup if it is not whole.
+func CheckBackup(r io.Reader) (Manifest, error) {
+	found, err := backup.Check(r)
+	manifest := Manifest{Taken: found.Taken}
+	if found.Streams != nil {
+		manifest.Streams = make([]BackedUp, len(found.Streams))
+	}
+	for i, s := range found.Streams {
+		manifest.Streams[i] = BackedUp{Name: s.Name, Last: Seq(s.Last), Entries: s.Entries, Bytes: s.Bytes, Lost: s.Lost}
+	}
+	return manifest, err
+}
+
+// Restore puts a backup into the empty journal that cfg describes, and calls finish
+// on the result. Until that has returned nil, no Log of the journal can be opened
+// elsewhere, and another Restore starts afresh.
+//
+// The streams get cfg's replicas and new ids. Each other node of an embedded cluster
+// must be running Restore too, with the same backup or with nil; finish is called on one only.
+func Restore(ctx context.Context, cfg Config, file io.Reader, finish func(*Journal) error) (err error) {
+	var source *backup.Reader
+	switch {
+	case file != nil:
+		source, err = backup.NewReader(file)
+	case cfg.Cluster == nil:
+		err = errors.New("journal: only a node of an embedded cluster can be restored without a backup")
+	}
 	if err != nil {
-		return 0, err
+		return err
 	}
-	defer chunks.close()
-	if err := writeJSONFrame(b, streamFrame, stream); err != nil {
-		return 0, err
+	j, err := openJournal(ctx, cfg, true)
+	if err != nil {
+		return err
 	}
-	_, err = checkSnapshot(io.TeeReader(chunks, b), stream.Last)
-	return stream.Last, err
+	err = j.restoreTarget().Restore(ctx, source, func() error { return finish(j) })
+	if err == nil && j.embedded != nil {
+		j.embedded.FinishRestore()
+	}
+	if err := errors.Join(err, j.Close()); err != nil {
+		return fmt.Errorf("journal: restore: %w", err)
+	}
+	return nil
+}
+
+func (j *Journal) restoreTarget() backup.Target {
+	return backup.Target{
+		API:      j.api,
+		Side:     j.side,
+		Server:   j.embedded,
+		Replicas: j.replicas,
+		OpenStream: func(ctx context.Context, want jetstream.StreamConfig) (string, uint64, error) {
+			s, err := j.openStream(ctx, want)
+			if err != nil {
+				return "", 0, err
+			}
+			return s.id, s.end.Load(), nil
+		},
+		OpenStreamStates: j.openStreamStates,
+	}
+}
+
+// refuseHalfRestored returns an error until the journal is known not to be in the middle of a restore.
+func (j *Journal) refuseHalfRestored(ctx context.Context) error {
+	if j.usable.Load() {
+		return nil
+	}
+	if err := backup.RefuseHalfRestored(ctx, j.api); err != nil {
+		return err
+	}
+	j.usable.Store(true)
+	return nil
 }

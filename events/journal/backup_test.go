@@ -5,16 +5,10 @@ import (
 	"errors"
 	"io"
 	"os"
-	"path/filepath"
-	"slices"
 	"sync"
 	"testing"
-	"time"
 
-	"github.com/klauspost/compress/s2"
-	"github.com/nats-io/nats-server/v2/server/archive"
-
-	"github.com/floorlog/floorlog/events"
+	"github.com/floorlog/floorlog/events/journal/internal/jsapi"
 	"github.com/floorlog/floorlog/events/testkit"
 )
 
@@ -28,7 +22,7 @@ func backupOf(t testing.TB, j *Journal) []byte {
 // sample returns a backup with holes, a tombstone and a placement, and its shard's entries.
 func sample(t testing.TB) ([]byte, []Entry) {
 	j, l := unsynced(t)
-	entries := riddle(t, l, 5)
+	entries := interleave(t, l, 5)
 	_, err := j.Place(testContext(t), "kept", testShard)
 	testkit.Must(t, err)
 	return backupOf(t, j), entries
@@ -46,29 +40,6 @@ func holdsSample(t *testing.T, j *Journal, l *Log, want []Entry) {
 	shard, _, err := j.Placement(testContext(t), "kept")
 	testkit.Must(t, err)
 	equal(t, shard, testShard)
-}
-
-func TestACutOrAlteredBackupIsRefused(t *testing.T) {
-	t.Parallel()
-	backup, _ := sample(t)
-	manifest, err := CheckBackup(bytes.NewReader(backup))
-	testkit.Must(t, err)
-	equal(t, []string{manifest.Streams[0].Name, manifest.Streams[1].Name}, []string{"FLOORLOG_main", placementStream})
-	equal(t, manifest.Streams[0].Lost, 0)
-	for i := 0; i < len(backup); i += 1 + i/64 {
-		altered := slices.Clone(backup)
-		altered[i] ^= 4
-		for _, bad := range [][]byte{backup[:i], backup[:len(backup)-1-i], altered, slices.Concat(backup, backup[i:i+1])} {
-			if _, err := CheckBackup(bytes.NewReader(bad)); err == nil {
-				t.Fatalf("a backup spoilt at byte %d of %d was accepted", i, len(backup))
-			}
-		}
-	}
-	second, end := bytes.LastIndex(backup, []byte(`{"name"`))-frameHead, len(backup)-(frameHead+32+4)
-	_, err = CheckBackup(bytes.NewReader(slices.Concat(backup[:second], backup[end:])))
-	refused(t, err, "does not match its checksum")
-	_, err = CheckBackup(bytes.NewReader([]byte("floorlog backup 2\n")))
-	equal(t, errors.Is(err, events.ErrNewerFormat), true)
 }
 
 func TestAHalfRestoredJournalIsRefusedUntilItIsRestored(t *testing.T) {
@@ -126,7 +97,7 @@ func TestEveryNodeOfARestoredClusterHasItsCopy(t *testing.T) {
 type meddler struct{ do func() }
 
 func (m *meddler) Write(frame []byte) (int, error) {
-	if frameKind(frame[0]) == streamFrame {
+	if frame[0] == 'S' { // the frame that introduces a stream
 		m.do()
 	}
 	return len(frame), nil
@@ -138,50 +109,15 @@ func TestNoPurgeSpoilsABackup(t *testing.T) {
 	j, l := unsynced(t)
 	other := open(t, Config{External: &External{URL: j.conn.ConnectedUrl()}})
 	theirs := openLog(t, other)
-	fire, flood := extend(t, l, "fire", nil, 3), extend(t, l, "flood", nil, 3)
+	fire := extend(t, l, "fire", nil, 3)
+	flood := extend(t, l, "flood", nil, 3)
 	testkit.Must(t, j.Backup(ctx, &meddler{func() {
 		entomb(t, theirs, fire)
-		testkit.Eventually(t, "the other node to hear", func() bool {
-			heard := other.hold.heard.Load()
-			return heard != nil && time.Since(*heard) < holdEvery
-		})
+		testkit.Eventually(t, "the other node to hear", other.purgeHold.Held)
 		refused(t, theirs.Purge(briefly(t), "fire"), "deadline")
 	}}))
 	refused(t, j.Backup(ctx, &meddler{func() { // as a node would that has not heard
 		entomb(t, l, flood)
-		testkit.Must(t, j.ask(ctx, apiStreamPurge+l.stream.name, purgeRequest{l.callPrefix + "flood", flood[1].Seq}, ignore))
+		testkit.Must(t, j.api.Ask(ctx, jsapi.Purge+l.stream.name, purgeRequest{l.callPrefix + "flood", flood[1].Seq}, jsapi.Ignore))
 	}}), "try again")
-}
-
-func FuzzBackup(f *testing.F) {
-	backup, _ := sample(f)
-	f.Add(backup)
-	f.Fuzz(func(t *testing.T, data []byte) {
-		var packed bytes.Buffer // so that the data gets past the compression's checksums
-		packer := s2.NewWriter(&packed, s2.WriterBlockSize(restoreChunk), s2.WriterConcurrency(1))
-		_, err := packer.Write(append([]byte(archive.MagicBytes), data...))
-		testkit.Must(t, errors.Join(err, packer.Close()))
-		_, _ = checkSnapshot(&packed, 1)
-		if _, err := CheckBackup(bytes.NewReader(data)); err == nil {
-			_, err = CheckBackup(bytes.NewReader(data[:len(data)-1]))
-			equal(t, errors.Is(err, ErrBadBackup), true)
-		}
-	})
-}
-
-func FuzzBlock(f *testing.F) {
-	dir := f.TempDir()
-	j := open(f, Config{Dir: dir})
-	riddle(f, openLog(f, j), 2)
-	testkit.Must(f, j.Close())
-	block, err := os.ReadFile(filepath.Join(dir, streamsDir, testShard.stream(), "msgs", "1.blk"))
-	testkit.Must(f, err)
-	equal(f, checkBlock(testShard.stream(), 1, block), nil)
-	f.Add(block)
-	f.Add(block[:len(block)/2])
-	f.Fuzz(func(t *testing.T, data []byte) {
-		if fault := checkBlock(testShard.stream(), 1, data); fault != nil {
-			equal(t, checkBlock(testShard.stream(), 1, data[:fault.Offset]), nil)
-		}
-	})
 }

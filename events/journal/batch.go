@@ -9,6 +9,8 @@ import (
 
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
+
+	"github.com/floorlog/floorlog/events/journal/internal/jsapi"
 )
 
 // The headers of JetStream's atomic batches.
@@ -18,105 +20,107 @@ const (
 	batchCommitHeader   = "Nats-Batch-Commit"
 )
 
-// A batch is an atomic batch on its way to the server.
+// A batch is an atomic batch on its way to the server, which stages its messages
+// and stores all or none when the last one commits it. Each message keeps its own
+// fence and id, so sending it again alone stores it once, whatever became of the batch.
 type batch struct {
-	exchange
-	id     string
-	sent   int
-	header nats.Header // reused
-	over   chan struct{}
+	journal  *Journal
+	exchange jsapi.Exchange
+	id       string
+	header   nats.Header // reused for each message
+
+	tickets []*ticket
+	bytes   int // of the tickets' records
+	sent    int // how many of the tickets
+
+	// Either of these ends the wait for a reply.
+	failover <-chan struct{}
+	overdue  <-chan time.Time
+
+	closed chan struct{}
 }
 
-// commitBatch is a gate's commit. Each message keeps its own fence and id, so
-// sending it again alone stores it once, whatever became of the batch.
-//
-// Most of a batch's fixed cost is paid at its first message, when the server
-// makes a store to stage it in. So the batch stays open until that is done, and
-// takes in the appends that have come meanwhile.
-func (s *stream) commitBatch(more func() []*attempt) (first Seq, rest time.Duration) {
-	j := s.journal
-	changed, overdue := j.changed.next(), time.After(batchPatience)
-	b := &batch{exchange: j.inbox.listen(1), id: rand.Text()[:16], header: nats.Header{}, over: make(chan struct{})}
-	defer b.forget()
-	defer close(b.over)
-	s.batch.Store(b)
-
-	waiting := more()
-	for round := 1; len(waiting) > 0; round++ {
-		closing := round == batchRounds || len(waiting) == 1
-		part := waiting
-		if !closing {
-			part = waiting[:len(waiting)-1] // it takes a message to commit
-		}
-		if b.add(part, closing) != nil {
-			return 0, 0
-		}
-		select {
-		case reply := <-b.replies:
-			if closing || len(reply.Data) > 0 || status(reply) != "" {
-				return readBatchAck(reply, b.sent)
-			}
-			waiting = append(waiting[len(part):], more()...)
-			continue
-		case <-changed:
-		case <-overdue:
-		case <-j.life.Done():
-		}
-		break
+func newBatch(j *Journal) *batch {
+	return &batch{
+		journal:  j,
+		exchange: j.api.OpenNow(1),
+		id:       rand.Text()[:16],
+		header:   nats.Header{},
+		failover: j.failover.Next(),
+		overdue:  time.After(batchPatience),
+		closed:   make(chan struct{}),
 	}
-	return 0, 0
 }
 
-// add sends some of the batch. The last message is answered: with nothing once
-// it is staged, or if it commits, as an append is.
-func (b *batch) add(part []*attempt, commit bool) error {
-	for i, a := range part {
-		b.sent++
-		clear(b.header)
-		maps.Copy(b.header, a.header)
-		b.header.Set(batchIDHeader, b.id)
-		b.header.Set(batchSequenceHeader, strconv.Itoa(b.sent))
-		msg := nats.Msg{Subject: a.subject, Header: b.header, Data: a.data}
-		if i == len(part)-1 {
-			if msg.Reply = b.reply; commit {
-				b.header.Set(batchCommitHeader, "1")
+func (b *batch) hasRoom() bool { return len(b.tickets) < maxBatch && b.bytes < maxBatchBytes }
+
+func (b *batch) add(t *ticket) {
+	b.tickets = append(b.tickets, t)
+	b.bytes += len(t.attempt.data)
+}
+
+func (b *batch) unsent() int { return len(b.tickets) - b.sent }
+
+// send publishes the unsent messages, and returns the server's reply, or nil if none comes.
+//
+// With commit, the reply acknowledges or refuses the batch. Without, it is empty if all
+// is well so far, and one message is kept back, since only a message can commit a batch.
+func (b *batch) send(commit bool) *nats.Msg {
+	end := len(b.tickets)
+	if !commit {
+		end--
+	}
+	for b.sent < end {
+		msg := b.nextMessage()
+		if b.sent == end {
+			msg.Reply = b.exchange.ReplyTo
+			if commit {
+				msg.Header.Set(batchCommitHeader, "1")
 			}
 		}
-		if err := b.inbox.conn.PublishMsg(&msg); err != nil {
-			return err
+		if b.journal.conn.PublishMsg(&msg) != nil {
+			return nil
 		}
+	}
+	select {
+	case reply := <-b.exchange.Replies:
+		return reply
+	case <-b.failover:
+	case <-b.overdue:
+	case <-b.journal.life.Done():
 	}
 	return nil
 }
 
-// awaitSync waits while m's batch is in flight. The server republishes a batch
-// before it syncs it, and snapshots must not get ahead of the disk.
-func (s *stream) awaitSync(m message) {
-	if b := s.batch.Load(); b != nil && m.header.Get(batchIDHeader) == b.id {
-		<-b.over
-	}
+// nextMessage returns the first unsent message, and counts it as sent.
+func (b *batch) nextMessage() nats.Msg {
+	a := b.tickets[b.sent].attempt
+	b.sent++
+	clear(b.header)
+	maps.Copy(b.header, a.header)
+	b.header.Set(batchIDHeader, b.id)
+	b.header.Set(batchSequenceHeader, strconv.Itoa(b.sent))
+	return nats.Msg{Subject: a.subject, Header: b.header, Data: a.data}
 }
 
-// unsynced says why the server's word that it has an attempt is not enough. If
-// the disk failed in the middle of a batch, it has the first messages, and has
-// synced none. Its restart syncs them.
-func (s *stream) unsynced(a *attempt) error {
-	if !a.batched {
-		return nil
-	}
-	return s.journal.embedded.fault()
-}
-
-func readBatchAck(reply *nats.Msg, sent int) (first Seq, rest time.Duration) {
-	last, refusal := parseAck(reply)
-	if hasCode(refusal, jetstream.JSErrCodeStreamWrongLastSequence) {
-		return 0, 0
+// readAck returns the sequence of the batch's first message, or 0 if the batch may
+// not be stored, and how long to try no other batch.
+func (b *batch) readAck(reply *nats.Msg) (first Seq, cooldown time.Duration) {
+	last, refusal := jsapi.ParseAck(reply)
+	if jsapi.HasCode(refusal, jetstream.JSErrCodeStreamWrongLastSequence) {
+		return 0, 0 // one call's fence failed, which says nothing about the next batch
 	}
 	var ack struct {
 		Count int `json:"count"`
 	}
-	if refusal != nil || json.Unmarshal(reply.Data, &ack) != nil || ack.Count != sent {
-		return 0, batchRest // as on a full disk
+	if refusal != nil || json.Unmarshal(reply.Data, &ack) != nil || ack.Count != b.sent {
+		return 0, batchCooldown // the server is in trouble, as with a full disk
 	}
-	return last - Seq(sent) + 1, 0 // the server lets nothing in between
+	return Seq(last) - Seq(b.sent) + 1, 0 // a batch's sequences are consecutive
+}
+
+// close ends the wait for replies, and wakes the followers that wait for the batch.
+func (b *batch) close() {
+	b.exchange.Close()
+	close(b.closed)
 }

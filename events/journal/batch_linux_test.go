@@ -5,6 +5,7 @@ import (
 	"os"
 	"path/filepath"
 	"testing"
+	"time"
 
 	"github.com/floorlog/floorlog/events/testkit"
 )
@@ -15,28 +16,30 @@ func TestABatchThatMeetsAFullDiskLosesNothing(t *testing.T) {
 	cfg := Config{Dir: smallDisk(t)}
 	j := open(t, cfg)
 	l := openLog(t, j)
-	live, c := follow(t, l, 0), newCrowd(t, l, 64)
-	for _, room := range []int64{0, 40 << 10, 110 << 10} {
+	live := follow(t, l, 0)
+	c := newCrowd(t, l, 64)
+	const roomToStage = 110 << 10
+	for _, room := range []int64{0, 40 << 10, roomToStage} {
 		free := fill(t, cfg.Dir)
 		ballast, err := os.Stat(filepath.Join(cfg.Dir, "ballast"))
 		testkit.Must(t, err)
 		testkit.Must(t, os.Truncate(filepath.Join(cfg.Dir, "ballast"), ballast.Size()-room))
-		l.stream.gate.mu.Lock()
-		l.stream.gate.resume = l.stream.gate.resume.Add(-batchRest)
-		l.stream.gate.mu.Unlock()
+		l.stream.groupCommit.mu.Lock()
+		l.stream.groupCommit.noBatchUntil = time.Time{} // forget that the last batch was refused
+		l.stream.groupCommit.mu.Unlock()
 
 		wait := c.appendAll(t, l)
 		testkit.Eventually(t, "ill health", func() bool { return l.Health() != nil })
-		if room == 110<<10 {
-			// Some of the batch is in the block, unsynced. Given time to ask after it, no append takes that for stored.
+		if room == roomToStage {
+			// Some of the batch is in the block, unsynced. No append may take that for stored, even once it has asked the server.
 			testkit.Eventually(t, "the batch to be given up", func() bool {
 				l.stream.mu.Lock()
 				defer l.stream.mu.Unlock()
-				return l.stream.progress.refusal != nil || l.stream.progress.waiting < len(c)
+				return l.stream.progress.refusal != nil || l.stream.progress.inFlight < len(c)
 			})
 			refused(t, l.Health(), "no space left")
 			l.stream.mu.Lock()
-			waiting := l.stream.progress.waiting
+			waiting := l.stream.progress.inFlight
 			l.stream.mu.Unlock()
 			equal(t, waiting, len(c))
 		}

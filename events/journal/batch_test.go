@@ -23,9 +23,9 @@ func newCrowd(t testing.TB, l *Log, n int) crowd {
 	return c
 }
 
-// shutGate keeps it shut, as a batch in flight does, until n appends wait at it.
-func shutGate(l *Log) (open func(t *testing.T, n int)) {
-	g := l.stream.gate
+// holdAppends keeps appends queued, as a batch in flight does. Release lets them go once there are n.
+func holdAppends(l *Log) (release func(t *testing.T, n int)) {
+	g := l.stream.groupCommit
 	g.mu.Lock()
 	g.batching = true
 	g.mu.Unlock()
@@ -45,19 +45,25 @@ func shutGate(l *Log) (open func(t *testing.T, n int)) {
 
 // appendAll gives every call its next record, all in one backlog, and returns a wait for the outcomes.
 func (c crowd) appendAll(t *testing.T, l *Log) (wait func() []error) {
-	ctx, errs, open := testContext(t), make([]error, len(c)), shutGate(l)
+	ctx := testContext(t)
+	errs := make([]error, len(c))
+	release := holdAppends(l)
 	var appending sync.WaitGroup
 	for i := range c {
 		appending.Go(func() {
 			last := c[i][len(c[i])-1]
 			next := Entry{Call: last.Call, Data: fmt.Appendf(nil, "%s after %900d", last.Call, last.Seq)}
-			if next.Seq, errs[i] = l.Append(ctx, next.Call, last.Seq, next.Data); errs[i] == nil {
+			next.Seq, errs[i] = l.Append(ctx, next.Call, last.Seq, next.Data)
+			if errs[i] == nil {
 				c[i] = append(c[i], next)
 			}
 		})
 	}
-	open(t, len(c))
-	return func() []error { appending.Wait(); return errs }
+	release(t, len(c))
+	return func() []error {
+		appending.Wait()
+		return errs
+	}
 }
 
 func (c crowd) isStored(t *testing.T, l *Log) {
@@ -76,7 +82,8 @@ func batchOf(t *testing.T, l *Log, seq Seq) string {
 func TestABacklogIsStoredInOneBatch(t *testing.T) {
 	t.Parallel()
 	_, l := single(t)
-	live, c := follow(t, l, 0), newCrowd(t, l, 2*minBatch)
+	live := follow(t, l, 0)
+	c := newCrowd(t, l, 2*minBatch)
 	testkit.Must(t, errors.Join(c.appendAll(t, l)()...))
 	c.isStored(t, l)
 	for _, entries := range c {
@@ -119,20 +126,20 @@ func TestALostFenceInABatchHarmsNoOtherCall(t *testing.T) {
 	equal(t, batchOf(t, l, c[loser][2].Seq) != "", true)
 }
 
-func TestAppendsGivenUpAtTheGateLeaveItOpen(t *testing.T) {
+func TestAppendsGivenUpInTheQueueHoldUpNoOthers(t *testing.T) {
 	t.Parallel()
 	_, l := single(t)
 	c := newCrowd(t, l, 3*maxAlone)
 	ctx, cancel := context.WithCancel(testContext(t))
-	open := shutGate(l)
+	release := holdAppends(l)
 	var appending sync.WaitGroup
 	for _, entries := range c {
 		appending.Go(func() { _, _ = l.Append(ctx, entries[0].Call, entries[0].Seq, []byte("given up")) })
 	}
-	open(t, len(c))
+	release(t, len(c))
 	cancel()
 	appending.Wait()
-	equal(t, l.stream.gate.alone+len(l.stream.gate.queue), 0)
+	equal(t, l.stream.groupCommit.alone+len(l.stream.groupCommit.queue), 0)
 	equal(t, len(extend(t, l, "another", nil, 2)), 2)
 }
 
@@ -141,7 +148,8 @@ func BenchmarkBusyCalls(b *testing.B) {
 	for _, calls := range []int{8, 16, 24, 32, 64, 200, 1000} {
 		b.Run(fmt.Sprint(calls), func(b *testing.B) {
 			_, l := single(b)
-			c, record := newCrowd(b, l, calls), make([]byte, 400)
+			c := newCrowd(b, l, calls)
+			record := make([]byte, 400)
 			var appending sync.WaitGroup
 			var done atomic.Int64
 			b.ResetTimer()

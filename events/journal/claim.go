@@ -17,6 +17,7 @@ type Claim struct {
 	Node  string
 }
 
+// storedClaim is a Claim as the stream holds it.
 type storedClaim struct {
 	Epoch events.Epoch `json:"epoch"`
 	Node  string       `json:"node"`
@@ -34,7 +35,7 @@ func parseClaim(m message) (Claim, bool) {
 // Owner returns the latest claim, or the zero Claim if there is none. It may be
 // out of date on arrival; only Claim decides who owns a shard.
 func (l *Log) Owner(ctx context.Context) (Claim, error) {
-	last, err := l.stream.get(ctx, query{Last: l.shard.ownerSubject()})
+	last, err := l.stream.get(ctx, query{Last: l.ownerSubject})
 	if err != nil {
 		return Claim{}, fmt.Errorf("journal: owner of shard %s: %w", l.shard, err)
 	}
@@ -59,7 +60,7 @@ func (l *Log) Claim(ctx context.Context, over Claim, node string) (Claim, error)
 	if err != nil {
 		return Claim{}, err
 	}
-	seq, err := l.stream.append(ctx, l.shard.ownerSubject(), over.Seq, data)
+	seq, err := l.stream.append(ctx, l.ownerSubject, over.Seq, data)
 	if err != nil {
 		return Claim{}, err
 	}

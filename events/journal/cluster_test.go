@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
-	"net"
 	"slices"
 	"strings"
 	"sync"
@@ -16,6 +15,13 @@ import (
 )
 
 const testSecret = "$2a$ any/thing@at:all%é"
+
+func freeAddress(t testing.TB) string {
+	t.Helper()
+	address, err := testkit.FreeAddress()
+	testkit.Must(t, err)
+	return address
+}
 
 type testCluster struct {
 	t        testing.TB
@@ -28,9 +34,7 @@ func planCluster(t testing.TB, files TLS) *testCluster {
 	c := &testCluster{t: t}
 	var addresses []string
 	for range c.configs {
-		address, err := testkit.FreeAddress()
-		testkit.Must(t, err)
-		addresses = append(addresses, address)
+		addresses = append(addresses, freeAddress(t))
 	}
 	for i, address := range addresses {
 		node := fmt.Sprint("n", i)
@@ -85,7 +89,7 @@ func TestClusterOverTLSHasOneLogAndNoClientPort(t *testing.T) {
 	for i, j := range c.journals {
 		equal(t, c.logs[i].ID(), c.logs[0].ID())
 		equal(t, rawStream(t, j).CachedInfo().Config.Replicas, 3)
-		if addr := j.embedded.current.Load().Addr(); addr != nil {
+		if addr := j.embedded.Current().Addr(); addr != nil {
 			t.Errorf("node %d listens for clients on %v", i, addr)
 		}
 	}
@@ -118,8 +122,8 @@ func TestLeaderLossAndReturnWithAnEmptyDisk(t *testing.T) {
 	c.start(lost)
 	equal(t, follow(t, c.logs[lost], 0).await(t, 20), records)
 	testkit.Eventually(t, "the empty node to hold the records", func() bool {
-		return c.journals[lost].embedded.store.holds(testShard.stream()) &&
-			c.journals[lost].embedded.current.Load().JetStreamIsStreamCurrent(journalAccount, testShard.stream())
+		return c.journals[lost].embedded.Store().HasMessages(testStream) &&
+			c.journals[lost].embedded.IsCurrent(testStream)
 	})
 
 	// Now no majority can do without it.
@@ -169,7 +173,7 @@ func TestStepDownUnderLoad(t *testing.T) {
 		load.Go(func() { appendAtOnce(t, c.logs[i], fmt.Sprint(i, "-"), calls) })
 		testkit.Eventually(t, "the node to lead nothing", func() bool {
 			testkit.Must(t, j.StepDown(testContext(t)))
-			return c.leader(i) != i && !j.embedded.current.Load().JetStreamIsLeader()
+			return c.leader(i) != i && !j.embedded.Current().JetStreamIsLeader()
 		})
 		load.Wait()
 	}
@@ -210,44 +214,22 @@ func TestAStrangerCannotJoin(t *testing.T) {
 	} {
 		t.Run(complaint, func(t *testing.T) {
 			t.Parallel()
-			c, said := planCluster(t, certify(t)), new(transcript)
+			c := planCluster(t, certify(t))
+			said := new(transcript)
 			estrange(t, c.configs[2].Cluster)
 			for i := range c.configs {
 				c.configs[i].Logger = slog.New(slog.NewTextHandler(said, &slog.HandlerOptions{Level: slog.LevelDebug}))
 				c.journals[i] = open(t, c.configs[i])
 			}
 			testkit.Eventually(t, "a refusal, and the others to meet", func() bool {
-				return said.has(complaint) && c.journals[0].embedded.current.Load().NumRemotes() == 1
+				return said.has(complaint) && c.journals[0].embedded.Current().NumRemotes() == 1
 			})
 			if _, err := c.journals[2].Log(briefly(t), testShard); !errors.Is(err, context.DeadlineExceeded) {
 				t.Fatalf("Log: %v", err)
 			}
-			opts, err := c.journals[0].embedded.options()
-			testkit.Must(t, err)
-			if said.has(testSecret) || said.has(opts.Cluster.Password) {
+			if said.has(testSecret) || said.has(c.journals[0].cluster().RoutePassword()) {
 				t.Fatal("the secret was logged")
 			}
 		})
-	}
-}
-
-func TestBusyRoutePortIsAnError(t *testing.T) {
-	t.Parallel()
-	cfg := planCluster(t, TLS{}).configs[0]
-	listener, err := net.Listen("tcp", cfg.Cluster.Listen)
-	testkit.Must(t, err)
-	defer listener.Close()
-	_, err = Open(testContext(t), cfg)
-	refused(t, err, "address already in use")
-}
-
-func TestANodeIsNotItsOwnPeer(t *testing.T) {
-	for listen, refused := range map[string]bool{
-		"0.0.0.0:6222": true, ":6222": true, "localhost:6222": true, "127.0.0.1:6222": false, "0.0.0.0:6225": false,
-	} {
-		c := Cluster{Listen: listen, Peers: []string{"127.0.0.1:6222", "127.0.0.1:6223", "127.0.0.1:6224"}}
-		if err := c.checkPeers(t.Context()); (err != nil) != refused {
-			t.Errorf("listening on %s: %v", listen, err)
-		}
 	}
 }

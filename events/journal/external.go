@@ -7,6 +7,9 @@ import (
 	"time"
 
 	"github.com/nats-io/nats.go"
+
+	"github.com/floorlog/floorlog/events/journal/internal/layout"
+	"github.com/floorlog/floorlog/events/journal/internal/natsserver"
 )
 
 // External is an operator's NATS, version 2.12 or later. A client cannot see
@@ -61,20 +64,21 @@ func (e *External) connect(options []nats.Option) (*nats.Conn, error) {
 		}
 		return nil, fmt.Errorf("connecting to NATS: %w", err)
 	}
-	if err := e.suits(conn); err != nil {
+	if err := e.checkSuitable(conn); err != nil {
 		conn.Close()
 		return nil, fmt.Errorf("unsuitable NATS server: %w", err)
 	}
 	return conn, nil
 }
 
-func (e *External) suits(conn *nats.Conn) error {
+func (e *External) checkSuitable(conn *nats.Conn) error {
 	version := conn.ConnectedServerVersion()
 	var major, minor int
-	if _, err := fmt.Sscanf(version, "%d.%d", &major, &minor); err != nil || major < 2 || major == 2 && minor < 12 {
+	_, err := fmt.Sscanf(version, "%d.%d", &major, &minor)
+	if tooOld := major < 2 || major == 2 && minor < 12; tooOld || err != nil {
 		return fmt.Errorf("version %s is older than 2.12", version)
 	}
-	if need := int64(MaxRecord + headerRoom); conn.MaxPayload() < need {
+	if need := int64(layout.MaxMessage); conn.MaxPayload() < need {
 		return fmt.Errorf("max_payload is %d, and records need %d", conn.MaxPayload(), need)
 	}
 	if e.Replicas > 1 && conn.ConnectedClusterName() == "" {
@@ -88,7 +92,7 @@ func (e *External) replicas(conn *nats.Conn) int {
 	case e.Replicas != 0:
 		return e.Replicas
 	case conn.ConnectedClusterName() != "":
-		return clusterReplicas
+		return natsserver.ClusterReplicas
 	}
 	return 1
 }

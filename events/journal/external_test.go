@@ -81,7 +81,9 @@ func requireCredentials(t *testing.T, opts *server.Options) string {
 	_, systemID := newKey(nkeys.PrefixByteAccount)
 	user, userID := newKey(nkeys.PrefixByteUser)
 
-	opts.TrustedKeys, opts.SystemAccount, opts.AccountResolver = []string{operatorID}, systemID, &server.MemAccResolver{}
+	opts.TrustedKeys = []string{operatorID}
+	opts.SystemAccount = systemID
+	opts.AccountResolver = &server.MemAccResolver{}
 	storing := jwt.NewAccountClaims(accountID)
 	storing.Limits.JetStreamLimits = jwt.JetStreamLimits{DiskStorage: -1, Streams: -1}
 	for _, claims := range []*jwt.AccountClaims{storing, jwt.NewAccountClaims(systemID)} {
@@ -100,11 +102,15 @@ func requireCredentials(t *testing.T, opts *server.Options) string {
 
 func TestExternalWithCredentialsAndTLS(t *testing.T) {
 	t.Parallel()
-	opts, files := natsOptions(t), certify(t)
+	opts := natsOptions(t)
+	files := certify(t)
 	secure, err := files.load()
 	testkit.Must(t, err)
-	secure.ClientCAs, secure.ClientAuth = secure.RootCAs, tls.RequireAndVerifyClientCert
-	opts.TLSConfig, opts.TLSVerify, opts.TLSTimeout = secure, true, testDeadline.Seconds()
+	secure.ClientCAs = secure.RootCAs
+	secure.ClientAuth = tls.RequireAndVerifyClientCert
+	opts.TLSConfig = secure
+	opts.TLSVerify = true
+	opts.TLSTimeout = testDeadline.Seconds()
 	creds := requireCredentials(t, opts)
 	url := startNATS(t, opts).ClientURL()
 
@@ -140,7 +146,8 @@ func TestUnsuitableExternalIsRefused(t *testing.T) {
 	refused(t, err, "FLOORLOG_main")
 
 	_, err = Open(ctx, Config{External: &External{URL: "nats://ann:hunter2@127.0.0.1:port"}})
-	if refused(t, err, "bad URL"); strings.Contains(err.Error(), "hunter2") {
+	refused(t, err, "bad URL")
+	if strings.Contains(err.Error(), "hunter2") {
 		t.Fatalf("the password shows in %q", err)
 	}
 }
@@ -148,9 +155,7 @@ func TestUnsuitableExternalIsRefused(t *testing.T) {
 func TestExternalRestartIsWaitedOut(t *testing.T) {
 	t.Parallel()
 	opts := natsOptions(t)
-	address, err := testkit.FreeAddress()
-	testkit.Must(t, err)
-	opts.Port = int(netip.MustParseAddrPort(address).Port())
+	opts.Port = int(netip.MustParseAddrPort(freeAddress(t)).Port())
 	srv := startNATS(t, opts.Clone())
 	l := openLog(t, open(t, Config{External: &External{URL: srv.ClientURL()}}))
 	live := follow(t, l, 0)

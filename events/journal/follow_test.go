@@ -7,6 +7,7 @@ import (
 
 	"github.com/nats-io/nats.go/jetstream"
 
+	"github.com/floorlog/floorlog/events/journal/internal/layout"
 	"github.com/floorlog/floorlog/events/testkit"
 )
 
@@ -18,12 +19,13 @@ func unsynced(t testing.TB) (*Journal, *Log) {
 	return j, openLog(t, j)
 }
 
-func TestLongHistoryIsReadInBatches(t *testing.T) {
+func TestLongHistoryIsReadInSeveralFetches(t *testing.T) {
 	t.Parallel()
 	_, l := unsynced(t)
 	var fire, flood, all []Entry
-	for range batchEntries + 50 {
-		fire, flood = extend(t, l, "fire", fire, 1), extend(t, l, "flood", flood, 1)
+	for range fetchEntries + 50 {
+		fire = extend(t, l, "fire", fire, 1)
+		flood = extend(t, l, "flood", flood, 1)
 		all = append(all, fire[len(fire)-1], flood[len(flood)-1])
 	}
 	equal(t, readAll(t, l, "fire", 0), fire)
@@ -53,7 +55,8 @@ func TestFollowerFetchesWhatWasNotRepublished(t *testing.T) {
 			live := follow(t, l, 0)
 			var fire, flood, all []Entry
 			for range 20 {
-				fire, flood = extend(t, l, "fire", fire, 1), extend(t, l, "flood", flood, 2)
+				fire = extend(t, l, "fire", fire, 1)
+				flood = extend(t, l, "flood", flood, 2)
 				all = append(append(all, fire[len(fire)-1]), flood[len(flood)-2:]...)
 			}
 			equal(t, live.await(t, len(all)), all)
@@ -70,7 +73,8 @@ func TestSlowFollowerMissesNothing(t *testing.T) {
 	var last Seq
 	err := l.Follow(testContext(t), 0, func(e Entry) error {
 		equal(t, e.Seq, last+1)
-		switch last = e.Seq; last {
+		last = e.Seq
+		switch last {
 		case 1:
 			appendAtOnce(t, l, "call ", flood)
 		case 1 + flood:
@@ -88,12 +92,12 @@ func TestDamageIsReportedAsAGap(t *testing.T) {
 	ctx := testContext(t)
 	j := open(t, Config{Dir: t.TempDir()})
 	// Deleting stands in for damage, so the stream is locked only afterwards.
-	cfg := shardSettings(testShard, 1)
+	cfg := layout.ShardSettings(string(testShard), 1)
 	cfg.DenyDelete = false
 	raw, err := api(t, j).CreateStream(ctx, cfg)
 	testkit.Must(t, err)
 	for after := range uint64(8) {
-		subject := testShard.callPrefix() + "fire"
+		subject := layout.CallPrefix(string(testShard)) + "fire"
 		if after == 6 {
 			subject = "floorlog.main.foreign"
 		}
@@ -123,7 +127,11 @@ func TestDamageIsReportedAsAGap(t *testing.T) {
 	}
 	var ledger Ledger
 	for after := Seq(0); after < 8; {
-		after = tell(Entry{}, l.Follow(ctx, after, func(e Entry) error { tell(e, nil); ledger.Add(e, 0); return nil }))
+		after = tell(Entry{}, l.Follow(ctx, after, func(e Entry) error {
+			tell(e, nil)
+			ledger.Add(e, 0)
+			return nil
+		}))
 	}
 	equal(t, story, []string{"1", "2", "5", "6", "gap 7-7", "gap 8-8"})
 	equal(t, ledger.Lost(6), 2) // no tombstone accounts for 3 and 4

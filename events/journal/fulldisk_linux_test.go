@@ -9,7 +9,9 @@ import (
 	"sync"
 	"syscall"
 	"testing"
+	"time"
 
+	"github.com/floorlog/floorlog/events/journal/internal/jsapi"
 	"github.com/floorlog/floorlog/events/testkit"
 )
 
@@ -33,6 +35,9 @@ func fill(t *testing.T, dir string) (free func()) {
 	return func() { testkit.Must(t, os.Remove(path)) }
 }
 
+// scribePace keeps a scribe from filling a small disk by itself.
+const scribePace = 5 * time.Millisecond
+
 // A scribe appends to one call until stopped, and keeps what was acknowledged.
 type scribe struct {
 	acked   tail
@@ -41,9 +46,10 @@ type scribe struct {
 }
 
 func startScribe(t *testing.T, l *Log) *scribe {
-	s, ctx := &scribe{stop: make(chan struct{})}, testContext(t)
+	ctx := testContext(t)
+	s := &scribe{stop: make(chan struct{})}
 	s.writing.Go(func() {
-		for after := Seq(0); sleep(ctx, retryPause/4) == nil; {
+		for after := Seq(0); jsapi.Sleep(ctx, scribePace) == nil; {
 			select {
 			case <-s.stop:
 				return
@@ -82,7 +88,8 @@ func TestFullDiskLosesNothingAndHeals(t *testing.T) {
 	cfg := Config{Dir: smallDisk(t)}
 	j := open(t, cfg)
 	l := openLog(t, j)
-	live, writer := follow(t, l, 0), startScribe(t, l)
+	live := follow(t, l, 0)
+	writer := startScribe(t, l)
 	for range 2 {
 		writer.more(t)
 		free := fill(t, cfg.Dir)
@@ -120,20 +127,21 @@ func TestClusterOutlivesItsLeadersFullDisk(t *testing.T) {
 	c.start(0, 1, 2)
 	full := c.leader(0)
 	a, b := (full+1)%3, (full+2)%3
-	live, writer := follow(t, c.logs[full], 0), startScribe(t, c.logs[full])
+	live := follow(t, c.logs[full], 0)
+	writer := startScribe(t, c.logs[full])
 	writer.more(t)
 
 	faulty := c.journals[full].embedded
 	free := fill(t, c.configs[full].Dir)
-	testkit.Eventually(t, "the fault", func() bool { return faulty.fault() != nil })
+	testkit.Eventually(t, "the fault", func() bool { return faulty.Failure() != nil })
 	// A full disk may stop only the stream; this is the worse of its outcomes.
-	testkit.Must(t, faulty.current.Load().ShutdownJetStream())
+	testkit.Must(t, faulty.Current().ShutdownJetStream())
 	writer.more(t)
 	_, err := c.logs[full].Owner(testContext(t))
 	testkit.Must(t, err)
 	testkit.Eventually(t, "health, by the other nodes' disks", func() bool { return c.logs[full].Health() == nil })
 	free()
-	testkit.Eventually(t, "the repair", func() bool { return faulty.fault() == nil && c.logs[full].Health() == nil })
+	testkit.Eventually(t, "the repair", func() bool { return faulty.Failure() == nil && c.logs[full].Health() == nil })
 
 	c.stop(a)
 	writer.more(t)

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"log/slog"
 	"os"
+	"strings"
 	"sync"
 	"testing"
 	"time"
@@ -13,17 +14,22 @@ import (
 	"github.com/google/go-cmp/cmp"
 
 	"github.com/floorlog/floorlog/events"
+	"github.com/floorlog/floorlog/events/journal/internal/jsapi"
+	"github.com/floorlog/floorlog/events/journal/internal/natsserver"
 	"github.com/floorlog/floorlog/events/testkit"
 )
 
 // testDeadline only ends a test that hangs.
 const testDeadline = 40 * time.Second
 
-const testShard Shard = "main"
+const (
+	testShard  Shard = "main"
+	testStream       = "FLOORLOG_main"
+)
 
 func TestMain(m *testing.M) {
 	// Before any server runs, since the timers are plain variables.
-	if err := shortenElections(); err != nil {
+	if err := natsserver.ShortenElections(); err != nil {
 		fmt.Fprintln(os.Stderr, err)
 		os.Exit(1)
 	}
@@ -47,6 +53,13 @@ func equal[T any](t testing.TB, got, want T) {
 	t.Helper()
 	if diff := cmp.Diff(want, got); diff != "" {
 		t.Fatalf("-want +got:\n%s", diff)
+	}
+}
+
+func refused(t testing.TB, err error, cause string) {
+	t.Helper()
+	if err == nil || !strings.Contains(err.Error(), cause) {
+		t.Fatalf("got %v, want an error about %q", err, cause)
 	}
 }
 
@@ -117,11 +130,14 @@ func follow(t testing.TB, l *Log, after Seq) *tail {
 			tl.entries = append(tl.entries, e)
 			return nil
 		})
-		if !errors.Is(err, context.Canceled) && !errors.Is(err, errClosed) {
+		if !errors.Is(err, context.Canceled) && !errors.Is(err, jsapi.ErrClosed) {
 			t.Errorf("Follow: %v", err)
 		}
 	})
-	t.Cleanup(func() { cancel(); running.Wait() })
+	t.Cleanup(func() {
+		cancel()
+		running.Wait()
+	})
 	return tl
 }
 

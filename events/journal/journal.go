@@ -1,9 +1,3 @@
-// Package journal keeps the log in NATS JetStream: a stream per shard, a
-// subject per call, and a fence on every append.
-//
-// It owns the streams, the connection and, by default, an embedded server.
-// Records are opaque bytes here: it must not decode them or decide anything
-// about a call.
 package journal
 
 import (
@@ -12,100 +6,132 @@ import (
 	"fmt"
 	"log/slog"
 	"slices"
-	"strings"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"github.com/nats-io/nats.go"
-)
 
-var errClosed = errors.New("journal: closed")
+	"github.com/floorlog/floorlog/events/journal/internal/backup"
+	"github.com/floorlog/floorlog/events/journal/internal/jsapi"
+	"github.com/floorlog/floorlog/events/journal/internal/layout"
+	"github.com/floorlog/floorlog/events/journal/internal/natsserver"
+)
 
 // A Journal is a connection to the streams of every shard. It is safe for
 // concurrent use, as are its Logs.
 type Journal struct {
 	logger   *slog.Logger
-	embedded *embedded // nil on an operator's NATS
-	conn     *nats.Conn
-	side     *nats.Conn
-	inbox    *inbox
+	embedded *natsserver.Server // nil on an operator's NATS
+	conn     *nats.Conn         // for what is stored
+	side     *nats.Conn         // for what is not
+	api      *jsapi.Client      // over conn
 	replicas int
 
-	// changed fires on a reconnection or an election, either of which may have
-	// swallowed a request.
-	changed signal
-	// connected mirrors conn.IsConnected, which waits while the client dials.
+	// failover fires on a reconnection or an election, either of which may have lost a request.
+	failover jsapi.Signal
+	// connected mirrors conn.IsConnected, which would block while the client dials.
 	connected atomic.Bool
 
-	hold hold
-	// whole is set once the journal is known not to be half restored, or by the restore itself.
-	whole atomic.Bool
+	purgeHold *backup.PurgeHold
+	// usable is set once the journal is known not to be half restored. A restore sets it for itself.
+	usable atomic.Bool
 
-	life     context.Context
+	life     context.Context // ends when the Journal is closed
 	end      context.CancelFunc
 	watchers sync.WaitGroup
 	closing  sync.Once
 
 	mu      sync.Mutex
-	streams map[string]*stream // by name; at most maxShards and the placements
+	streams map[string]*stream // by name; at most layout.MaxShards and the placements
 }
 
 // Open starts the embedded server, or connects to an operator's. It does not
 // wait for a cluster to have a majority.
-func Open(ctx context.Context, cfg Config) (*Journal, error) {
+func Open(ctx context.Context, cfg Config) (*Journal, error) { return openJournal(ctx, cfg, false) }
+
+func openJournal(ctx context.Context, cfg Config, restoring bool) (*Journal, error) {
 	if err := cfg.validate(); err != nil {
 		return nil, fmt.Errorf("journal: %w", err)
 	}
 	j := &Journal{logger: cfg.Logger, streams: map[string]*stream{}}
 	j.connected.Store(true)
-	j.whole.Store(cfg.restoring)
+	j.usable.Store(restoring)
 	if j.logger == nil {
 		j.logger = slog.New(slog.DiscardHandler)
 	}
 	j.life, j.end = context.WithCancel(context.Background())
-	if err := j.connect(ctx, cfg); err != nil {
+	if err := j.connect(ctx, cfg, restoring); err != nil {
 		return nil, errors.Join(fmt.Errorf("journal: %w", err), j.Close())
 	}
 	return j, nil
 }
 
-func (j *Journal) connect(ctx context.Context, cfg Config) (err error) {
-	if err := ctx.Err(); err != nil {
+func (j *Journal) connect(ctx context.Context, cfg Config, restoring bool) error {
+	err := ctx.Err()
+	if err != nil {
 		return err
 	}
 	if cfg.External != nil {
-		if j.conn, err = cfg.External.connect(j.connOptions()); err != nil {
-			return err
-		}
-		if j.side, err = cfg.External.connect(j.sharedOptions()); err != nil {
-			return err
-		}
-		j.replicas = cfg.External.replicas(j.conn)
+		err = j.connectExternal(cfg.External)
 	} else {
-		if j.embedded, err = startEmbedded(ctx, cfg, j.logger); err != nil {
-			return err
-		}
-		if j.conn, err = j.embedded.connect(journalAccount, j.connOptions()...); err != nil {
-			return err
-		}
-		if j.side, err = j.embedded.connect(sideAccount, j.sharedOptions()...); err != nil {
-			return err
-		}
-		j.replicas = 1
-		if cfg.Cluster != nil {
-			j.replicas = clusterReplicas
-		}
+		err = j.connectEmbedded(ctx, cfg, restoring)
 	}
-	if j.inbox, err = newInbox(j.life, j.conn); err != nil {
+	if err != nil {
 		return err
 	}
-	if _, err = j.side.Subscribe(holdSubject, j.hold.renew); err != nil {
+	j.api, err = jsapi.New(j.life, j.conn, jsapi.Options{
+		Restarts:      j.embedded != nil,
+		ElectionFloor: natsserver.ElectionFloor(j.cluster()),
+		Failover:      &j.failover,
+	})
+	if err != nil {
 		return err
 	}
-	_, err = j.conn.Subscribe(electedAdvisories, func(*nats.Msg) { j.changed.fire() })
+	j.purgeHold, err = backup.NewPurgeHold(j.side)
 	return err
 }
 
+func (j *Journal) connectExternal(external *External) (err error) {
+	j.conn, err = external.connect(j.connOptions())
+	if err != nil {
+		return err
+	}
+	j.replicas = external.replicas(j.conn)
+	j.side, err = external.connect(j.sharedOptions())
+	return err
+}
+
+func (j *Journal) connectEmbedded(ctx context.Context, cfg Config, restoring bool) (err error) {
+	server := natsserver.Config{Dir: cfg.Dir, Restoring: restoring, Logger: j.logger}
+	j.replicas = 1
+	if cfg.Cluster != nil {
+		server.Cluster = cfg.Cluster.forServer()
+		j.replicas = natsserver.ClusterReplicas
+	}
+	j.embedded, err = natsserver.Start(ctx, server)
+	if err != nil {
+		return err
+	}
+	j.conn, err = j.embedded.Connect(natsserver.JournalAccount, j.connOptions()...)
+	if err != nil {
+		return err
+	}
+	j.side, err = j.embedded.Connect(natsserver.SideAccount, j.sharedOptions()...)
+	return err
+}
+
+// cluster returns the embedded cluster, or nil for a single node or an operator's NATS.
+func (j *Journal) cluster() *natsserver.Cluster {
+	if j.embedded == nil {
+		return nil
+	}
+	return j.embedded.Cluster()
+}
+
+const reconnectWait = 20 * time.Millisecond
+
+// sharedOptions are for both connections.
 func (j *Journal) sharedOptions() []nats.Option {
 	return []nats.Option{
 		nats.Name("floorlog"),
@@ -113,7 +139,7 @@ func (j *Journal) sharedOptions() []nats.Option {
 		nats.IgnoreAuthErrorAbort(),
 		nats.ReconnectWait(reconnectWait),
 		nats.ReconnectJitter(reconnectWait, reconnectWait),
-		// A heartbeat kept through an outage would be a lie when it arrived.
+		// Buffer nothing during an outage: a heartbeat that arrived afterwards would be stale.
 		nats.ReconnectBufSize(-1),
 		nats.NoCallbacksAfterClientClose(),
 		nats.ErrorHandler(func(_ *nats.Conn, _ *nats.Subscription, err error) {
@@ -122,6 +148,7 @@ func (j *Journal) sharedOptions() []nats.Option {
 	}
 }
 
+// connOptions are for the connection that carries records.
 func (j *Journal) connOptions() []nats.Option {
 	return append(j.sharedOptions(),
 		nats.DisconnectErrHandler(func(_ *nats.Conn, err error) {
@@ -131,7 +158,7 @@ func (j *Journal) connOptions() []nats.Option {
 		nats.ReconnectHandler(func(*nats.Conn) {
 			j.connected.Store(true)
 			j.logger.Info("reconnected to NATS")
-			j.changed.fire()
+			j.failover.Fire()
 		}),
 	)
 }
@@ -149,7 +176,7 @@ func (j *Journal) Close() (err error) {
 		}
 		j.watchers.Wait()
 		if j.embedded != nil {
-			err = j.embedded.close()
+			err = j.embedded.Close()
 		}
 	})
 	return err
@@ -157,27 +184,25 @@ func (j *Journal) Close() (err error) {
 
 // Conn returns a NATS connection for traffic that is not stored. It carries no
 // records, nor do its routes in an embedded cluster, so a heartbeat never waits
-// behind a backlog or for a disk. It is the same for the Journal's life and
-// reconnects by itself; publishing fails meanwhile. Callers must not close it,
-// replace its handlers or publish on the journal's subjects; floorlog-ctl.> is theirs.
+// behind a backlog or for a disk.
+//
+// It is the same for the Journal's life, and reconnects by itself; publishing fails
+// meanwhile. Callers may use the subjects under floorlog-ctl. They must not close the
+// connection, replace its handlers or publish on the journal's subjects.
 func (j *Journal) Conn() *nats.Conn { return j.side }
 
 // Shards lists, in order, the shards that have streams.
 func (j *Journal) Shards(ctx context.Context) ([]Shard, error) {
-	var list struct {
-		Total   int      `json:"total"`
-		Streams []string `json:"streams"`
-	}
-	filter := map[string]string{"subject": storedRoot + ".>"}
-	if err := j.ask(ctx, apiStreamNames, filter, decodeInto(&list)); err != nil {
+	list, err := j.api.StreamNamesPage(ctx, layout.AllShardSubjects, 0)
+	if err != nil {
 		return nil, fmt.Errorf("journal: listing shards: %w", err)
 	}
 	if list.Total > len(list.Streams) {
-		return nil, fmt.Errorf("journal: %d streams are more than the %d shards allowed", list.Total, maxShards)
+		return nil, fmt.Errorf("journal: %d streams are more than the %d shards allowed", list.Total, layout.MaxShards)
 	}
 	var shards []Shard
 	for _, stream := range list.Streams {
-		if name, ok := strings.CutPrefix(stream, shardStreamPrefix); ok && Shard(name).Validate() == nil {
+		if name, ok := layout.ShardOf(stream); ok {
 			shards = append(shards, Shard(name))
 		}
 	}

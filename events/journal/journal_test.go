@@ -4,22 +4,16 @@ import (
 	"errors"
 	"os"
 	"path/filepath"
-	"strings"
 	"testing"
 
+	"github.com/floorlog/floorlog/events/journal/internal/natsstore"
 	"github.com/floorlog/floorlog/events/testkit"
 )
 
-func refused(t testing.TB, err error, cause string) {
-	t.Helper()
-	if err == nil || !strings.Contains(err.Error(), cause) {
-		t.Fatalf("got %v, want an error about %q", err, cause)
-	}
-}
-
 func TestReopenKeepsRecordsFencesAndID(t *testing.T) {
 	t.Parallel()
-	ctx, cfg := testContext(t), Config{Dir: t.TempDir()}
+	ctx := testContext(t)
+	cfg := Config{Dir: t.TempDir()}
 	j := open(t, cfg)
 	l := openLog(t, j)
 	live := follow(t, l, 0)
@@ -65,7 +59,7 @@ func TestShardsAreListedWithoutThePlacements(t *testing.T) {
 func TestSingleNodeOpensNoPort(t *testing.T) {
 	t.Parallel()
 	j, l := single(t)
-	if srv := j.embedded.current.Load(); srv.Addr() != nil || srv.ClusterAddr() != nil || !srv.JetStreamConfig().SyncAlways {
+	if srv := j.embedded.Current(); srv.Addr() != nil || srv.ClusterAddr() != nil || !srv.JetStreamConfig().SyncAlways {
 		t.Fatal("the server listens, or does not sync")
 	}
 	testkit.Must(t, l.Health())
@@ -90,18 +84,19 @@ func TestClosedJournalRefusesEverything(t *testing.T) {
 
 func TestFolderIsGuarded(t *testing.T) {
 	t.Parallel()
-	ctx, dir := testContext(t), t.TempDir()
+	ctx := testContext(t)
+	dir := t.TempDir()
 	j := open(t, Config{Dir: dir})
 	extend(t, openLog(t, j), "fire", nil, 1)
 	_, err := Open(ctx, Config{Dir: dir})
 	refused(t, err, "in use by another process")
 	testkit.Must(t, j.Close())
 
-	_, err = openStore(dir, &Cluster{Node: "n1"}, false)
+	_, err = natsstore.Open(natsstore.Config{Dir: dir, Node: "n1"})
 	refused(t, err, "holds the journal of a single node")
 
 	// A stream that the server cannot recover must not be created afresh over its records.
-	testkit.Must(t, os.WriteFile(filepath.Join(dir, "jetstream", journalAccount, "streams", testShard.stream(), "meta.inf"), []byte("{"), 0o600))
+	testkit.Must(t, os.WriteFile(filepath.Join(dir, "jetstream", "floorlog", "streams", testStream, "meta.inf"), []byte("{"), 0o600))
 	_, err = open(t, Config{Dir: dir}).Log(ctx, testShard)
 	refused(t, err, "could not recover")
 }

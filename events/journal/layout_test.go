@@ -6,6 +6,7 @@ import (
 
 	"github.com/nats-io/nats.go/jetstream"
 
+	"github.com/floorlog/floorlog/events/journal/internal/layout"
 	"github.com/floorlog/floorlog/events/testkit"
 )
 
@@ -19,7 +20,7 @@ func api(t testing.TB, j *Journal) jetstream.JetStream {
 
 func rawStream(t testing.TB, j *Journal) jetstream.Stream {
 	t.Helper()
-	s, err := api(t, j).Stream(testContext(t), testShard.stream())
+	s, err := api(t, j).Stream(testContext(t), testStream)
 	testkit.Must(t, err)
 	return s
 }
@@ -37,11 +38,12 @@ func TestUnsafeStreamsAreRefused(t *testing.T) {
 	ctx := testContext(t)
 	j := open(t, Config{Dir: t.TempDir()})
 	for cause, change := range map[string]func(*jetstream.StreamConfig){
-		"from a newer floorlog": func(c *jetstream.StreamConfig) { c.Metadata[layoutKey] = "2" },
+		"from a newer floorlog": func(c *jetstream.StreamConfig) { c.Metadata[layout.VersionKey] = "2" },
 		"not made by floorlog":  func(c *jetstream.StreamConfig) { c.Metadata = nil },
 		"storage":               func(c *jetstream.StreamConfig) { c.Storage = jetstream.MemoryStorage },
 		"persist_mode": func(c *jetstream.StreamConfig) {
-			c.PersistMode, c.AllowAtomicPublish = jetstream.AsyncPersistMode, false
+			c.PersistMode = jetstream.AsyncPersistMode
+			c.AllowAtomicPublish = false
 		},
 		"retention":            func(c *jetstream.StreamConfig) { c.Retention = jetstream.InterestPolicy },
 		"discard":              func(c *jetstream.StreamConfig) { c.Discard = jetstream.DiscardOld },
@@ -51,7 +53,7 @@ func TestUnsafeStreamsAreRefused(t *testing.T) {
 		"allow_direct":         func(c *jetstream.StreamConfig) { c.AllowDirect = false },
 		"republish":            func(c *jetstream.StreamConfig) { c.RePublish = nil },
 	} {
-		cfg := shardSettings(testShard, 1)
+		cfg := layout.ShardSettings(string(testShard), 1)
 		change(&cfg)
 		_, err := api(t, j).CreateStream(ctx, cfg)
 		testkit.Must(t, err)
@@ -59,7 +61,7 @@ func TestUnsafeStreamsAreRefused(t *testing.T) {
 		refused(t, err, cause)
 		testkit.Must(t, api(t, j).DeleteStream(ctx, cfg.Name))
 	}
-	refused(t, checkSettings(shardSettings(testShard, 1), shardSettings(testShard, 3)), "num_replicas")
+	refused(t, layout.CheckSettings(layout.ShardSettings(string(testShard), 1), layout.ShardSettings(string(testShard), 3)), "num_replicas")
 }
 
 func TestARecordCannotBeDeleted(t *testing.T) {
@@ -73,8 +75,8 @@ func TestReplacedStreamIsNoticed(t *testing.T) {
 	t.Parallel()
 	ctx := testContext(t)
 	j, l := single(t)
-	testkit.Must(t, api(t, j).DeleteStream(ctx, testShard.stream()))
-	_, err := api(t, j).CreateStream(ctx, shardSettings(testShard, 1))
+	testkit.Must(t, api(t, j).DeleteStream(ctx, testStream))
+	_, err := api(t, j).CreateStream(ctx, layout.ShardSettings(string(testShard), 1))
 	testkit.Must(t, err)
 	refused(t, l.Follow(ctx, 0, nil), "replaced")
 	_, err = l.Append(ctx, "fire", 0, nil)

@@ -2,22 +2,19 @@ package journal
 
 import (
 	"context"
-	"encoding/json"
 	"errors"
 	"fmt"
-	"time"
 
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
+
+	"github.com/floorlog/floorlog/events/journal/internal/jsapi"
+	"github.com/floorlog/floorlog/events/journal/internal/layout"
 )
 
-var (
-	errNoLeader   = errors.New("the stream has no leader")
-	errNoMajority = errors.New("the stream's leader has no majority")
-	errReplaced   = errors.New("the stream has been replaced by another of the same name")
-)
+var errReplaced = errors.New("the stream has been replaced by another of the same name")
 
-// A term tells one spell of leadership from another.
+// A term tells one period of a server's leadership from any other.
 type term struct {
 	leader string
 	since  int64
@@ -33,69 +30,27 @@ func termOf(info *jetstream.StreamInfo) (t term) {
 	return t
 }
 
-// leaderInfo returns a stream's state as its rightful leader sees it.
-func (j *Journal) leaderInfo(ctx context.Context, name string) (info *jetstream.StreamInfo, err error) {
-	err = j.ask(ctx, apiStreamInfo+name, struct{}{}, func(reply []byte) error {
-		info = new(jetstream.StreamInfo)
-		if err := json.Unmarshal(reply, info); err != nil {
-			return err
-		}
-		return checkLeadership(info, j.electionFloor())
-	})
-	return info, err
-}
-
-func (j *Journal) electionFloor() time.Duration {
-	if e := j.embedded; e != nil && e.cluster != nil && !e.cluster.StockElections {
-		return shortElectionFloor
-	}
-	return stockElectionFloor
-}
-
-// checkLeadership rejects two stale answers that JetStream gives: a replica's
-// during an election, and that of a leader which has been out of touch for long
-// enough to have been replaced without knowing.
-func checkLeadership(info *jetstream.StreamInfo, electionFloor time.Duration) error {
-	if info.Config.Replicas <= 1 {
-		return nil
-	}
-	if info.Cluster == nil || info.Cluster.LeaderSince == nil {
-		return passing{errNoLeader}
-	}
-	heard := 1
-	for _, peer := range info.Cluster.Replicas {
-		// Zero stands for both just now and never.
-		if peer.Active < electionFloor && (peer.Active > 0 || peer.Current) {
-			heard++
-		}
-	}
-	if heard <= info.Config.Replicas/2 {
-		return passing{errNoMajority}
-	}
-	return nil
-}
-
-// view asks the leader about the stream, and tells followers how far it goes.
-func (s *stream) view(ctx context.Context) (*jetstream.StreamInfo, error) {
+// askLeader returns the stream's state, and wakes its followers if it has grown.
+func (s *stream) askLeader(ctx context.Context) (*jetstream.StreamInfo, error) {
 	for {
-		info, err := s.journal.leaderInfo(ctx, s.name)
-		if hasCode(err, jetstream.JSErrCodeStreamNotFound) {
+		info, err := s.journal.api.LeaderInfo(ctx, s.name)
+		if jsapi.HasCode(err, jetstream.JSErrCodeStreamNotFound) {
 			// A server that is starting or stopping says this too.
-			if sleep(ctx, retryPause) != nil {
-				return nil, &unanswered{cause: err, end: ctx.Err()}
+			if jsapi.Sleep(ctx, jsapi.RetryPause) != nil {
+				return nil, &jsapi.UnansweredError{Cause: err, End: ctx.Err()}
 			}
 			continue
 		}
 		if err != nil {
 			return nil, err
 		}
-		if info.Config.Metadata[idKey] != s.id {
+		if info.Config.Metadata[layout.IDKey] != s.id {
 			s.replaced.Store(true)
-			s.grown.fire()
+			s.grown.Fire()
 			return nil, errReplaced
 		}
-		if s.reached(Seq(info.State.LastSeq)) {
-			s.grown.fire()
+		if s.raiseEnd(Seq(info.State.LastSeq)) {
+			s.grown.Fire()
 		}
 		return info, nil
 	}
@@ -104,42 +59,45 @@ func (s *stream) view(ctx context.Context) (*jetstream.StreamInfo, error) {
 // A query selects stored messages, for the leader or for any replica.
 type query struct {
 	From     Seq    `json:"seq,omitempty"`
-	Next     string `json:"next_by_subj,omitempty"`
-	Last     string `json:"last_by_subj,omitempty"`
-	Batch    int    `json:"batch,omitempty"`
+	Next     string `json:"next_by_subj,omitempty"` // the first on these subjects, at or after From
+	Last     string `json:"last_by_subj,omitempty"` // the last on these subjects
+	Count    int    `json:"batch,omitempty"`
 	MaxBytes int    `json:"max_bytes,omitempty"`
 }
 
 // get asks the leader for one message. The zero message means that there is none.
 //
 // After a failed write the server goes on showing the message that it could not
-// store, though not counting it in the stream's last sequence. Get waits for
-// such a message to be either counted or forgotten.
+// store, though it does not count it in the stream's last sequence. So get waits
+// until such a message is either counted or gone.
 func (s *stream) get(ctx context.Context, q query) (message, error) {
 	for {
-		connection := s.journal.connection()
-		if _, err := s.view(ctx); err != nil {
+		reconnects := s.journal.reconnects()
+		if _, err := s.askLeader(ctx); err != nil {
 			return message{}, err
 		}
 		found, err := s.getUnchecked(ctx, q)
 		if err == nil && uint64(found.seq) > s.end.Load() {
-			_, err = s.view(ctx)
+			_, err = s.askLeader(ctx) // it may have been stored just now
 		}
-		if err != nil && !hasCode(err, jetstream.JSErrCodeStreamNotFound) {
+		if err != nil && !jsapi.HasCode(err, jetstream.JSErrCodeStreamNotFound) {
 			return message{}, err
 		}
-		// After a restart the same sequence may belong to another message.
-		if err == nil && uint64(found.seq) <= s.end.Load() && connection == s.journal.connection() {
+		counted := uint64(found.seq) <= s.end.Load()
+		// After the server has restarted, the same sequence may belong to another message.
+		sameServer := reconnects == s.journal.reconnects()
+		if err == nil && counted && sameServer {
 			return found, nil
 		}
-		if sleep(ctx, minPatience) != nil {
-			return message{}, &unanswered{cause: errors.New("the latest record is not safely stored"), end: ctx.Err()}
+		if jsapi.Sleep(ctx, jsapi.MinPatience) != nil {
+			return message{}, &jsapi.UnansweredError{Cause: errors.New("the latest record is not safely stored"), End: ctx.Err()}
 		}
 	}
 }
 
-func (j *Journal) connection() uint64 { return j.conn.Stats().Reconnects }
+func (j *Journal) reconnects() uint64 { return j.conn.Stats().Reconnects }
 
+// getUnchecked is get, but may return a message that the server failed to store.
 func (s *stream) getUnchecked(ctx context.Context, q query) (message, error) {
 	var answer struct {
 		Message struct {
@@ -149,18 +107,53 @@ func (s *stream) getUnchecked(ctx context.Context, q query) (message, error) {
 			Data    []byte `json:"data"`
 		} `json:"message"`
 	}
-	err := s.journal.ask(ctx, apiLeaderGet+s.name, q, decodeInto(&answer))
-	if hasCode(err, jetstream.JSErrCodeMessageNotFound) {
+	err := s.journal.api.Ask(ctx, jsapi.LeaderGet+s.name, q, jsapi.Into(&answer))
+	if jsapi.HasCode(err, jetstream.JSErrCodeMessageNotFound) {
 		return message{}, nil
-	} else if err != nil {
+	}
+	if err != nil {
 		return message{}, err
 	}
 	stored := answer.Message
 	found := message{seq: stored.Seq, subject: stored.Subject, data: stored.Data}
-	if len(stored.Header) > 0 {
-		if found.header, err = nats.DecodeHeadersMsg(stored.Header); err != nil {
-			return message{}, fmt.Errorf("headers of message %d: %w", stored.Seq, err)
-		}
+	if len(stored.Header) == 0 {
+		return found, nil
+	}
+	found.header, err = nats.DecodeHeadersMsg(stored.Header)
+	if err != nil {
+		return message{}, fmt.Errorf("headers of message %d: %w", stored.Seq, err)
 	}
 	return found, nil
+}
+
+// StepDown hands to a peer whatever this node of an embedded cluster leads, so
+// that stopping it costs no election. It returns once each open stream has
+// another leader. The node may be elected again later. On other journals it
+// does nothing.
+func (j *Journal) StepDown(ctx context.Context) error {
+	if j.cluster() == nil {
+		return nil
+	}
+	// Without a healthy peer to hand over to, this node can win again. So repeat until it leads nothing.
+	for {
+		led, err := j.embedded.StepDown(ctx)
+		if err == nil && led {
+			err = j.awaitLeaders(ctx)
+		}
+		if err != nil {
+			return fmt.Errorf("journal: stepping down: %w", err)
+		}
+		if !led {
+			return nil
+		}
+	}
+}
+
+// awaitLeaders waits until each open stream has a leader, and the cluster's metadata too.
+func (j *Journal) awaitLeaders(ctx context.Context) error {
+	if _, err := j.openStreamStates(ctx); err != nil {
+		return err
+	}
+	_, err := j.Shards(ctx) // only the leader of the metadata answers this
+	return err
 }

@@ -7,8 +7,8 @@ import (
 )
 
 // A Ledger tells purged entries from lost ones, which leave the same holes. Every
-// sequence that a reader has passed must be an entry that it still counts as
-// kept, or one of the records that a tombstone accounts for.
+// sequence that a reader has passed must be either an entry that is kept, or one
+// of the removed records that a tombstone accounts for. Any others are lost.
 type Ledger struct {
 	Kept    uint64 `cbor:"1,keyasint,omitempty"`
 	Removed uint64 `cbor:"2,keyasint,omitempty"`
@@ -23,9 +23,11 @@ func (l *Ledger) Add(e Entry, read uint64) {
 	}
 }
 
-// Lost returns how many entries up to a sequence are unaccounted for. That is
-// exact once the reader has reached an end of the log that it learnt of after
-// its last hole, since a tombstone is stored before its purge.
+// Lost returns how many entries up to a sequence are unaccounted for.
+//
+// The tombstone that explains a hole may lie further on, but it was stored before the
+// purge. So the count is exact if the reader asked where the log ends after it met
+// its last hole, and has read up to there. Walk does that.
 func (l *Ledger) Lost(upTo Seq) uint64 { return uint64(upTo) - min(uint64(upTo), l.Kept+l.Removed) }
 
 // Extent is what a log held at one moment.
@@ -35,38 +37,53 @@ type Extent struct {
 	Bytes   uint64 // as JetStream counts them, with subjects and headers
 }
 
-// Extent is Last, with what the log holds up to there.
+// Extent returns what Last does, and how much the log holds up to there.
 func (l *Log) Extent(ctx context.Context) (Extent, error) {
-	info, err := l.stream.view(ctx)
+	info, err := l.stream.askLeader(ctx)
 	if err != nil {
 		return Extent{}, fmt.Errorf("journal: end of shard %s: %w", l.shard, err)
 	}
 	return Extent{Last: Seq(info.State.LastSeq), Entries: info.State.Msgs, Bytes: info.State.Bytes}, nil
 }
 
-// Walk is Follow that passes over lost entries too, and stops at an end of the
-// log at which a Ledger is exact. It returns that end.
+// Walk passes to each the entries after a sequence, in order, and returns the sequence
+// at which it stopped. Unlike Follow, it passes over lost entries, and stops at the
+// end of the log: one at which a Ledger is exact.
 func (l *Log) Walk(ctx context.Context, after Seq, each func(Entry) error) (Seq, error) {
-	atEnd := errors.New("the end of the log")
-	for holes := true; holes; {
+	for {
 		last, err := l.Last(ctx)
 		if err != nil {
 			return after, err
 		}
-		for holes = false; after < last; {
-			err := l.Follow(ctx, after, func(e Entry) error {
-				holes, after = holes || e.Seq > after+1, e.Seq
-				if err := each(e); err != nil || after < last {
-					return err
-				}
-				return atEnd
-			})
-			if gap, lost := errors.AsType[*GapError](err); lost {
-				holes, after = true, gap.To
-			} else if !errors.Is(err, atEnd) {
-				return after, err
+		reached, metHole, err := l.walkTo(ctx, after, last, each)
+		if err != nil || !metHole {
+			return reached, err
+		}
+		after = reached // the tombstone that explains a hole may lie beyond last
+	}
+}
+
+// walkTo follows the log until it has reached last, and reports whether it met any hole.
+func (l *Log) walkTo(ctx context.Context, after, last Seq, each func(Entry) error) (reached Seq, metHole bool, err error) {
+	errReached := errors.New("the end of the log")
+	reached = after
+	for reached < last {
+		err := l.Follow(ctx, reached, func(e Entry) error {
+			if e.Seq > reached+1 {
+				metHole = true
 			}
+			reached = e.Seq
+			if err := each(e); err != nil || reached < last {
+				return err
+			}
+			return errReached
+		})
+		if gap, lost := errors.AsType[*GapError](err); lost {
+			metHole = true
+			reached = gap.To
+		} else if !errors.Is(err, errReached) {
+			return reached, metHole, err
 		}
 	}
-	return after, nil
+	return reached, metHole, nil
 }

@@ -3,17 +3,24 @@ package journal
 import (
 	"context"
 	"fmt"
-	"strings"
 	"sync/atomic"
 	"time"
 
 	"github.com/floorlog/floorlog/events"
+	"github.com/floorlog/floorlog/events/journal/internal/layout"
 )
+
+// A Shard names a stream of calls: 1 to 48 of a-z, 0-9, _ and -.
+type Shard string
+
+// Validate reports whether s can name a shard.
+func (s Shard) Validate() error { return layout.CheckShardName(string(s)) }
 
 // A Seq is a position in a shard's stream, counting from 1.
 type Seq uint64
 
-// An Entry is a call's record, unless Tombstone is set; or, if Claim is set, a claim to own the shard.
+// An Entry is one of three things. If Claim is set, it is a claim to own the shard. If
+// Tombstone is set, it marks the removal of Call. Otherwise Data is a record of Call.
 type Entry struct {
 	Seq   Seq
 	Call  events.CallID
@@ -28,7 +35,7 @@ func callEntry(call events.CallID, m message) Entry {
 }
 
 // A GapError says that the entries From to To, inclusive, are lost for good, or
-// are none of the journal's making.
+// were not written by the journal.
 type GapError struct{ From, To Seq }
 
 func (e *GapError) Error() string {
@@ -38,11 +45,12 @@ func (e *GapError) Error() string {
 // A Log is one shard's stream. Its methods wait out elections and outages until
 // their context ends or the Journal is closed.
 type Log struct {
-	stream     *stream
-	shard      Shard
-	callPrefix string
+	stream       *stream
+	shard        Shard
+	callPrefix   string
+	ownerSubject string
 
-	purged atomic.Pointer[time.Time] // when a call last was
+	lastPurge atomic.Pointer[time.Time] // nil until a call has been purged
 }
 
 // Log opens a shard's stream, creating it if need be. Opening needs a majority
@@ -53,27 +61,28 @@ func (j *Journal) Log(ctx context.Context, shard Shard) (*Log, error) {
 	if err := shard.Validate(); err != nil {
 		return nil, fmt.Errorf("journal: %w", err)
 	}
-	if err := j.checkWhole(ctx); err != nil {
-		return nil, fmt.Errorf("journal: stream %s: %w", shard.stream(), err)
+	name := string(shard)
+	if err := j.refuseHalfRestored(ctx); err != nil {
+		return nil, fmt.Errorf("journal: stream %s: %w", layout.ShardStream(name), err)
 	}
 	if j.replicas > 1 {
-		// By the first placement a node may be down, and then it would be too late.
+		// Create the placements now, while three nodes are up. One may be down by the first Place.
 		if _, err := j.placements(ctx); err != nil {
 			return nil, err
 		}
 	}
-	s, err := j.openStream(ctx, shardSettings(shard, j.replicas))
+	s, err := j.openStream(ctx, layout.ShardSettings(name, j.replicas))
 	if err != nil {
 		return nil, err
 	}
-	return &Log{stream: s, shard: shard, callPrefix: shard.callPrefix()}, nil
+	return &Log{stream: s, shard: shard, callPrefix: layout.CallPrefix(name), ownerSubject: layout.OwnerSubject(name)}, nil
 }
 
 // ID tells this stream from any other, even one that had the same name.
 func (l *Log) ID() string { return l.stream.id }
 
-// Last returns a sequence at or beyond every entry acknowledged so far, and
-// sets any Follow that is behind it to catching up.
+// Last returns a sequence at or beyond every entry acknowledged so far. Any
+// Follow that is behind that sequence begins to catch up at once.
 func (l *Log) Last(ctx context.Context) (Seq, error) {
 	extent, err := l.Extent(ctx)
 	return extent.Last, err
@@ -81,7 +90,7 @@ func (l *Log) Last(ctx context.Context) (Seq, error) {
 
 // Leader returns the name of the NATS server that leads the stream.
 func (l *Log) Leader(ctx context.Context) (string, error) {
-	info, err := l.stream.view(ctx)
+	info, err := l.stream.askLeader(ctx)
 	if err != nil {
 		return "", fmt.Errorf("journal: leader of shard %s: %w", l.shard, err)
 	}
@@ -95,12 +104,20 @@ func (l *Log) Leader(ctx context.Context) (string, error) {
 // Trouble that passes within a second, as an election does, is not reported.
 func (l *Log) Health() error { return l.stream.health() }
 
+// callSubject checks a call's id, and returns its subject under prefix.
+func callSubject(prefix string, call events.CallID) (string, error) {
+	if err := call.Validate(); err != nil {
+		return "", fmt.Errorf("journal: call id %w", err)
+	}
+	return layout.CallSubject(prefix, call), nil
+}
+
+// entry returns the Entry that a message holds, or a *GapError if the journal did not write it.
 func (l *Log) entry(m message) (Entry, error) {
-	if token, ok := strings.CutPrefix(m.subject, l.callPrefix); ok {
-		if call, ok := unescape(token); ok {
-			return callEntry(call, m), nil
-		}
-	} else if m.subject == l.shard.ownerSubject() {
+	if call, ok := layout.CallOf(l.callPrefix, m.subject); ok {
+		return callEntry(call, m), nil
+	}
+	if m.subject == l.ownerSubject {
 		if claim, ok := parseClaim(m); ok {
 			return Entry{Seq: m.seq, Claim: &claim}, nil
 		}

@@ -30,3 +30,25 @@ func TestACallIsPlacedOnce(t *testing.T) {
 	equal(t, placed, true)
 	equal(t, shards, []Shard{won, won, won, won})
 }
+
+func TestAKeyUseGoesToItsFirstUser(t *testing.T) {
+	t.Parallel()
+	j := open(t, Config{Dir: t.TempDir()})
+	sending := KeyUse{SSRC: 7, Side: Sending}
+	receiving := KeyUse{SSRC: 7, Side: Receiving}
+	first := KeyUser{Call: "fire", Radio: true}
+	second := KeyUser{Call: "flood"}
+	for _, c := range []struct {
+		use           KeyUse
+		asker, winner KeyUser
+	}{
+		{sending, first, first},
+		{sending, second, first},
+		{sending, first, first},
+		{receiving, second, second},
+	} {
+		got, err := j.ClaimKey(testContext(t), c.use, c.asker)
+		testkit.Must(t, err)
+		equal(t, got, c.winner)
+	}
+}

@@ -32,19 +32,21 @@ func (l *Log) Read(ctx context.Context, call events.CallID, after Seq) iter.Seq2
 	}
 }
 
+// read yields a subject's messages after a sequence, or its tombstone alone.
 func (s *stream) read(ctx context.Context, subject string, after Seq, yield func(message) bool) error {
 	last, err := s.get(ctx, query{Last: subject})
 	if err != nil {
 		return err
 	}
-	if events.ParseTombstone(last.data) == nil {
-		err = s.readTo(ctx, last, after, yield)
-		if _, gap := errors.AsType[*GapError](err); !gap {
-			return err
+	if !last.isTombstone() {
+		errRead := s.readTo(ctx, last, after, yield)
+		if _, gap := errors.AsType[*GapError](errRead); !gap {
+			return errRead
 		}
-		var failure error
-		if last, failure = s.get(ctx, query{Last: subject}); events.ParseTombstone(last.data) == nil {
-			return cmp.Or(failure, err)
+		// The gap is no loss if the call has been removed and purged meanwhile.
+		last, err = s.get(ctx, query{Last: subject})
+		if !last.isTombstone() {
+			return cmp.Or(err, errRead)
 		}
 	}
 	if last.seq > after {
@@ -53,22 +55,26 @@ func (s *stream) read(ctx context.Context, subject string, after Seq, yield func
 	return nil
 }
 
+func (m message) isTombstone() bool { return events.ParseTombstone(m.data) != nil }
+
+// readTo yields the messages on last's subject after a sequence, up to last itself.
 func (s *stream) readTo(ctx context.Context, last message, after Seq, yield func(message) bool) (err error) {
 	records := scan{stream: s, subjects: last.subject, follows: followsOnSubject}
 	for after < last.seq {
-		batch := []message{last}
+		fetched := []message{last}
 		if !followsOnSubject(after, last) {
-			if batch, err = records.next(ctx, after, last.seq); err != nil {
+			fetched, err = records.next(ctx, after, last.seq)
+			if err != nil {
 				return err
 			}
 		}
-		if len(batch) == 0 || batch[0].seq > last.seq {
+		if len(fetched) == 0 || fetched[0].seq > last.seq {
 			return &GapError{From: last.seq, To: last.seq}
 		}
-		if first := batch[0]; !followsOnSubject(after, first) {
+		if first := fetched[0]; !followsOnSubject(after, first) {
 			return &GapError{From: first.previous(), To: first.previous()}
 		}
-		for _, m := range batch {
+		for _, m := range fetched {
 			if !yield(m) {
 				return nil
 			}
@@ -78,4 +84,5 @@ func (s *stream) readTo(ctx context.Context, last message, after Seq, yield func
 	return nil
 }
 
+// followsOnSubject reports whether m's subject has no message between a sequence and m.
 func followsOnSubject(after Seq, m message) bool { return m.previous() <= after }

@@ -7,26 +7,28 @@ import (
 	"time"
 
 	"github.com/floorlog/floorlog/events"
+	"github.com/floorlog/floorlog/events/journal/internal/jsapi"
 )
-
-const apiStreamPurge = "$JS.API.STREAM.PURGE."
 
 var errNoTombstone = errors.New("it has no tombstone")
 
-// No append is stored while the server purges, so a call is purged in steps.
-// They grow while each takes at most purgeTime longer than the quickest, which
-// stands for the cost of a sync, and shrink when one takes more.
+// No append is stored while the server purges, so a call is purged a chunk of records
+// at a time. The quickest purge so far stands for the fixed cost of a sync. The chunk
+// doubles while a purge takes at most purgeTime longer than that, and otherwise halves.
 const (
-	firstPurgeStep = 32 // records
-	maxPurgeStep   = 1024
-	purgeTime      = 5 * time.Millisecond
+	minPurgeChunk = 32 // records
+	maxPurgeChunk = 1024
+	purgeTime     = 5 * time.Millisecond
 
-	// purgeRest is how many times as long as a step took the stream is then left alone.
-	purgeRest    = 3
-	maxPurgeRest = time.Second
+	// After each request, the stream is left to appends for restFactor times as long as the request took.
+	restFactor = 3
+	maxRest    = time.Second
 
-	warmStride = 2 << 20     // bytes, on average: a quarter of a block
-	warmFor    = time.Minute // the server keeps a block's list of subjects for two after its last use
+	// warmStride is how many bytes of the stream, on average, each request of warmBlocks covers: a quarter of a block.
+	warmStride = 2 << 20
+	// warmFor is how long after a purge the blocks count as warm. The server keeps
+	// a block's list of subjects for two minutes after its last use.
+	warmFor = time.Minute
 )
 
 // Remove appends a tombstone to a call whose last record is at after, or returns
@@ -60,101 +62,120 @@ type purgeRequest struct {
 
 func (l *Log) purge(ctx context.Context, subject string) error {
 	s := l.stream
-	last, err := s.get(ctx, query{Last: subject})
+	tombstone, err := s.get(ctx, query{Last: subject})
 	if err != nil {
 		return err
 	}
-	if events.ParseTombstone(last.data) == nil {
+	if !tombstone.isTombstone() {
 		return errNoTombstone
 	}
-	purged := l.purged.Load()
-	if due, err := s.warm(ctx, last, purged == nil || time.Since(*purged) > warmFor); !due || err != nil {
+	first, err := s.get(ctx, query{From: 1, Next: subject})
+	if err != nil {
 		return err
 	}
-	quickest := purgeTime * 2
-	records := remains{scan: scan{stream: s, subjects: subject, follows: followsOnSubject}, tombstone: last.seq}
-	for step, before := firstPurgeStep, Seq(0); before < last.seq; {
-		if before, err = records.skip(ctx, step); err == nil {
-			err = s.journal.hold.await(ctx)
-		}
-		if err != nil {
-			return err
-		}
-		began := time.Now()
-		if err := s.journal.ask(ctx, apiStreamPurge+s.name, purgeRequest{subject, before}, ignore); err != nil {
-			return err
-		}
-		took := time.Since(began)
-		if quickest = min(quickest, took); took <= quickest+purgeTime {
-			step = min(2*step, maxPurgeStep)
-		} else {
-			step = max(step/2, firstPurgeStep)
-		}
-		if err := rest(ctx, took); err != nil {
+	if first.seq == tombstone.seq {
+		return nil // purged already
+	}
+	if last := l.lastPurge.Load(); last == nil || time.Since(*last) > warmFor {
+		if err := s.warmBlocks(ctx, first.seq, tombstone); err != nil {
 			return err
 		}
 	}
-	l.purged.Store(new(time.Now()))
+	if err := s.purgeInChunks(ctx, tombstone); err != nil {
+		return err
+	}
+	l.lastPurge.Store(new(time.Now()))
 	return nil
 }
 
-// remains walks the records that lie before a tombstone.
-type remains struct {
-	scan
-	tombstone Seq
-	read      Seq   // the last that was fetched
-	ahead     []Seq // a step and a batch at most
-}
-
-// skip passes n records, and returns the sequence of the next, or else the tombstone's.
-func (r *remains) skip(ctx context.Context, n int) (Seq, error) {
-	for len(r.ahead) <= n && r.read < r.tombstone {
-		batch, err := r.next(ctx, r.read, r.tombstone)
-		if err != nil || len(batch) == 0 {
-			return r.tombstone, err
-		}
-		for _, m := range batch {
-			r.ahead, r.read = append(r.ahead, m.seq), m.seq
-		}
-	}
-	if len(r.ahead) <= n {
-		return r.tombstone, nil
-	}
-	r.ahead = r.ahead[n:]
-	return min(r.ahead[0], r.tombstone), nil
-}
-
-func rest(ctx context.Context, worked time.Duration) error {
-	return sleep(ctx, min(purgeRest*worked, maxPurgeRest))
-}
-
-// warm reports whether any record lies before a tombstone, and readies the server to purge it.
+// warmBlocks has the server read the blocks between a call's first record and its
+// tombstone, one at a time, with room for appends in between.
 //
-// After a purge the server looks for the subject's new first message, with the stream locked. That
-// is the tombstone, so it reads every block written since the call, unless it still has that block's
-// list of subjects. Seeking the subject from ever earlier places has it read one block at a time
-// instead, with appends in between, and keeps the later lists fresh.
-func (s *stream) warm(ctx context.Context, tombstone message, cold bool) (due bool, err error) {
-	first, err := s.get(ctx, query{From: 1, Next: tombstone.subject})
-	if due = first.seq != tombstone.seq; err != nil || !due || !cold {
-		return due, err
-	}
-	info, err := s.view(ctx)
+// After a purge, the server looks for the subject's new first message, with the stream
+// locked. That is the tombstone, so it reads every block written since the call, except
+// those whose list of subjects it still has in memory. Seeking the subject from ever
+// earlier places loads one more list each time, and keeps the later ones fresh.
+func (s *stream) warmBlocks(ctx context.Context, first Seq, tombstone message) error {
+	info, err := s.askLeader(ctx)
 	if err != nil {
-		return false, err
+		return err
 	}
-	stride := Seq(1 + warmStride/(1+info.State.Bytes/(1+info.State.Msgs)))
-	for from := tombstone.seq; from > first.seq+stride; {
+	meanSize := 1 + info.State.Bytes/(1+info.State.Msgs)
+	stride := Seq(1 + warmStride/meanSize)
+	for from := tombstone.seq; from > first+stride; {
 		from -= stride
 		began := time.Now()
 		if _, err := s.getUnchecked(ctx, query{From: from, Next: tombstone.subject}); err != nil {
-			return false, err
+			return err
 		}
-		if err := rest(ctx, time.Since(began)); err != nil {
-			return false, err
+		if err := restAfter(ctx, time.Since(began)); err != nil {
+			return err
 		}
 	}
-	return true, nil
+	return nil
 }
 
-func ignore([]byte) error { return nil }
+// purgeInChunks purges all that lies before a tombstone on its subject.
+func (s *stream) purgeInChunks(ctx context.Context, tombstone message) error {
+	cursor := purgeCursor{scan: scan{stream: s, subjects: tombstone.subject, follows: followsOnSubject}, tombstone: tombstone.seq}
+	chunk := minPurgeChunk
+	quickest := 2 * purgeTime
+	for {
+		before, err := cursor.skip(ctx, chunk)
+		if err != nil {
+			return err
+		}
+		if err := s.journal.purgeHold.AwaitRelease(ctx); err != nil {
+			return err
+		}
+		began := time.Now()
+		if err := s.journal.api.Ask(ctx, jsapi.Purge+s.name, purgeRequest{tombstone.subject, before}, jsapi.Ignore); err != nil {
+			return err
+		}
+		took := time.Since(began)
+		quickest = min(quickest, took)
+		if took <= quickest+purgeTime {
+			chunk = min(2*chunk, maxPurgeChunk)
+		} else {
+			chunk = max(chunk/2, minPurgeChunk)
+		}
+		if err := restAfter(ctx, took); err != nil {
+			return err
+		}
+		if before == tombstone.seq {
+			return nil
+		}
+	}
+}
+
+// restAfter leaves the stream to appends, after a request that kept it busy.
+func restAfter(ctx context.Context, busy time.Duration) error {
+	return jsapi.Sleep(ctx, min(restFactor*busy, maxRest))
+}
+
+// A purgeCursor moves through the records that lie before a tombstone.
+type purgeCursor struct {
+	scan      scan
+	tombstone Seq
+	fetched   Seq   // the last record that was fetched
+	ahead     []Seq // fetched, and not yet skipped: a chunk and one fetch at most
+}
+
+// skip passes n records, and returns the sequence of the next, or else the tombstone's.
+func (c *purgeCursor) skip(ctx context.Context, n int) (Seq, error) {
+	for len(c.ahead) <= n && c.fetched < c.tombstone {
+		messages, err := c.scan.next(ctx, c.fetched, c.tombstone)
+		if err != nil || len(messages) == 0 {
+			return c.tombstone, err
+		}
+		for _, m := range messages {
+			c.ahead = append(c.ahead, m.seq)
+			c.fetched = m.seq
+		}
+	}
+	if len(c.ahead) <= n {
+		return c.tombstone, nil
+	}
+	c.ahead = c.ahead[n:]
+	return min(c.ahead[0], c.tombstone), nil
+}

@@ -8,7 +8,11 @@ import (
 	"testing"
 	"time"
 
+	"github.com/nats-io/nats.go/jetstream"
+
 	"github.com/floorlog/floorlog/events"
+	"github.com/floorlog/floorlog/events/journal/internal/jsapi"
+	"github.com/floorlog/floorlog/events/journal/internal/layout"
 	"github.com/floorlog/floorlog/events/testkit"
 )
 
@@ -28,16 +32,22 @@ func BenchmarkPurge(b *testing.B) {
 		testkit.Must(b, err)
 	}
 	cfg := Config{Dir: b.TempDir()}
-	testkit.Must(b, Restore(b.Context(), cfg, bytes.NewReader(backupOf(b, j)), asItIs))
+	// As it starts, the server reads every block within the stream's window for duplicates,
+	// and a purge would then find them in memory. So the window is made shorter than the restore.
+	shortenWindow := func(restored *Journal) error {
+		reconfigure(b, restored, func(cfg *jetstream.StreamConfig) { cfg.Duplicates = 100 * time.Millisecond })
+		return nil
+	}
+	testkit.Must(b, Restore(b.Context(), cfg, bytes.NewReader(backupOf(b, j)), shortenWindow))
 	testkit.Must(b, j.Close())
-	time.Sleep(duplicateWindow) // or the server reads every block as it starts, and a purge finds them in memory
 
 	var live []Entry
 	next := 0
-	for _, way := range []string{"none", "steps", "bare"} {
+	for _, way := range []string{"none", "chunks", "bare"} {
 		b.Run(way, func(b *testing.B) {
-			l := openLog(b, open(b, cfg))
-			time.Sleep(time.Second) // for the check of the blocks
+			j := open(b, cfg)
+			l := openLog(b, j)
+			<-j.embedded.Inspected() // the check of the blocks would compete for the disk
 			var (
 				waits     []time.Duration
 				appending sync.WaitGroup
@@ -64,12 +74,12 @@ func BenchmarkPurge(b *testing.B) {
 				next++
 				readAll(b, l, entries[0].Call, 0)
 				tombstone := entomb(b, l, entries)
-				if way == "steps" {
+				if way == "chunks" {
 					testkit.Must(b, l.Purge(b.Context(), tombstone.Call))
 					continue
 				}
-				request := fmt.Appendf(nil, `{"filter": %q, "seq": %d}`, l.callPrefix+escape(tombstone.Call), tombstone.Seq)
-				testkit.Must(b, l.stream.journal.askOnce(b.Context(), apiStreamPurge+l.stream.name, request, ignore))
+				request := fmt.Appendf(nil, `{"filter": %q, "seq": %d}`, layout.CallSubject(l.callPrefix, tombstone.Call), tombstone.Seq)
+				testkit.Must(b, j.api.AskOnce(b.Context(), jsapi.Purge+l.stream.name, request, jsapi.Ignore))
 			}
 			close(stop)
 			appending.Wait()

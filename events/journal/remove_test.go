@@ -6,6 +6,7 @@ import (
 	"testing"
 
 	"github.com/floorlog/floorlog/events"
+	"github.com/floorlog/floorlog/events/journal/internal/jsapi"
 	"github.com/floorlog/floorlog/events/testkit"
 )
 
@@ -27,7 +28,8 @@ func walk(t testing.TB, l *Log, meanwhile func(Entry)) (entries []Entry, lost ui
 	end, err := l.Walk(testContext(t), 0, func(e Entry) error {
 		ledger.Add(e, read[e.Call])
 		read[e.Call]++
-		if entries = append(entries, e); meanwhile != nil {
+		entries = append(entries, e)
+		if meanwhile != nil {
 			meanwhile(e)
 		}
 		return nil
@@ -36,11 +38,12 @@ func walk(t testing.TB, l *Log, meanwhile func(Entry)) (entries []Entry, lost ui
 	return entries, ledger.Lost(end)
 }
 
-// riddle fills a log with a call that stays and one that is purged, turn about, and returns what is left.
-func riddle(t testing.TB, l *Log, rounds int) (kept []Entry) {
+// interleave fills a log with a call that stays and one that is purged, turn about, and returns what is left.
+func interleave(t testing.TB, l *Log, rounds int) (kept []Entry) {
 	var gone []Entry
 	for range rounds {
-		gone, kept = extend(t, l, "gone", gone, 2), extend(t, l, "kept", kept, 1)
+		gone = extend(t, l, "gone", gone, 2)
+		kept = extend(t, l, "kept", kept, 1)
 	}
 	kept = append(kept, entomb(t, l, gone))
 	testkit.Must(t, l.Purge(testContext(t), "gone"))
@@ -51,7 +54,8 @@ func TestARemovedCallLeavesItsTombstoneAndAShutFence(t *testing.T) {
 	t.Parallel()
 	ctx := testContext(t)
 	_, l := unsynced(t)
-	fire, longer := extend(t, l, "fire", nil, 3*firstPurgeStep), extend(t, l, "fire.2", nil, 2)
+	fire := extend(t, l, "fire", nil, 3*minPurgeChunk)
+	longer := extend(t, l, "fire.2", nil, 2)
 	refused(t, l.Purge(ctx, "fire"), "no tombstone")
 	refused(t, l.Purge(ctx, "unknown"), "no tombstone")
 	_, err := l.Remove(ctx, "fire", fire[1].Seq, events.Tombstone{Removed: 1, Head: events.Head{Index: 2}})
@@ -78,12 +82,14 @@ func TestReadersOvertakenByAPurgeFindTheTombstone(t *testing.T) {
 	t.Parallel()
 	ctx := testContext(t)
 	_, l := unsynced(t)
-	fire, flood := extend(t, l, "fire", nil, batchEntries+9), extend(t, l, "flood", nil, batchEntries+9)
+	fire := extend(t, l, "fire", nil, fetchEntries+9)
+	flood := extend(t, l, "flood", nil, fetchEntries+9)
 	var read []Entry
 	var tombstone Entry
 	for entry, err := range l.Read(ctx, "flood", 0) {
 		testkit.Must(t, err)
-		if read = append(read, entry); len(read) == 1 {
+		read = append(read, entry)
+		if len(read) == 1 {
 			tombstone = entomb(t, l, flood)
 			testkit.Must(t, l.Purge(ctx, "flood"))
 		}
@@ -106,15 +112,17 @@ func TestPurgedHolesCostNoRoundTrips(t *testing.T) {
 	t.Parallel()
 	const holes = 300
 	j, l := unsynced(t)
-	kept := riddle(t, l, holes)
-	asked, err := j.side.SubscribeSync(apiLeaderGet + ">")
+	kept := interleave(t, l, holes)
+	asked, err := j.side.SubscribeSync(jsapi.LeaderGet + ">")
 	testkit.Must(t, err)
 	testkit.Must(t, j.side.Flush())
 	walked, lost := walk(t, l, nil)
 	equal(t, walked, kept)
 	equal(t, lost, 0)
 	testkit.Must(t, j.side.Flush())
-	if questions, _, _ := asked.Pending(); questions > holes/10 { // a slow batch is followed by one
+	questions, _, err := asked.Pending()
+	testkit.Must(t, err)
+	if questions > holes/10 { // a fetch that times out is followed by one question
 		t.Fatalf("the leader was asked %d times about %d holes", questions, holes)
 	}
 }
@@ -122,16 +130,18 @@ func TestPurgedHolesCostNoRoundTrips(t *testing.T) {
 func TestAHoleThatOnlyAReplicaHasIsNotBelieved(t *testing.T) {
 	t.Parallel()
 	_, l := unsynced(t)
-	riddle(t, l, 4) // 3, 6, 9 and 12 are kept
+	interleave(t, l, 4) // 3, 6, 9 and 12 are kept
 	l.stream.mu.Lock()
 	l.stream.want.Replicas = 3
 	l.stream.mu.Unlock()
-	c := scan{stream: l.stream, subjects: everySubject, follows: followsInStream, holes: true}
-	equal(t, len(c.confirmed(testContext(t), 0, []message{{seq: 3}, {seq: 6}, {seq: 12}, {seq: 13}})), 2)
+	c := scan{stream: l.stream, subjects: everySubject, follows: followsInStream, crossHoles: true}
+	equal(t, len(c.confirmHoles(testContext(t), 0, []message{{seq: 3}, {seq: 6}, {seq: 12}, {seq: 13}})), 2)
 }
 
 func FuzzTombstone(f *testing.F) {
-	f.Add(events.Tombstone{Removed: 1e18, Head: events.Head{Index: 12, Hash: events.Hash{1}, Epoch: 2}}.Marshal())
+	seed := events.Tombstone{Removed: 1e18, Head: events.Head{Index: 12, Hash: events.Hash{1}, Epoch: 2}}
+	equal(f, events.ParseTombstone(seed.Marshal()), &seed)
+	f.Add(seed.Marshal())
 	f.Fuzz(func(t *testing.T, data []byte) {
 		if tombstone := events.ParseTombstone(data); tombstone != nil {
 			equal(t, events.ParseTombstone(tombstone.Marshal()), tombstone)
@@ -144,7 +154,7 @@ func BenchmarkCatchUpOverHoles(b *testing.B) {
 	for _, replicas := range []int{1, 3} {
 		b.Run(fmt.Sprint("replicas=", replicas), func(b *testing.B) {
 			_, l := unsynced(b)
-			riddle(b, l, holes)
+			interleave(b, l, holes)
 			l.stream.mu.Lock()
 			l.stream.want.Replicas = replicas // so that the leader is asked about each hole
 			l.stream.mu.Unlock()

@@ -1,17 +1,15 @@
 package journal
 
 import (
+	"bytes"
 	"context"
 	"encoding/json"
-	"errors"
 	"fmt"
 
 	"github.com/floorlog/floorlog/events"
+	"github.com/floorlog/floorlog/events/journal/internal/layout"
 	"github.com/floorlog/floorlog/events/mcpt"
 )
-
-// srtcpPrefix has a dot of its own, which no escaped call id has.
-const srtcpPrefix = placementRoot + ".srtcp."
 
 // A KeyUse is one side of the SRTCP datagrams of one SSRC under one master key.
 type KeyUse struct {
@@ -20,10 +18,11 @@ type KeyUse struct {
 	Side        Side
 }
 
-// Side is what is done with the datagrams.
+// Side says whether a user sends the datagrams or receives them.
 type Side string
 
-// Two senders would use an index twice, and two receivers would take a datagram twice.
+// Each side can have only one user: two senders would use an SRTCP index twice,
+// and two receivers would accept a datagram twice.
 const (
 	Sending   Side = "send"
 	Receiving Side = "receive"
@@ -38,28 +37,22 @@ type KeyUser struct {
 // ClaimKey gives a use of a key to one user for ever, on every shard, and
 // returns that user: want, unless the use was claimed before.
 func (j *Journal) ClaimKey(ctx context.Context, use KeyUse, want KeyUser) (KeyUser, error) {
-	s, err := j.placements(ctx)
-	if err != nil {
-		return KeyUser{}, err
-	}
 	data, err := json.Marshal(want)
 	if err != nil {
 		return KeyUser{}, err
 	}
-	subject := fmt.Sprintf("%s%x.%08x.%s", srtcpPrefix, use.Fingerprint[:], uint32(use.SSRC), use.Side)
-	switch _, err := s.append(ctx, subject, 0, data); {
-	case err == nil:
-		return want, nil
-	case !errors.Is(err, ErrFenced):
+	const reading = "reading who has an SRTCP key"
+	subject := fmt.Sprintf("%s%x.%08x.%s", layout.KeyUsePrefix, use.Fingerprint[:], uint32(use.SSRC), use.Side)
+	stored, err := j.writeOnce(ctx, subject, data, reading)
+	if err != nil {
 		return KeyUser{}, err
 	}
-	var earlier KeyUser
-	found, err := s.get(ctx, query{Last: subject})
-	if err == nil {
-		err = json.Unmarshal(found.data, &earlier)
+	if bytes.Equal(stored.data, data) {
+		return want, nil
 	}
-	if err != nil {
-		return KeyUser{}, fmt.Errorf("journal: reading who has an SRTCP key: %w", err)
+	var earlier KeyUser
+	if err := json.Unmarshal(stored.data, &earlier); err != nil {
+		return KeyUser{}, fmt.Errorf("journal: %s: %w", reading, err)
 	}
 	return earlier, nil
 }

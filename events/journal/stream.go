@@ -4,38 +4,43 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"maps"
+	"slices"
 	"sync"
 	"sync/atomic"
 
 	"github.com/nats-io/nats.go/jetstream"
+
+	"github.com/floorlog/floorlog/events/journal/internal/jsapi"
+	"github.com/floorlog/floorlog/events/journal/internal/layout"
 )
 
 // A stream is an open JetStream stream: a shard's, or that of the placements.
+// Each has a watcher, a goroutine that keeps asking its leader how it stands.
 type stream struct {
-	journal *Journal
-	name    string
-	id      string
-	want    jetstream.StreamConfig
-	gate    *gate                 // nil unless batches would help
-	batch   atomic.Pointer[batch] // in flight
+	journal     *Journal
+	name        string
+	id          string
+	want        jetstream.StreamConfig
+	groupCommit *groupCommit // nil unless batches would help
 
-	// end is the highest sequence known to be stored; grown fires when a leader's
-	// answer raises it.
-	end   atomic.Uint64
-	grown signal
+	// end is the highest sequence known to be stored.
+	end atomic.Uint64
+	// grown fires when a leader's answer raises end, or shows the stream to be replaced.
+	grown jsapi.Signal
 	// replaced is set for good once another stream has been seen under the name.
 	replaced atomic.Bool
-	// copied says that this node's own replica has caught up.
-	copied atomic.Bool
+	// caughtUp says that this node's own replica is up to date.
+	caughtUp atomic.Bool
 
-	// pulse fires whenever the watcher has heard from a leader.
-	pulse signal
-	// hurry asks the watcher for a pulse.
-	hurry chan struct{}
+	// leaderHeard fires whenever the watcher has heard from a leader.
+	leaderHeard jsapi.Signal
+	// probeNow has the watcher ask again without waiting for its interval.
+	probeNow chan struct{}
 
 	mu       sync.Mutex
 	term     term  // of the leader that the watcher last heard
-	trouble  error // why the watcher cannot hear one
+	trouble  error // why the watcher hears no leader, or what is wrong with the settings
 	progress progress
 }
 
@@ -47,9 +52,9 @@ func (j *Journal) openStream(ctx context.Context, want jetstream.StreamConfig) (
 	if s != nil {
 		return s, nil
 	}
-	info, err := j.findOrCreate(ctx, want)
+	info, err := j.api.FindOrCreate(ctx, want, func() error { return j.refuseUnrecovered(want.Name) })
 	if err == nil {
-		err = checkSettings(info.Config, want)
+		err = layout.CheckSettings(info.Config, want)
 	}
 	if err != nil {
 		return nil, fmt.Errorf("journal: stream %s: %w", want.Name, err)
@@ -59,59 +64,61 @@ func (j *Journal) openStream(ctx context.Context, want jetstream.StreamConfig) (
 	defer j.mu.Unlock()
 	switch {
 	case j.life.Err() != nil:
-		return nil, errClosed
+		return nil, jsapi.ErrClosed
 	case j.streams[want.Name] != nil:
 		return j.streams[want.Name], nil
-	case len(j.streams) > maxShards:
-		return nil, fmt.Errorf("journal: more than %d shards", maxShards)
+	case len(j.streams) > layout.MaxShards:
+		return nil, fmt.Errorf("journal: more than %d shards", layout.MaxShards)
 	}
-	s = &stream{journal: j, name: want.Name, id: info.Config.Metadata[idKey], want: want, hurry: make(chan struct{}, 1), term: termOf(info)}
-	// An operator's NATS gets no batches, as there is no telling whether its disk failed in the middle of one.
-	if info.Config.AllowAtomicPublish && info.Config.Replicas <= 1 && j.embedded != nil {
-		s.gate = &gate{commit: s.commitBatch}
-	}
-	s.end.Store(info.State.LastSeq)
+	s = newStream(j, want, info)
 	j.streams[s.name] = s
 	j.watchers.Go(func() { s.watch(j.life) })
 	return s, nil
 }
 
-// findOrCreate looks before it creates, since creating needs every replica's
-// node to be up and looking needs only a majority.
-func (j *Journal) findOrCreate(ctx context.Context, want jetstream.StreamConfig) (*jetstream.StreamInfo, error) {
-	var refusal error
-	for {
-		info, err := j.leaderInfo(ctx, want.Name)
-		if !hasCode(err, jetstream.JSErrCodeStreamNotFound) {
-			if err != nil && refusal != nil {
-				err = fmt.Errorf("%w; creating it: %w", err, refusal)
-			}
-			return info, err
-		}
-		if e := j.embedded; e != nil && e.cluster == nil && e.store.holds(want.Name) {
-			return nil, errors.New("its records are on disk, but NATS could not recover them; the log says why")
-		}
-		err = j.create(ctx, want)
-		if slow, ok := errors.AsType[*unanswered](err); ok {
-			refusal = slow.cause
-		} else if err != nil && !hasCode(err, jetstream.JSErrCodeStreamNameInUse) {
+// refuseUnrecovered keeps a single node from creating a stream afresh, over files that the server could not read.
+func (j *Journal) refuseUnrecovered(name string) error {
+	if j.embedded != nil && j.cluster() == nil && j.embedded.Store().HasMessages(name) {
+		return errors.New("its records are on disk, but NATS could not recover them; the log says why")
+	}
+	return nil
+}
+
+func newStream(j *Journal, want jetstream.StreamConfig, info *jetstream.StreamInfo) *stream {
+	s := &stream{
+		journal:  j,
+		name:     want.Name,
+		id:       info.Config.Metadata[layout.IDKey],
+		want:     want,
+		probeNow: make(chan struct{}, 1),
+		term:     termOf(info),
+	}
+	s.end.Store(info.State.LastSeq)
+	// An operator's NATS gets no batches, as there is no telling whether its disk failed in the middle of one.
+	if info.Config.AllowAtomicPublish && info.Config.Replicas <= 1 && j.embedded != nil {
+		s.groupCommit = &groupCommit{journal: j}
+	}
+	return s
+}
+
+// openStreamStates waits until each open stream has a leader, and returns what the leaders say.
+func (j *Journal) openStreamStates(ctx context.Context) ([]*jetstream.StreamInfo, error) {
+	j.mu.Lock()
+	streams := slices.Collect(maps.Values(j.streams))
+	j.mu.Unlock()
+	var states []*jetstream.StreamInfo
+	for _, s := range streams {
+		info, err := s.askLeader(ctx)
+		if err != nil {
 			return nil, err
 		}
-		if err != nil {
-			_ = sleep(ctx, retryPause) // the next look reports the context's end
-		}
+		states = append(states, info)
 	}
+	return states, nil
 }
 
-// create gives up after a while, as another node may have created the stream.
-func (j *Journal) create(ctx context.Context, want jetstream.StreamConfig) error {
-	ctx, cancel := context.WithTimeout(ctx, maxPatience)
-	defer cancel()
-	return j.ask(ctx, apiStreamCreate+want.Name, want, func([]byte) error { return nil })
-}
-
-// reached notes that the stream holds seq, and reports whether that is news.
-func (s *stream) reached(seq Seq) bool {
+// raiseEnd notes that the stream holds seq, and reports whether that is news.
+func (s *stream) raiseEnd(seq Seq) bool {
 	for {
 		end := s.end.Load()
 		if uint64(seq) <= end {

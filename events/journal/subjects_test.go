@@ -4,48 +4,9 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/nats-io/nats-server/v2/server"
-	"pgregory.net/rapid"
-
 	"github.com/floorlog/floorlog/events"
 	"github.com/floorlog/floorlog/events/testkit"
 )
-
-func escapesSafely(id string) bool {
-	token := escape(events.CallID(id))
-	back, ok := unescape(token)
-	return ok && string(back) == id && !strings.ContainsAny(token, ".*> \t\r\n") && (id == "" || server.IsValidLiteralSubject(token))
-}
-
-func TestEscapingIsReversible(t *testing.T) {
-	rapid.Check(t, func(t *rapid.T) {
-		if id := rapid.String().Draw(t, "id"); !escapesSafely(id) {
-			t.Fatalf("%q becomes %q", id, escape(events.CallID(id)))
-		}
-	})
-}
-
-func FuzzEscape(f *testing.F) {
-	for _, seed := range []string{"fire", "a.b", "%2E", "%2e", "%41", "%", "*", "消防 1"} {
-		f.Add(seed)
-	}
-	f.Fuzz(func(t *testing.T, text string) {
-		if !escapesSafely(text) {
-			t.Fatalf("%q becomes %q", text, escape(events.CallID(text)))
-		}
-		if call, ok := unescape(text); ok && escape(call) != text {
-			t.Fatalf("%q has a second spelling, %q", call, text)
-		}
-	})
-}
-
-func TestStoredNamesArePinned(t *testing.T) {
-	subject, err := callSubject(testShard.callPrefix(), "Fire-1_é. *")
-	testkit.Must(t, err)
-	equal(t, subject, "floorlog.main.call.Fire-1_%C3%A9%2E%20%2A")
-	equal(t, testShard.ownerSubject(), "floorlog.main.owner")
-	equal(t, testShard.stream(), "FLOORLOG_main")
-}
 
 func TestAwkwardIDsStayApart(t *testing.T) {
 	t.Parallel()

@@ -5,6 +5,9 @@ import (
 	"errors"
 	"fmt"
 	"time"
+
+	"github.com/floorlog/floorlog/events/journal/internal/jsapi"
+	"github.com/floorlog/floorlog/events/journal/internal/layout"
 )
 
 // watch keeps asking the leader about the stream. That one question keeps health
@@ -12,69 +15,75 @@ import (
 // waiting appends when there is somebody to resend to.
 func (s *stream) watch(ctx context.Context) {
 	for {
-		changed := s.journal.changed.next()
+		failover := s.journal.failover.Next()
 		s.probe(ctx)
-		if sleep(ctx, retryPause/2) != nil {
+		if jsapi.Sleep(ctx, minProbeGap) != nil {
 			return
 		}
 		select {
-		case <-time.After(s.probeInterval()):
-		case <-s.hurry:
-		case <-changed:
+		case <-time.After(s.probeInterval() - minProbeGap):
+		case <-s.probeNow:
+		case <-failover:
 		case <-ctx.Done():
 			return
 		}
 	}
 }
 
+// probeInterval is short while appends wait for an answer.
 func (s *stream) probeInterval() time.Duration {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if s.progress.waiting > 0 && s.progress.stalledFor() > retryPause {
-		return retryPause / 2
+	if s.progress.inFlight > 0 && s.progress.stalledFor() > jsapi.RetryPause {
+		return jsapi.RetryPause
 	}
-	return watchInterval - retryPause/2
+	return watchInterval
 }
 
 func (s *stream) probe(ctx context.Context) {
 	ctx, cancel := context.WithTimeout(ctx, unhealthyAfter)
 	defer cancel()
-	info, err := s.view(ctx)
-	if slow, ok := errors.AsType[*unanswered](err); ok {
-		err = fmt.Errorf("no leader with a majority: %w", slow.cause)
+	info, err := s.askLeader(ctx)
+	if slow, ok := errors.AsType[*jsapi.UnansweredError](err); ok {
+		err = fmt.Errorf("no leader with a majority: %w", slow.Cause)
 	}
 	s.mu.Lock()
 	leaderBefore := s.term.leader
-	if s.trouble = err; err == nil {
+	s.trouble = err
+	if err == nil {
 		s.term = termOf(info)
 		s.progress.observe(Seq(info.State.LastSeq))
-		s.trouble = checkSettings(info.Config, s.want)
+		s.trouble = layout.CheckSettings(info.Config, s.want)
 	}
 	s.mu.Unlock()
 	if err == nil {
-		s.pulse.fire()
+		s.leaderHeard.Fire()
 	}
-	s.noteCopy(info, leaderBefore)
+	s.updateCaughtUp(info, leaderBefore)
 }
 
+// health says why the stream cannot be written. It prefers the embedded server's
+// own failure, which names the cause, to a symptom of that.
 func (s *stream) health() error {
 	j := s.journal
 	if j.life.Err() != nil {
-		return errClosed
+		return jsapi.ErrClosed
 	}
-	trouble := s.symptom()
-	if e := j.embedded; e != nil {
-		// In a cluster the other nodes' disks may be enough.
-		if fault := e.fault(); fault != nil && (trouble != nil || e.cluster == nil) {
-			return fmt.Errorf("journal: cannot write: %w", fault)
-		}
+	symptom := s.symptom()
+	// In a cluster, this node's failure matters only if it shows: the other nodes' disks may be enough.
+	if j.embedded == nil || j.cluster() != nil && symptom == nil {
+		return symptom
 	}
-	return trouble
+	if failure := j.embedded.Failure(); failure != nil {
+		return fmt.Errorf("journal: cannot write: %w", failure)
+	}
+	return symptom
 }
 
+// symptom returns the trouble that any client of the stream could see, or nil.
 func (s *stream) symptom() error {
 	if !s.journal.connected.Load() {
-		return fmt.Errorf("journal: %w", errDisconnected)
+		return fmt.Errorf("journal: %w", jsapi.ErrDisconnected)
 	}
 	s.mu.Lock()
 	defer s.mu.Unlock()

@@ -1,0 +1,61 @@
+package journal
+
+import (
+	"context"
+	"slices"
+
+	"github.com/floorlog/floorlog/events"
+	"github.com/floorlog/floorlog/events/journal/internal/natsstore"
+)
+
+// A Fault is damage to a file of the embedded server's store.
+type Fault struct {
+	File    string        `json:"file"` // within the journal's folder
+	Offset  int           `json:"offset"`
+	Call    events.CallID `json:"call,omitempty"` // whose record lies there, if that can be read
+	Problem string        `json:"problem"`
+}
+
+func (f Fault) String() string { return natsstore.Fault(f).String() }
+
+// Faults checks every file of the embedded server's store, and returns the damage
+// found now or at any earlier start. On an operator's NATS it returns none.
+func (j *Journal) Faults(ctx context.Context) ([]Fault, error) {
+	if j.embedded == nil {
+		return nil, nil
+	}
+	unrecovered, err := j.unrecovered(ctx)
+	if err != nil {
+		return nil, err
+	}
+	found, err := j.embedded.Store().Faults(ctx, unrecovered)
+	var faults []Fault
+	for _, fault := range found {
+		faults = append(faults, Fault(fault))
+	}
+	return faults, err
+}
+
+// unrecovered lists the streams that have messages in the embedded server's store, and that NATS does not know.
+func (j *Journal) unrecovered(ctx context.Context) ([]string, error) {
+	if j.embedded == nil {
+		return nil, nil
+	}
+	// The disk comes first, or a stream that is created in between would seem unknown.
+	onDisk, err := j.embedded.Store().StreamsWithMessages()
+	if err != nil {
+		return nil, err
+	}
+	known, err := j.api.StreamNames(ctx, "")
+	if err != nil {
+		return nil, err
+	}
+	return slices.DeleteFunc(onDisk, func(name string) bool { return slices.Contains(known, name) }), nil
+}
+
+// IsReplica reports whether a folder holds the store of a node of an embedded cluster.
+func IsReplica(dir string) bool { return natsstore.IsReplica(dir) }
+
+// Detach turns a cluster node's store into that of a single node, so that it can be
+// read without the cluster. The store can never rejoin, so dir must be a copy.
+func Detach(dir string) error { return natsstore.Detach(dir) }

@@ -1,0 +1,156 @@
+package journal
+
+import (
+	"context"
+	"encoding/json"
+	"slices"
+	"strconv"
+	"time"
+
+	"github.com/nats-io/nats.go"
+	"github.com/nats-io/nats.go/jetstream"
+	"golang.org/x/sync/errgroup"
+
+	"github.com/floorlog/floorlog/events/journal/internal/jsapi"
+)
+
+// A message is what the stream stores.
+type message struct {
+	seq     Seq
+	subject string
+	header  nats.Header
+	data    []byte
+}
+
+// parseMessage reads a stored message that the server has republished, or a replica has sent.
+func parseMessage(msg *nats.Msg) (message, bool) {
+	seq, err := strconv.ParseUint(msg.Header.Get(jetstream.SequenceHeader), 10, 64)
+	m := message{seq: Seq(seq), subject: msg.Header.Get(jetstream.SubjectHeader), header: msg.Header, data: msg.Data}
+	return m, err == nil && m.subject != ""
+}
+
+// previous returns the sequence of the message before m on its subject, which is
+// the fence that m passed. It is 0 for a subject's first message.
+func (m message) previous() Seq {
+	seq, _ := strconv.ParseUint(m.header.Get(jetstream.ExpectedLastSubjSeqHeader), 10, 64)
+	return Seq(seq)
+}
+
+// A scan fetches the messages on some subjects, many at a time. Only a replica can
+// send many, but a replica may have lost what the others hold. So the scan believes
+// only the leader about what is missing.
+type scan struct {
+	stream   *stream
+	subjects string
+	// follows reports whether nothing can be missing between a sequence and m.
+	follows func(after Seq, m message) bool
+	// crossHoles lets a fetch go on past a message that does not follow.
+	crossHoles bool
+	// patience is how long to wait for a replica's next message. It adapts to how fast they come.
+	patience time.Duration
+}
+
+// next returns the next messages after a sequence, up to end, which must be known to have
+// been stored. If all those are gone, it returns the first beyond end, or else none.
+// The leader has confirmed every hole before or between the messages.
+func (c *scan) next(ctx context.Context, after, end Seq) ([]message, error) {
+	fetched := c.fromReplica(ctx, after, end)
+	if confirmed := c.confirmHoles(ctx, after, fetched); len(confirmed) > 0 {
+		return confirmed, nil
+	}
+	found, err := c.stream.get(ctx, query{From: after + 1, Next: c.subjects})
+	if err != nil || found.seq == 0 {
+		return nil, err
+	}
+	return []message{found}, nil
+}
+
+// fromReplica returns what it could get, which may be nothing: any replica may be
+// the one that is asked, and that one may be behind, frozen or gone.
+func (c *scan) fromReplica(ctx context.Context, after, end Seq) (fetched []message) {
+	count := int(min(fetchEntries, end-after))
+	body, err := json.Marshal(query{From: after + 1, Next: c.subjects, Count: count, MaxBytes: fetchBytes})
+	if err != nil {
+		return nil
+	}
+	x, err := c.stream.journal.api.Open(ctx, count+1)
+	if err != nil {
+		return nil
+	}
+	defer x.Close()
+	if x.Send(jsapi.DirectGet+c.stream.name, nil, body) != nil {
+		return nil
+	}
+	c.patience = max(c.patience, jsapi.MinPatience)
+	silence := time.NewTimer(c.patience)
+	defer silence.Stop()
+	for after < end {
+		select {
+		case reply := <-x.Replies:
+			m, ok := parseMessage(reply)
+			inRange := ok && after < m.seq && m.seq <= end
+			if !inRange || !c.continues(fetched, after, m) {
+				c.patience /= 2
+				return fetched
+			}
+			fetched = append(fetched, m)
+			after = m.seq
+			silence.Reset(c.patience)
+		case <-silence.C:
+			c.patience = min(2*c.patience, jsapi.MaxPatience)
+			return fetched
+		case <-ctx.Done():
+			return fetched
+		}
+	}
+	c.patience /= 2
+	return fetched
+}
+
+// continues reports whether a replica's message may be added to those fetched. Across
+// a hole, it must be the very next that the replica sent, so that none was dropped on the way.
+func (c *scan) continues(fetched []message, after Seq, m message) bool {
+	if c.follows(after, m) {
+		return true
+	}
+	var sentBefore Seq
+	if len(fetched) > 0 {
+		sentBefore = fetched[len(fetched)-1].seq
+	}
+	return c.crossHoles && m.header.Get(jetstream.LastSequenceHeader) == strconv.FormatUint(uint64(sentBefore), 10)
+}
+
+// confirmHoles asks the leader about each hole among the messages. It returns
+// those before the first hole that the leader does not confirm.
+func (c *scan) confirmHoles(ctx context.Context, after Seq, fetched []message) []message {
+	if !c.crossHoles || c.stream.hasOneReplica() {
+		return fetched
+	}
+	doubtful := make([]bool, len(fetched))
+	var asking errgroup.Group
+	asking.SetLimit(maxConfirming)
+	for i, m := range fetched {
+		if !c.follows(after, m) {
+			q := query{From: after + 1, Next: c.subjects}
+			asking.Go(func() error {
+				next, err := c.stream.getUnchecked(ctx, q)
+				doubtful[i] = err != nil || next.seq < m.seq
+				return err
+			})
+		}
+		after = m.seq
+	}
+	_ = asking.Wait() // a question that failed has marked its hole as doubtful
+	if i := slices.Index(doubtful, true); i >= 0 {
+		return fetched[:i]
+	}
+	return fetched
+}
+
+// hasOneReplica reports whether the stream has one copy, so that whoever answers is the leader.
+func (s *stream) hasOneReplica() bool {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	// An operator may have added replicas since. Then there has been an election, and the term has a start.
+	return s.want.Replicas == 1 && s.term.since == 0
+}
