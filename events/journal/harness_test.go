@@ -23,8 +23,8 @@ import (
 const testDeadline = 40 * time.Second
 
 const (
-	testShard  Shard = "main"
-	testStream       = "FLOORLOG_main"
+	testShard  Shard  = "main"
+	testStream string = "FLOORLOG_main"
 )
 
 func TestMain(m *testing.M) {
