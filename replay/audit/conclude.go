@@ -142,7 +142,20 @@ func (w *resultWriter) finish() *Result {
 func publicBursts(bursts []*outcome.Burst) []Burst {
 	public := make([]Burst, len(bursts))
 	for i, b := range bursts {
-		public[i] = Burst(*b)
+		public[i] = Burst{
+			Participant: b.Participant,
+			User:        b.User,
+			Frame:       b.Frame,
+			Start:       b.Start,
+			Revoked:     b.Revoked,
+			End:         b.End,
+			Ending:      Ending(b.Ending),
+			Overriding:  b.Overriding,
+			Inferred:    b.Inferred,
+			GrantedBy:   b.GrantedBy,
+			Access:      b.Access,
+			Waited:      b.Waited,
+		}
 	}
 	return public
 }
@@ -151,7 +164,18 @@ func publicBursts(bursts []*outcome.Burst) []Burst {
 func publicFindings(findings []outcome.Finding) []Finding {
 	public := make([]Finding, len(findings))
 	for i, f := range findings {
-		public[i] = Finding(f)
+		public[i] = Finding{
+			Rule:        Rule(f.Rule),
+			Frame:       f.Frame,
+			At:          f.At,
+			Clause:      f.Clause,
+			Participant: f.Participant,
+			Text:        f.Text,
+			Talkers:     f.Talkers,
+			Length:      f.Length,
+			Repeats:     f.Repeats,
+			Also:        f.Also,
+		}
 	}
 	return public
 }

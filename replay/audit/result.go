@@ -157,23 +157,23 @@ type Burst struct {
 	Waited    bool                 `json:"waited,omitempty"`
 }
 
-// Ending says how a burst ended. It is a string, which JSON has as it is.
-type Ending = outcome.Ending
+// Ending says how a burst ended.
+type Ending string
 
 // The endings.
 const (
-	ByRelease Ending = outcome.ByRelease // "release"
-	ByRevoke  Ending = outcome.ByRevoke  // "revoke"
-	BySilence Ending = outcome.BySilence // "silence": T1 or T11, as far as a capture can tell
-	ByLeaving Ending = outcome.ByLeaving // "leaving"
-	Unseen    Ending = outcome.Unseen    // "unseen": the capture does not show why
+	ByRelease Ending = Ending(outcome.ByRelease) // "release"
+	ByRevoke  Ending = Ending(outcome.ByRevoke)  // "revoke"
+	BySilence Ending = Ending(outcome.BySilence) // "silence": T1 or T11, as far as a capture can tell
+	ByLeaving Ending = Ending(outcome.ByLeaving) // "leaving"
+	Unseen    Ending = Ending(outcome.Unseen)    // "unseen": the capture does not show why
 )
 
 // The endings that only an off-network burst has.
 const (
-	ByHandOver   Ending = outcome.ByHandOver   // "hand_over": a Granted to the next talker, with no Release (7.2.3.5.6)
-	ByPreemption Ending = outcome.ByPreemption // "pre_emption" (7.2.3.5.7)
-	Unused       Ending = outcome.Unused       // "unused": the grantee did not take it up
+	ByHandOver   Ending = Ending(outcome.ByHandOver)   // "hand_over": a Granted to the next talker, with no Release (7.2.3.5.6)
+	ByPreemption Ending = Ending(outcome.ByPreemption) // "pre_emption" (7.2.3.5.7)
+	Unused       Ending = Ending(outcome.Unused)       // "unused": the grantee did not take it up
 )
 
 // Finding is something that the server did, or left undone.

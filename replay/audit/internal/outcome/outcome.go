@@ -1,8 +1,8 @@
 // Package outcome holds the words in which the stages of an audit report on a call.
 //
-// Package audit declares each of these structs again, with its JSON names and
-// the meaning of its fields, so that its documentation is whole. It converts one
-// to the other, so the compiler holds the two equal.
+// Package audit declares each of these types again, with its JSON names and the
+// meaning of its fields, and its conclude.go copies one into the other. Aliases
+// would hide the fields from its documentation, and change its exported types.
 package outcome
 
 import (
