@@ -21,6 +21,7 @@ type benchCommand struct {
 	Talk      *events.Duration `placeholder:"TIME" help:"How long the floor is held (half of --every)."`
 	Voice     bool             `                                 help:"Send voice while talking."`
 	VoiceRate int              `placeholder:"N"                  help:"Packets each second from a talker (50). Implies --voice."`
+	Rewrite   bool             `help:"Join by SDP, with a payload type for the listeners that the relay must put in every packet."`
 	Lifetime  events.Duration  `placeholder:"TIME"               help:"End each call after this long, and begin another."`
 	Duration  events.Duration  `placeholder:"TIME" default:"10s" help:"How long to run (${default})."`
 
@@ -38,6 +39,7 @@ func (c *benchCommand) Run(ctx context.Context) (err error) {
 	config := bench.Config{Cluster: c.Cluster, Dir: c.Data, Progress: os.Stderr, Load: bench.Load{
 		Calls: c.Calls, Radios: c.Radios, Every: c.Every, Talk: *cmp.Or(c.Talk, new(c.Every/2)), VoiceRate: c.VoiceRate, Lifetime: c.Lifetime, Duration: c.Duration,
 	}}
+	config.Rewrite = c.Rewrite
 	if c.Voice && c.VoiceRate == 0 {
 		config.VoiceRate = voiceRate
 	}

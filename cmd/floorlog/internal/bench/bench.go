@@ -32,8 +32,9 @@ type Load struct {
 	Every events.Duration `json:"every"` // from one press in a call to the next; 0 leaves the calls idle
 	Talk  events.Duration `json:"talk"`  // how long the floor is held
 
-	VoiceRate int             `json:"voice_rate"` // packets each second from a talker; 0 for none
-	Lifetime  events.Duration `json:"lifetime"`   // after which a call gives way to a new one; 0 for never
+	VoiceRate int             `json:"voice_rate"`        // packets each second from a talker; 0 for none
+	Rewrite   bool            `json:"rewrite,omitempty"` // the listeners have another payload type than the talker
+	Lifetime  events.Duration `json:"lifetime"`          // after which a call gives way to a new one; 0 for never
 	Duration  events.Duration `json:"duration"`
 }
 

@@ -11,11 +11,18 @@ import (
 
 	"github.com/floorlog/floorlog/events"
 	"github.com/floorlog/floorlog/events/mcpt"
+	"github.com/floorlog/floorlog/events/sdp"
 	"github.com/floorlog/floorlog/gateway/api"
 )
 
 // maxTries is how often a node that is overloaded is asked to end a call.
 const maxTries = 10
+
+// The payload types of AMR-WB. The listeners have one of their own only if the relay is to rewrite it.
+const (
+	talkerType   = 96
+	listenerType = 114
+)
 
 // group is the radios that make one call after another.
 type group struct {
@@ -67,10 +74,22 @@ func (g *group) join(ctx context.Context, radio int) error {
 	if radio != g.talker() {
 		at = g.listening[(g.number*g.talker()+radio)%len(g.listening)]
 	}
-	admitted, err := g.client.Join(ctx, g.call, api.Join{
+	join := api.Join{
 		ID: events.ParticipantID(fmt.Sprintf("r%04d", radio)), User: mcpt.URI(fmt.Sprintf("sip:radio%d@bench.invalid", g.ssrc(radio))),
-		FloorAddr: addressOf(at.floor), MediaAddr: addressOf(at.media), SSRC: new(g.ssrc(radio)), Queueing: true,
-	})
+		SSRC: new(g.ssrc(radio)),
+	}
+	var err error
+	if g.Rewrite {
+		join.SDP, err = g.offer(radio, at)
+	} else {
+		join.FloorAddr = addressOf(at.floor)
+		join.MediaAddr = addressOf(at.media)
+		join.Queueing = true
+	}
+	if err != nil {
+		return err
+	}
+	admitted, err := g.client.Join(ctx, g.call, join)
 	if err != nil {
 		return fmt.Errorf("joining call %s: %w", g.call, err)
 	}
@@ -79,6 +98,15 @@ func (g *group) join(ctx context.Context, radio int) error {
 		g.media = admitted.MediaAddr
 	}
 	return nil
+}
+
+// offer returns a radio's SDP. Only the talker's has the payload type that it sends.
+func (g *group) offer(radio int, at *station) (string, error) {
+	format := events.VoiceFormat{Codec: events.AMRWB, FromRadio: listenerType}
+	if radio == g.talker() {
+		format.FromRadio = talkerType
+	}
+	return sdp.MakeOffer(sdp.Terms{Floor: addressOf(at.floor), Media: addressOf(at.media), Queueing: true, Format: format})
 }
 
 func (g *group) end(ctx context.Context) error {

@@ -57,6 +57,9 @@ func (r *Result) describe() string {
 	default:
 		text += fmt.Sprintf(", a burst of %v every %v, voice at %d packets a second", l.Talk, l.Every, l.VoiceRate)
 	}
+	if l.Rewrite {
+		text += ", with payload types rewritten"
+	}
 	if l.Lifetime > 0 {
 		text += fmt.Sprintf(", each call lasting %v", l.Lifetime)
 	}

@@ -126,7 +126,7 @@ func (g *group) ask(ctx context.Context, kind, want mcpt.Type, giveUp time.Time)
 func (g *group) speak(ctx context.Context, from time.Time, length time.Duration) {
 	until := from.Add(length)
 	if g.VoiceRate > 0 {
-		header := rtp.Header{Version: 2, PayloadType: 96, SSRC: uint32(g.ssrc(g.talker()))}
+		header := rtp.Header{Version: 2, PayloadType: talkerType, SSRC: uint32(g.ssrc(g.talker()))}
 		packet := make([]byte, header.MarshalSize()+voiceFrame)
 		gap := time.Second / time.Duration(g.VoiceRate)
 		// The last packet goes a whole gap before the Release, so that the Release cannot overtake it.
