@@ -44,10 +44,10 @@ func Moves(entries iter.Seq2[Entry, error]) iter.Seq2[*Move, error] {
 
 // Member returns a participant that was in the call before or after the move, or nil.
 func (m *Move) Member(id events.ParticipantID) *call.Member {
-	if member := m.After.Roster.Find(id); member != nil {
+	if member := m.After.Known(id); member != nil {
 		return member
 	}
-	return m.Before.Roster.Find(id)
+	return m.Before.Known(id)
 }
 
 // PartyOf returns whom a message from or to a participant is about.
@@ -142,6 +142,10 @@ func (m *Move) subject() (party events.Party) {
 		party.Participant = e.Joined.Participant.ID
 	case e.Updated != nil:
 		party.Participant = e.Updated.Participant.ID
+	case e.Invited != nil:
+		party.Participant = e.Invited.Participant.ID
+	case e.Observed != nil:
+		party.Participant = e.Observed.Participant
 	case e.Left != nil:
 		party.Participant = e.Left.Participant
 	}

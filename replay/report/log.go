@@ -165,6 +165,10 @@ func (l *Log) drawNode(m *replay.Move) {
 	case e.Left != nil:
 		about("Left", events.Party{Participant: e.Left.Participant})
 		l.extend(spanKey{kind: present, lane: r.Lanes[0]}, span{Lane: r.Lanes[0], To: l.End}, false)
+	case e.Invited != nil:
+		about("Invited", events.Party{Participant: e.Invited.Participant.ID})
+	case e.Observed != nil:
+		about("Observed", events.Party{Participant: e.Observed.Participant})
 	case e.Resumed != nil:
 		r.Name = "Resumed"
 	case e.Released != nil:
