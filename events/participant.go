@@ -55,6 +55,9 @@ type Participant struct {
 
 	// Service is what it was told to send to, for each socket that is bound to every address.
 	Service ServiceIPs `cbor:"25,keyasint,omitzero" json:"-"`
+
+	// Paired says that it is another call at an address which this call's own, or another of its links, shares.
+	Paired bool `cbor:"26,keyasint,omitempty" json:"paired,omitempty"`
 }
 
 // ServiceIPs are the server's addresses as one participant knows them. Its packets must leave from them.

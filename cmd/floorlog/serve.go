@@ -24,6 +24,8 @@ type serveCommand struct {
 	Floor     udpAddress   `placeholder:"ADDR" env:"FLOORLOG_FLOOR"     default:"127.0.0.1:5002" help:"UDP address for floor control (${default})."`
 	Media     udpAddress   `placeholder:"ADDR" env:"FLOORLOG_MEDIA"     default:"127.0.0.1:5004" help:"UDP address for voice (${default})."`
 	Advertise []netip.Addr `placeholder:"IP"   env:"FLOORLOG_ADVERTISE"                          help:"Address to give radios in place of the one bound, as behind NAT. One per family."`
+	FloorDSCP node.DSCP    `name:"dscp-floor" placeholder:"DSCP" env:"FLOORLOG_DSCP_FLOOR" default:"EF" help:"Code point on floor messages: 0 to 63, or a name such as CS5 (${default}, which is 46)."`
+	MediaDSCP node.DSCP    `name:"dscp-media" placeholder:"DSCP" env:"FLOORLOG_DSCP_MEDIA" default:"EF" help:"Code point on voice (${default})."`
 	LogLevel  slog.Level   `placeholder:"LEVEL" env:"FLOORLOG_LOG_LEVEL" default:"info"          help:"One of debug, info (the default), warn and error."`
 	LogFormat string       `placeholder:"FORMAT" env:"FLOORLOG_LOG_FORMAT" default:"text" enum:"text,json" help:"text (the default) or json: a line of either for each entry."`
 
@@ -132,6 +134,8 @@ func (c *serveCommand) load(command *kong.Context) (settings node.Config, file *
 func (c *serveCommand) apply(config *node.Config) (err error) {
 	config.Data, config.HTTP, config.Advertise = c.Data, c.HTTP, c.Advertise
 	config.Floor, config.Media = netip.AddrPort(c.Floor), netip.AddrPort(c.Media)
+	config.FloorDSCP = &c.FloorDSCP
+	config.MediaDSCP = &c.MediaDSCP
 	config.NATS, err = c.NATS.config()
 	config.Limits, config.Retention = node.Limits(c.Limits), c.Retention.retention()
 	return errors.Join(err, c.API.apply(config), c.Cluster.apply(config), c.Protection.apply(config))

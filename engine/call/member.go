@@ -53,6 +53,9 @@ type Learnt struct {
 
 	// VoiceSSRC is that of the packet which fixed MediaAddr, where signalling gave none.
 	VoiceSSRC *mcpt.SSRC `cbor:"7,keyasint,omitempty"`
+
+	// Paired says that a link was paired after its join, by its other end or by a later link.
+	Paired bool `cbor:"8,keyasint,omitempty"`
 }
 
 // Party returns the member as one that can hold the floor.

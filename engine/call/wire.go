@@ -52,6 +52,8 @@ func (m *Member) headerSSRC(call mcpt.SSRC) mcpt.SSRC {
 	switch {
 	case m.Offer != nil && m.Offer.ToRadio != nil:
 		return *m.Offer.ToRadio // 4.3.3.1
+	case m.IsPaired() && m.SRTCP == nil:
+		return m.OwnPairSSRC(call) // a protected link is told apart by its key
 	case m.Plain && m.SRTCP != nil:
 		// Its messages differ from those of another member who may have the same
 		// key. They go under the same indices, so they need an SSRC of their own.

@@ -24,6 +24,7 @@ func join(s *step.Step, joined *events.Joined) {
 	rekey(&s.State, nil, member)
 	s.Invited = s.Invited.Without(member.ID)
 	s.Roster = s.Roster.With(member)
+	pairLinks(s, member)
 	machineOf(s).Join(member, joined.Claims)
 }
 
@@ -32,7 +33,20 @@ func update(s *step.Step, updated *events.Updated) {
 	member := old.Updated(updated, s.Now)
 	rekey(&s.State, old, member)
 	s.Roster = s.Roster.With(member)
+	pairLinks(s, member)
 	machineOf(s).Update(member, updated)
+}
+
+// pairLinks pairs the earlier links that share an address with a paired one.
+func pairLinks(s *step.Step, paired *call.Member) {
+	if !paired.Paired {
+		return
+	}
+	for _, other := range s.Roster {
+		if paired.SharesAddress(other) {
+			s.Edit(other.ID, func(m *call.Member) { m.Learnt.Paired = true })
+		}
+	}
 }
 
 // observe passes on to signalling what the gateway has found out, and remembers that it did.
@@ -96,6 +110,9 @@ func receive(s *step.Step, e *events.Message) {
 	s.Edit(e.From, func(m *call.Member) {
 		take(&s.State, m, e.SRTCP, message.SSRC)
 		m.LearnFloor(e.Source, s.Now)
+		if pair := m.PairSSRC(s.Created.SSRC); pair != nil && *pair == message.SSRC {
+			m.Learnt.Paired = true
+		}
 		if m.FloorSSRC() == nil && (m.Learnt.SSRC == nil || *m.Learnt.SSRC != message.SSRC) {
 			m.Learnt.SSRC = new(message.SSRC)
 		}

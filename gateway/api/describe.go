@@ -25,6 +25,7 @@ func Describe(state *call.State, head events.Head, shard, damage string) Call {
 	}
 	c.Type = state.EffectiveType()
 	c.Role = state.Role
+	c.Codec = state.Format("").Codec
 	if state.Ended() {
 		c.Ended = state.Now
 	}

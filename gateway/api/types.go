@@ -18,8 +18,12 @@ type Call struct {
 	Talkers []string     `json:"talkers"` // participant ids; a radio behind another server has its path added
 	Queue   []string     `json:"queue"`
 
-	// Participants is left out of a list of calls.
+	// Participants is left out of a list of calls, and so is Invited: those who have yet to answer the server's offer.
 	Participants []events.ParticipantID `json:"participants,omitempty"`
+	Invited      []events.ParticipantID `json:"invited,omitempty"`
+
+	// Codec is the one that the participants' SDP has settled on, if any has.
+	Codec events.Codec `json:"codec,omitempty"`
 
 	// Claims are the talkers that a merged call must bring to its temporary group.
 	Claims []events.Claim `json:"claims,omitempty"`
@@ -71,8 +75,18 @@ type Join struct {
 	Upgrade         events.CallType `json:"upgrade,omitempty"`
 	Claims          []events.Claim  `json:"claims,omitempty"`
 
-	// SRTCP protects its floor messages. It needs SSRC, or mc_floor_ssrc in the offer.
+	// SRTCP protects its floor messages.
 	SRTCP *SRTCP `json:"srtcp,omitempty"`
+
+	Plain   bool       `json:"plain,omitempty"`
+	NATIP   netip.Addr `json:"nat_ip,omitzero"`
+	Roaming bool       `json:"roaming,omitempty"`
+
+	// Offer has the server make the SDP offer, in place of SDP or the addresses. The
+	// radio joins when a ParticipantChange brings its Answer, and is dropped if
+	// that takes longer than AnswerWithin, which is 32 s by default.
+	Offer        bool            `json:"offer,omitempty"`
+	AnswerWithin events.Duration `json:"answer_within,omitempty"`
 }
 
 // ParticipantChange changes the settings that it gives, and leaves the rest.
@@ -94,6 +108,13 @@ type ParticipantChange struct {
 
 	// SRTCP gives a first key, or replaces the present one. Protection cannot be taken off.
 	SRTCP *SRTCP `json:"srtcp,omitempty"`
+
+	Plain   *bool      `json:"plain,omitempty"`
+	NATIP   netip.Addr `json:"nat_ip,omitzero"`
+	Roaming *bool      `json:"roaming,omitempty"`
+
+	// Answer is the radio's SDP answer to the server's offer. It completes the join.
+	Answer string `json:"answer,omitempty"`
 }
 
 // SRTCP is a master key for AEAD_AES_128_GCM, in hexadecimal. All three are required. Only the MKI is ever read back.
@@ -108,7 +129,13 @@ type Admission struct {
 	ID        events.ParticipantID `json:"id"`
 	FloorAddr netip.AddrPort       `json:"floor_addr"` // where it must send
 	MediaAddr netip.AddrPort       `json:"media_addr"`
-	SDP       string               `json:"sdp,omitempty"` // the answer, if there was an offer
+	SDP       string               `json:"sdp,omitempty"` // the answer to its offer, or the server's offer
+
+	// AnswerBy is when a radio that has not answered the server's offer is dropped.
+	AnswerBy events.Time `json:"answer_by,omitzero"`
+
+	// Warning says what the server cannot do for the participant, or has assumed about it.
+	Warning string `json:"warning,omitempty"`
 }
 
 // Participant is a participant's settings and how it stands. The addresses are
@@ -117,6 +144,34 @@ type Participant struct {
 	events.Participant
 	Leaving bool `json:"leaving"`
 	Muted   bool `json:"muted"`
+
+	// Invited says that it has yet to answer the server's offer, which it must by AnswerBy.
+	Invited  bool        `json:"invited,omitempty"`
+	AnswerBy events.Time `json:"answer_by,omitzero"`
+
+	Learnt      *Learnt `json:"learnt,omitempty"`      // set behind NAT
+	Unreachable bool    `json:"unreachable,omitempty"` // the network cannot deliver to it
+	Warning     string  `json:"warning,omitempty"`     // as in an Admission
+
+	// LastDrop is the latest since the call's owner took the call up. If the
+	// owner could not be asked, LastDropUnknown says why.
+	LastDrop        *Drop  `json:"last_drop,omitempty"`
+	LastDropUnknown string `json:"last_drop_unknown,omitempty"`
+}
+
+// Learnt says which of a radio's addresses its packets have shown. The others are as it signalled them.
+type Learnt struct {
+	Floor bool `json:"floor"`
+	Media bool `json:"media"`
+}
+
+// Drop is a packet from or to a participant that was dropped.
+type Drop struct {
+	At      events.Time    `json:"at"`
+	Socket  string         `json:"socket"`  // "floor" or "media"
+	Reason  string         `json:"reason"`  // as in the metric floorlog_dropped_total
+	Address netip.AddrPort `json:"address"` // where it came from, or was going
+	Message string         `json:"message"` // the reason in words
 }
 
 // Record is a line of a call's stored records. The stream ends with a line
@@ -182,6 +237,7 @@ const (
 	Ambiguous        Code = "ambiguous"          // 409
 	Full             Code = "full"               // 409
 	KeyReused        Code = "key_reused"         // 409
+	NoCommonCodec    Code = "no_common_codec"    // 409
 	TooLarge         Code = "too_large"          // 413
 	NotJSON          Code = "not_json"           // 415
 	Damaged          Code = "damaged"            // 500

@@ -50,6 +50,9 @@ type Config struct {
 	// Advertise are the addresses that radios are told in place of those bound, one per family.
 	Advertise []netip.Addr
 
+	// FloorDSCP and MediaDSCP mark what the two sockets send. Nil stands for ExpeditedForwarding.
+	FloorDSCP, MediaDSCP *DSCP
+
 	// Seal holds the keys under which participants' SRTCP keys are stored. Without it none can be given.
 	Seal *srtcp.Keyring
 
@@ -118,6 +121,9 @@ func (c *Config) journal() journal.Config {
 }
 
 func (c *Config) validate() error {
+	if err := c.validateDSCP(); err != nil {
+		return err
+	}
 	switch {
 	case c.Data == "":
 		return errNoData

@@ -87,6 +87,8 @@ func Start(ctx context.Context, config Config) (*Node, error) {
 
 func (n *Node) open(ctx context.Context, config *Config) (parts shard.Parts, err error) {
 	parts = shard.Parts{Metrics: metrics.New(), Logger: config.Logger, Seal: config.Seal}
+	parts.FloorDSCP = config.FloorDSCP.orDefault()
+	parts.MediaDSCP = config.MediaDSCP.orDefault()
 	if parts.Limits, err = config.Limits.withDefaults(); err != nil {
 		return parts, err
 	}

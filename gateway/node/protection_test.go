@@ -239,7 +239,7 @@ func onlyTheVerifiedFixesAnAddress(t *testing.T, c call) {
 	testkit.Must(t, err)
 	c.refuses("replayed", eve, keepAlive)
 	c.refuses("replayed", eve, withheld)
-	equal(t, "still open", isAt(inside, inside)(), true)
+	equal(t, "unmoved by old packets", isAt(ann.peer, ann.peer)(), true)
 }
 
 func oneKeyInSeveralCalls(t *testing.T, fire call) {
@@ -336,7 +336,10 @@ func badKeysAreRefused(t *testing.T, c call) {
 	testkit.Must(t, c.admit(ann, withKey(key)))
 	testkit.Must(t, c.admit(ann, withKey(key)))
 	refusedWith(t, c.admit(ann, withKey(&api.SRTCP{Key: randomHex(16), Salt: key.Salt, MKI: key.MKI})), api.Conflict)
-	mentions(t, c.admit(newPeer(t, "ben", "127.0.0.1"), withKey(key), func(j *api.Join) { j.SSRC = nil }), `srtcp: needs "ssrc"`)
+	mentions(t, c.admit(newPeer(t, "ben", "127.0.0.1"), withKey(key), func(j *api.Join) {
+		j.Role = events.NonControlling
+		j.SSRC = nil
+	}), `srtcp: needs "ssrc"`)
 	for body, want := range map[string]string{
 		`{}`:      "srtcp.key: must be 32",
 		`"KEY"`:   "srtcp: must be an object",

@@ -100,23 +100,31 @@ func TestVoiceHoldsOffT1(t *testing.T) {
 	t.Parallel()
 	const t1 = 300 * time.Millisecond
 	c := start(t).call("c", func(c *events.Call) { c.Timers.T1 = events.Duration(t1) })
-	ann, ben := c.join("ann"), c.join("ben")
-	ann.request(1, mcpt.Granted)
-	ben.expect(mcpt.Taken)
-	// A busy machine may starve the talker, so the test goes by the packets that were relayed.
-	var said []time.Time
-	for began := time.Now(); time.Since(began) < 2*t1; time.Sleep(t1 / 20) {
-		said = append(said, time.Now())
-		ann.say("talking")
-	}
-	ben.expect(mcpt.Idle)
-	for _, entry := range c.history() {
-		if e := entry.Event; e.Expired != nil && e.Packets > 0 {
-			if silence := e.At.UTC().Sub(said[e.Packets-1]); silence < t1 {
-				t.Fatalf("T1 expired %v after packet %d", silence, e.Packets)
-			}
+	ann := c.join("ann")
+	ben := c.join("ben")
+	// A busy machine may starve the talker until T1 has ended its burst. It then
+	// tries again, until one burst has voice on either side of its first deadline.
+	testkit.Eventually(t, "a burst that outlasts T1", func() bool {
+		ann.request(1, mcpt.Granted)
+		ben.expect(mcpt.Taken)
+		var said []time.Time
+		for began := time.Now(); time.Since(began) < 2*t1 && len(c.get().Talkers) > 0; time.Sleep(t1 / 20) {
+			said = append(said, time.Now())
+			ann.say("talking")
 		}
-	}
+		ben.expect(mcpt.Idle)
+		history := c.history()
+		ending := history[len(history)-1].Event
+		equal(t, "what ended the burst", ending.Expired != nil && ending.Expired.Name == events.EndOfMedia, true)
+		if ending.Packets == 0 {
+			return false
+		}
+		last := said[ending.Packets-1]
+		if silence := ending.At.UTC().Sub(last); silence < t1 {
+			t.Fatalf("T1 expired %v after packet %d", silence, ending.Packets)
+		}
+		return last.Sub(said[0]) > t1
+	})
 	c.floorIs("idle [] []")
 }
 

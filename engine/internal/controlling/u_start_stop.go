@@ -25,7 +25,10 @@ func (m Machine) Join(member *call.Member, claims []events.Claim) {
 	if member.ImplicitRequest && !m.Config().RemoteInitiated && m.Silent(member) {
 		m.requestOnJoining(member)
 	}
-	if !told && len(m.Floor.Held) == 0 {
+	// Step 2b has no Idle for the radio that begins a call. Others get one all the same, as they
+	// always have, but not one whose SRTCP is set up by the SDP answer that it has yet to get.
+	awaitsAnswer := m.alone() && member.SRTCP != nil && member.ProtectedSSRC() == nil
+	if !told && len(m.Floor.Held) == 0 && !awaitsAnswer {
 		m.Announce("6.3.5.2.2", step.Only(member.ID).And(m.bystander), nil)
 	}
 }

@@ -127,6 +127,9 @@ func (s *Server) getCall(ctx context.Context, req *request) (reply, error) {
 	for _, m := range c.State.Roster {
 		found.Participants = append(found.Participants, m.ID)
 	}
+	for _, m := range c.State.Invited {
+		found.Invited = append(found.Invited, m.ID)
+	}
 	return answer(http.StatusOK, found)
 }
 

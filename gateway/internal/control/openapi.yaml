@@ -276,7 +276,7 @@ components:
     Unauthorised: {description: The token is missing or wrong, content: *failure}
     Forbidden: {description: "The audit token will not do; or with no token, the request came from a foreign web page", content: *failure}
     NotFound: {description: "No such call, participant, node or profile of the runtime", content: *failure}
-    Conflict: {description: "The present state forbids it, the packets would be ambiguous, the call is full, or the key has been used", content: *failure}
+    Conflict: {description: "The present state forbids it, the packets would be ambiguous, the call is full, the key has been used, or no codec is shared", content: *failure}
     Removed: {description: Retention has removed the call, content: *failure}
     TooLarge: {description: The body is over 1 MiB, content: *failure}
     NotJSON: {description: The content type is not JSON, content: *failure}
@@ -311,7 +311,7 @@ components:
         code:
           type: string
           enum: [invalid, unauthorised, forbidden, not_found, method_not_allowed, conflict, ambiguous, full, key_reused, removed,
-            too_large, not_json, damaged, unavailable]
+            no_common_codec, too_large, not_json, damaged, unavailable]
         message: &text {type: string}
 
     CallSettings:
@@ -372,6 +372,8 @@ components:
         talkers: {type: array, items: *text, description: "Participant ids; a radio behind another server has its path added"}
         queue: {type: array, items: *text}
         participants: {type: array, items: *id, description: Only in the answer to getCall}
+        invited: {type: array, items: *id, description: "Those who have yet to answer an offer; only in the answer to getCall"}
+        codec: &codec {type: string, examples: [AMR-WB/16000, "AMR-WB/16000;octet-align=1"]}
         claims: &claims {type: array, items: {$ref: "#/components/schemas/Claim"}}
         ssrc: &ssrc {$ref: "#/components/schemas/SSRC"}
         floor_addr: &address {$ref: "#/components/schemas/Address"}
@@ -422,11 +424,15 @@ components:
           alias: *uri
           hears: {type: string, enum: [both, overriding, overridden], description: "In dual floor; by default both"}
           upgrade: *upgrade
+          plain: {type: boolean, description: "Its parser is an early one: it is sent no field above 14, and no Floor Indicator on Deny or Revoke"}
+          nat_ip: {type: string, description: "With nat: the public IP address that its signalling came from; by default the one that it offered"}
+          roaming: {type: boolean, description: "With nat: its ports may change with no signalling"}
+        answer: {type: string, description: "The radio's answer to the server's offer, which completes its join"}
         sdp: &offer {type: string, description: "The radio's offer, in place of the addresses, queueing and implicit_request"}
         srtcp: &key {$ref: "#/components/schemas/MasterKey"}
     Join:
       type: object
-      description: It needs sdp, or else floor_addr and media_addr
+      description: It needs sdp, or offer, or else floor_addr and media_addr
       required: [id, user]
       additionalProperties: false
       properties:
@@ -443,6 +449,8 @@ components:
         sdp: *offer
         srtcp: *key
         claims: *claims
+        offer: {type: boolean, description: "The server makes the SDP offer, and a change brings the answer"}
+        answer_within: {<<: *duration, description: "With offer: how long the radio has to answer; by default 32s"}
     MasterKey:
       type: object
       description: An SRTCP master key for AEAD_AES_128_GCM. Only the MKI is ever read back
@@ -460,23 +468,50 @@ components:
         id: *id
         floor_addr: *address
         media_addr: *address
-        sdp: {type: string, description: "The answer, if there was an offer"}
+        sdp: {type: string, description: "The answer to the radio's offer, or the server's offer"}
+        answer_by: {<<: *time, description: When a radio that has not answered is dropped}
+        warning: &warning {type: string, description: "What the server cannot do for the participant, or has assumed about it"}
     ParticipantSettings:
       type: object
       required: [id, user, role, floor_addr, media_addr]
       properties: &settled
         <<: *joined
         spare_ssrc: *ssrc
+        paired: {type: boolean, description: It is another call at an address that this call or another of its links shares}
         offer: {$ref: "#/components/schemas/Offer"}
         srtcp: {type: object, required: [mki], properties: {mki: *mki}}
     Offer:
       type: object
       description: What SDP negotiated beyond the plain settings
-      properties: {version: *count, priority_cap: *priority, voice_ssrc: *ssrc, to_radio: *ssrc, from_radio: *ssrc}
+      properties:
+        version: *count
+        priority_cap: *priority
+        voice_ssrc: *ssrc
+        to_radio: *ssrc
+        from_radio: *ssrc
+        direction: {type: string, enum: [sendonly, recvonly, inactive], description: "The radio's own; absent for voice both ways"}
+        format:
+          type: object
+          description: The codec, and its payload type in each direction
+          properties: {codec: *codec, to_radio: *count, from_radio: *count, srtp: *flag}
     Participant:
       type: object
       required: [id, user, role, floor_addr, media_addr, leaving, muted]
-      properties: {<<: *settled, leaving: *flag, muted: *flag}
+      properties:
+        <<: *settled
+        leaving: *flag
+        muted: *flag
+        invited: {type: boolean, description: It has yet to answer the server's offer}
+        answer_by: *time
+        learnt: {type: object, description: "Behind NAT: which addresses its packets have shown", properties: &sockets {floor: *flag, media: *flag}}
+        unreachable: {type: boolean, description: The network cannot deliver to it}
+        warning: *warning
+        last_drop:
+          type: object
+          description: The latest packet from or to it that was dropped, since the call's owner took the call up
+          required: [at, socket, reason, address, message]
+          properties: {at: *time, socket: {type: string, enum: [floor, media]}, reason: *text, address: *address, message: *text}
+        last_drop_unknown: {type: string, description: Why the call's owner could not be asked for that}
 
     Party:
       type: object
@@ -567,7 +602,9 @@ components:
           type: object
           properties: {call: {$ref: "#/components/schemas/CallSettings"}, ssrc: *ssrc, floor_addr: *address, media_addr: *address}
         joined: {type: object, properties: {participant: &member {$ref: "#/components/schemas/ParticipantSettings"}, claims: *claims}}
-        updated: {type: object, properties: {participant: *member, implicit_request: *flag, moved: *flag}}
+        updated: {type: object, properties: {participant: *member, implicit_request: *flag, moved: *flag, reopened: {type: object, properties: *sockets}}}
+        invited: {type: object, properties: {participant: *member, within: *duration}}
+        observed: {type: object, properties: {participant: *id, kind: {type: string, enum: [unreachable, reachable, key_reused]}}}
         left: {type: object, properties: {participant: *id, step: *count}}
         retyped: {type: object, properties: {type: *callType}}
         released: {type: object, properties: {step: *count}}
@@ -591,7 +628,7 @@ components:
             talkers: {type: array, items: {$ref: "#/components/schemas/Talker"}}
             queue: &waiting {type: array, items: {$ref: "#/components/schemas/WaitingRequest"}}
             held: *waiting
-        notice: {type: object, properties: {kind: {type: string, enum: [inactivity, revoke_ignored]}, party: *party}}
+        notice: {type: object, properties: {kind: {type: string, enum: [inactivity, revoke_ignored, unanswered, unreachable, reachable, key_reused]}, party: *party}}
         discard: *flag
     Packet:
       type: object

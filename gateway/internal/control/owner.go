@@ -124,6 +124,9 @@ func (s *Server) answerPeer(ctx context.Context, data []byte) (reply, error) {
 	if err := json.Unmarshal(data, &req); err != nil {
 		return reply{}, err
 	}
+	if req.Route == trafficRoute {
+		return s.answerTraffic(ctx, &req)
+	}
 	i := slices.IndexFunc(routes, func(r route) bool { return r.pattern == req.Route && r.change != nil })
 	if i < 0 {
 		return reply{}, errors.New("the call's owner runs a release without this route")

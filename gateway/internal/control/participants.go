@@ -8,82 +8,27 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"net/http"
-	"sync"
 
 	"github.com/floorlog/floorlog/engine/call"
 	"github.com/floorlog/floorlog/engine/fold"
 	"github.com/floorlog/floorlog/events"
 	"github.com/floorlog/floorlog/events/mcpt"
+	"github.com/floorlog/floorlog/events/sdp"
 	"github.com/floorlog/floorlog/gateway/api"
 	"github.com/floorlog/floorlog/gateway/internal/strictjson"
 	"github.com/floorlog/floorlog/gateway/internal/udp"
 )
-
-// admission is one join or change on its way through the call's writer.
-type admission struct {
-	*Server
-	owned
-	call  events.CallID
-	offer offer
-	drawn mcpt.SSRC // for an answer's mc_floor_ssrc; drawn once, since a key is claimed with it
-
-	mu       sync.Mutex // the writer may still be building when its caller has timed out
-	done     []func()
-	finished bool
-}
-
-// reserve checks a member's settings and holds its addresses until the request ends.
-func (a *admission) reserve(m *call.Member) error {
-	if err := m.Validate(); err != nil {
-		return err
-	}
-	if _, _, err := a.serviceAddress(a.Gateway, &m.Participant); err != nil {
-		return err
-	}
-	done, err := a.Gateway.Admit(a.call, m)
-	if err != nil {
-		return err
-	}
-	a.mu.Lock()
-	defer a.mu.Unlock()
-	if a.done = append(a.done, done); a.finished {
-		done()
-	}
-	return nil
-}
-
-func (a *admission) finish() {
-	a.mu.Lock()
-	defer a.mu.Unlock()
-	a.finished = true
-	for _, done := range a.done {
-		done()
-	}
-}
-
-// reply tells the caller where the radio must send, in SDP too if there was an offer.
-func (a *admission) reply(status int, state *call.State, id events.ParticipantID, implicit bool) (reply, error) {
-	m := state.Roster.Find(id)
-	if m == nil {
-		return reply{}, fmt.Errorf("%w: the participant was removed at once", fold.ErrConflict)
-	}
-	floor, media, err := a.serviceAddress(a.Gateway, &m.Participant)
-	if err != nil {
-		return reply{}, err
-	}
-	result := api.Admission{ID: id, FloorAddr: floor, MediaAddr: media}
-	if result.SDP, err = a.offer.answer(state, m, &result, implicit); err != nil {
-		return reply{}, err
-	}
-	return answer(status, result)
-}
 
 func (s *Server) join(ctx context.Context, o owned, req *request) (reply, error) {
 	var join api.Join
 	if err := strictjson.Decode([]byte(req.Body), &join); err != nil {
 		return reply{}, discreet(err)
 	}
-	offer, err := readOffer(join.SDP, join.FloorAddr, join.MediaAddr, join.Queueing, join.ImplicitRequest)
+	if err := checkInvitation(&join); err != nil {
+		return reply{}, err
+	}
+	offer, err := readSDP("sdp", join.SDP, sdp.ParseOffer, given{"floor_addr", join.FloorAddr.IsValid()}, given{"media_addr", join.MediaAddr.IsValid()},
+		given{"queueing", join.Queueing}, given{"implicit_request", join.ImplicitRequest})
 	if err != nil {
 		return reply{}, err
 	}
@@ -91,29 +36,42 @@ func (s *Server) join(ctx context.Context, o owned, req *request) (reply, error)
 	if err != nil {
 		return reply{}, err
 	}
-	a := &admission{Server: s, owned: o, call: req.Call, offer: offer, drawn: mcpt.SSRC(rand.Uint32())}
+	a := s.newAdmission(o, req.Call)
+	a.offer = offer
+	a.inviting = join.Offer
 	defer a.finish()
-	given, fresh := participantOf(&join, key), false
+	asked := participantOf(&join, key)
+	fresh := false
 	c, err := a.admit(ctx, func(state *call.State) (events.Event, error) {
-		known := state.Roster.Find(join.ID)
-		if fresh = known == nil || known.Digest != given.Digest || known.Leaving; !fresh {
+		known := state.Known(join.ID)
+		fresh = known == nil || known.Digest != asked.Digest || known.Leaving
+		if !fresh {
 			return events.Event{}, fold.ErrNoEffect
 		}
-		p := given
+		p := asked
 		p.SpareSSRC = spareSSRC(state)
-		a.negotiate(state, &p)
+		if join.Offer {
+			return a.invite(state, p, join.AnswerWithin)
+		}
+		if err := a.negotiate(state, &p); err != nil {
+			return events.Event{}, err
+		}
+		if err := a.place(state, &p, true); err != nil {
+			return events.Event{}, err
+		}
 		return events.Event{Joined: &events.Joined{Participant: p, Claims: join.Claims}}, a.reserve(&call.Member{Participant: p})
 	})
 	if err != nil {
 		return reply{}, err
 	}
-	return a.reply(createdIf(fresh), &c.State, join.ID, offer.implicit())
+	return a.reply(createdIf(fresh), &c.State, join.ID, offer != nil && offer.ImplicitRequest)
 }
 
 // participantOf fills in a join's defaults.
 func participantOf(join *api.Join, key *events.SealedKey) events.Participant {
 	join.SRTCP = withoutSecret(key)
-	join.Role, join.Hears = cmp.Or(join.Role, events.Radio), cmp.Or(join.Hears, events.HearsBoth)
+	join.Role = cmp.Or(join.Role, events.Radio)
+	join.Hears = cmp.Or(join.Hears, events.HearsBoth)
 	if join.Upgrade == events.Normal {
 		join.Upgrade = ""
 	}
@@ -124,6 +82,7 @@ func participantOf(join *api.Join, key *events.SealedKey) events.Participant {
 		SSRC: join.SSRC, Queueing: join.Queueing, MaxPriority: join.MaxPriority, ImplicitRequest: join.ImplicitRequest,
 		Initiator: join.Initiator, ReceiveOnly: join.ReceiveOnly, Privacy: join.Privacy, Alias: join.Alias, Type: join.Type,
 		Hears: join.Hears, NAT: join.NAT, Upgrade: join.Upgrade, SRTCP: key, Digest: digestOf(canonical),
+		Plain: join.Plain, NATIP: join.NATIP.Unmap(), Roaming: join.Roaming,
 	}
 	// Signalling vouches for a claim, so a group that brings an urgent talker is itself upgraded.
 	for _, claim := range join.Claims {
@@ -150,38 +109,70 @@ func (s *Server) changeParticipant(ctx context.Context, o owned, req *request) (
 	if err := strictjson.Decode([]byte(req.Body), &change); err != nil {
 		return reply{}, discreet(err)
 	}
-	offer, err := readOffer(change.SDP, change.FloorAddr, change.MediaAddr, change.Queueing != nil, change.ImplicitRequest)
-	if err != nil {
+	a := s.newAdmission(o, req.Call)
+	defer a.finish()
+	if err := a.readChange(&change); err != nil {
 		return reply{}, err
 	}
 	key, err := o.seal(change.SRTCP, req.Call, req.Participant)
 	if err != nil {
 		return reply{}, err
 	}
-	a := &admission{Server: s, owned: o, call: req.Call, offer: offer, drawn: mcpt.SSRC(rand.Uint32())}
-	defer a.finish()
 	// In a later offer, mc_implicit_request means something only along with an upgrade (14.5).
-	implicit := change.ImplicitRequest || offer.implicit() && change.Upgrade.Urgent()
+	implicit := change.ImplicitRequest || a.offer != nil && a.offer.ImplicitRequest && change.Upgrade.Urgent()
 	c, err := a.admit(ctx, func(state *call.State) (events.Event, error) {
-		known := state.Roster.Find(req.Participant)
-		if known == nil {
-			return events.Event{}, fold.ErrNoParticipant
+		if a.answer != nil {
+			return a.takeAnswer(state, req.Participant, &change, key)
 		}
-		m := *known
-		applyChange(&m.Participant, &change)
-		m.SRTCP = cmp.Or(key, m.SRTCP)
-		a.negotiate(state, &m.Participant)
-		moved := m.FloorAddr != known.FloorAddr || m.MediaAddr != known.MediaAddr || change.SSRC != nil ||
-			m.NAT && (change.SDP != "" || change.FloorAddr.IsValid() || change.MediaAddr.IsValid())
-		if moved {
-			m.Learnt = call.Learnt{SSRC: m.Learnt.SSRC}
-		}
-		return events.Event{Updated: &events.Updated{Participant: m.Participant, ImplicitRequest: implicit, Moved: moved}}, a.reserve(&m)
+		update, err := a.update(state, req.Participant, &change, key)
+		update.ImplicitRequest = implicit
+		return events.Event{Updated: &update}, err
 	})
 	if err != nil {
 		return reply{}, err
 	}
 	return a.reply(http.StatusOK, &c.State, req.Participant, implicit)
+}
+
+// readChange parses the offer or the answer that a change brings, if it brings either.
+func (a *admission) readChange(change *api.ParticipantChange) (err error) {
+	replaced := []given{
+		{"floor_addr", change.FloorAddr.IsValid()}, {"media_addr", change.MediaAddr.IsValid()},
+		{"queueing", change.Queueing != nil}, {"implicit_request", change.ImplicitRequest},
+	}
+	a.answer, err = readSDP("answer", change.Answer, sdp.ParseAnswer, append(replaced, given{"sdp", change.SDP != ""})...)
+	if err == nil {
+		a.offer, err = readSDP("sdp", change.SDP, sdp.ParseOffer, replaced...)
+	}
+	return err
+}
+
+// update works out what a change makes of a member.
+func (a *admission) update(state *call.State, id events.ParticipantID, change *api.ParticipantChange, key *events.SealedKey) (update events.Updated, err error) {
+	known := state.Roster.Find(id)
+	switch {
+	case known == nil && state.Invited.Find(id) != nil:
+		return update, fmt.Errorf(`%w: the participant has not answered its offer, so a change must bring the "answer"`, fold.ErrConflict)
+	case known == nil:
+		return update, fold.ErrNoParticipant
+	}
+	update.Participant = known.Participant
+	p := &update.Participant
+	applyChange(p, change)
+	p.SRTCP = cmp.Or(key, p.SRTCP)
+	if err := a.negotiate(state, p); err != nil {
+		return update, err
+	}
+	moved := p.FloorAddr != known.FloorAddr || p.MediaAddr != known.MediaAddr || p.NATIP != known.NATIP
+	if err := a.place(state, p, moved); err != nil {
+		return update, err
+	}
+	// An offer repeats its addresses at every refresh. A key that repeats one is there to have it learnt again.
+	both := p.NATIP != known.NATIP || change.SSRC != nil
+	update.Reopened.Floor = both || p.FloorAddr != known.FloorAddr || p.NAT && change.FloorAddr.IsValid()
+	update.Reopened.Media = both || p.MediaAddr != known.MediaAddr || p.NAT && change.MediaAddr.IsValid()
+	update.Moved = update.Reopened != events.Sockets{}
+	return update, a.reserve(known.Updated(&update, state.Now))
 }
 
 func applyChange(p *events.Participant, change *api.ParticipantChange) {
@@ -191,7 +182,11 @@ func applyChange(p *events.Participant, change *api.ParticipantChange) {
 	p.Queueing = *cmp.Or(change.Queueing, &p.Queueing)
 	p.Alias = *cmp.Or(change.Alias, &p.Alias)
 	p.Hears = cmp.Or(change.Hears, p.Hears)
-	if p.Upgrade = cmp.Or(change.Upgrade, p.Upgrade); p.Upgrade == events.Normal {
+	p.Plain = *cmp.Or(change.Plain, &p.Plain)
+	p.NATIP = cmp.Or(change.NATIP.Unmap(), p.NATIP)
+	p.Roaming = *cmp.Or(change.Roaming, &p.Roaming)
+	p.Upgrade = cmp.Or(change.Upgrade, p.Upgrade)
+	if p.Upgrade == events.Normal {
 		p.Upgrade = ""
 	}
 	if change.MaxPriority != nil {
@@ -215,18 +210,4 @@ func (s *Server) leave(ctx context.Context, o owned, req *request) (reply, error
 		err = nil // the earlier attempt removed it
 	}
 	return reply{Status: http.StatusNoContent}, err
-}
-
-func (s *Server) getParticipant(ctx context.Context, req *request) (reply, error) {
-	_, c, err := s.find(ctx, req.Call)
-	if err != nil {
-		return reply{}, err
-	}
-	m := c.State.Roster.Find(req.Participant)
-	if m == nil {
-		return reply{}, fold.ErrNoParticipant
-	}
-	view := api.Participant{Participant: m.Participant, Leaving: m.Leaving, Muted: m.Muted}
-	view.FloorAddr, view.MediaAddr, view.SSRC = m.FloorAt(), m.MediaAt(), cmp.Or(m.SSRC, m.Learnt.SSRC)
-	return answer(http.StatusOK, view)
 }

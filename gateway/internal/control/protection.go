@@ -16,6 +16,7 @@ import (
 	"github.com/floorlog/floorlog/events/journal"
 	"github.com/floorlog/floorlog/events/srtcp"
 	"github.com/floorlog/floorlog/gateway/api"
+	"github.com/floorlog/floorlog/gateway/internal/shard"
 )
 
 // seal returns a request's key as the log may hold it, or nil if it gave none.
@@ -51,33 +52,21 @@ func withoutSecret(key *events.SealedKey) *api.SRTCP {
 	return &api.SRTCP{Key: fmt.Sprintf("%x", key.Fingerprint[:]), MKI: key.MKI.String()}
 }
 
-// claim is a use of a key that must be one call's alone.
-type claim struct {
-	use  journal.KeyUse
-	user journal.KeyUser
-}
-
-// claimsOf returns what makes a member's streams safe from every other call. A
-// radio's sending is claimed on its behalf, so that no call can be made to send
-// the same stream, or take its own packets back. A server's is not, since it
-// may be a call of this cluster, which claims for itself.
-func claimsOf(state *call.State, m *call.Member) []claim {
+// keyUsesOf returns what makes a member's streams safe from every other call. The
+// stream of a radio whose SSRC is not known yet is claimed by the gateway.
+func keyUsesOf(state *call.State, m *call.Member) []shard.KeyUse {
 	if m == nil || m.SRTCP == nil {
 		return nil
 	}
-	id := state.Config().ID
-	of := func(stream call.Stream, side journal.Side, radio bool) claim {
-		return claim{journal.KeyUse{Fingerprint: stream.Fingerprint, SSRC: stream.SSRC, Side: side}, journal.KeyUser{Call: id, Radio: radio}}
+	uses := []shard.KeyUse{shard.Outbound(state.Config().ID, state.Outbound(m))}
+	if m.ProtectedSSRC() != nil {
+		uses = append(uses, shard.Inbound(state.Config().ID, m.Inbound(), m.Role)...)
 	}
-	claims := []claim{of(state.Outbound(m), journal.Sending, false), of(m.Inbound(), journal.Receiving, false)}
-	if m.Role == events.Radio {
-		claims = append(claims, of(m.Inbound(), journal.Sending, true))
-	}
-	return claims
+	return uses
 }
 
 // unclaimedError holds an event back until the journal has granted these.
-type unclaimedError struct{ claims []claim }
+type unclaimedError struct{ uses []shard.KeyUse }
 
 func (*unclaimedError) Error() string { return "the key has yet to be claimed" }
 
@@ -85,7 +74,7 @@ func (*unclaimedError) Error() string { return "the key has yet to be claimed" }
 // call's state, and the writer cannot wait for another stream. So the event is
 // built to learn the claims, and built again once they are held.
 func (a *admission) admit(ctx context.Context, build engine.Builder) (snapshot.Call, error) {
-	var held []claim
+	var held []shard.KeyUse
 	for {
 		granted := slices.Clone(held) // the writer may outlast this request
 		c, err := a.do(ctx, a.call, func(state *call.State) (events.Event, error) {
@@ -102,22 +91,25 @@ func (a *admission) admit(ctx context.Context, build engine.Builder) (snapshot.C
 		case !again:
 			return c, err
 		}
-		if err := a.claim(ctx, wanted.claims); err != nil {
+		if err := a.claimKeys(ctx, wanted.uses); err != nil {
 			return c, err
 		}
-		held = append(held, wanted.claims...)
+		held = append(held, wanted.uses...)
 	}
 }
 
-func checkClaims(state *call.State, event *events.Event, held []claim) error {
-	var m call.Member
-	if event.Joined != nil {
-		m.Participant = event.Joined.Participant
-	} else {
-		m.Participant = event.Updated.Participant
+func checkClaims(state *call.State, event *events.Event, held []shard.KeyUse) error {
+	var m *call.Member
+	switch {
+	case event.Joined != nil:
+		m = &call.Member{Participant: event.Joined.Participant}
+	case event.Updated != nil:
+		m = state.Roster.Find(event.Updated.Participant.ID).Updated(event.Updated, state.Now)
+	default:
+		return nil // nothing is sent under an invited radio's key
 	}
-	held = slices.Concat(held, claimsOf(state, state.Roster.Find(m.ID)))
-	wanted := slices.DeleteFunc(claimsOf(state, &m), func(c claim) bool { return slices.Contains(held, c) })
+	held = slices.Concat(held, keyUsesOf(state, state.Roster.Find(m.ID)))
+	wanted := slices.DeleteFunc(keyUsesOf(state, m), func(use shard.KeyUse) bool { return slices.Contains(held, use) })
 	if len(wanted) == 0 {
 		return nil
 	}
@@ -128,18 +120,17 @@ func checkClaims(state *call.State, event *events.Event, held []claim) error {
 	return &unclaimedError{wanted}
 }
 
-// claim takes claims one after another, so that of two calls that race for a key, one gets them all.
-func (a *admission) claim(ctx context.Context, claims []claim) error {
-	for _, c := range claims {
-		user, err := a.Parts.Journal.ClaimKey(ctx, c.use, c.user)
-		if err != nil {
-			return err
-		}
-		if user != c.user {
-			return refusal(http.StatusConflict, api.KeyReused, fmt.Sprintf(
-				"srtcp: this key and salt have been used with the SSRC %d in call %s, so an index could repeat; give another key, or another SSRC",
-				uint32(c.use.SSRC), events.Quote(user.Call)))
-		}
+// claimKeys claims uses of a key, and words a refusal for the SIP server.
+func (a *admission) claimKeys(ctx context.Context, uses []shard.KeyUse) error {
+	err := a.Parts.ClaimKeys(ctx, uses)
+	reused, is := errors.AsType[*shard.KeyReusedError](err)
+	if !is {
+		return err
 	}
-	return nil
+	remedy := `Or have the radio send under a new SSRC (TS 33.180 7.5.1), and give that as "ssrc", or leave "ssrc" out`
+	if reused.Side == journal.Sending && !reused.User.Radio {
+		remedy = "Or have the radio give a new mc_floor_ssrc (14.2.7), or take mc_floor_ssrc out of its SDP"
+	}
+	return refusal(http.StatusConflict, api.KeyReused, fmt.Sprintf(
+		"srtcp: %v, so an index could repeat. Have the radio renew its key (the CSK), and join it with another key. %s", reused, remedy))
 }

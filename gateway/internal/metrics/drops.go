@@ -14,9 +14,13 @@ var dropReasons = map[string][]string{
 	"floor": {
 		"truncated", "not_rtcp", "bad_length", "foreign_name", "unknown_subtype", "bad_field", "no_floor_message", "keep_alive",
 		"unknown_source", "unknown_ssrc", "ambiguous_ssrc", "unexpected_message", "oversized", "leaving", "too_fast", "backlog", "not_owner",
-		"unprotected", "unknown_key", "forged", "replayed", "key_unavailable", "index_exhausted",
+		"unprotected", "unknown_key", "forged", "replayed", "key_unavailable", "index_exhausted", "key_reused", "claim_failed",
+		"old_source", "unreachable", "port_closed",
 	},
-	"media": {"not_rtp", "keep_alive", "unknown_source", "unknown_ssrc", "ambiguous_ssrc", "not_permitted", "not_owner"},
+	"media": {
+		"not_rtp", "keep_alive", "unknown_source", "unknown_ssrc", "ambiguous_ssrc", "not_permitted", "not_owner",
+		"on_hold", "old_source", "unreachable", "port_closed",
+	},
 }
 
 type dropKind struct{ socket, reason string }

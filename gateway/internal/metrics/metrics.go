@@ -20,13 +20,14 @@ type Metrics struct {
 	decisions decisions
 	answers   *prometheus.CounterVec // by HTTP status
 
-	Sent       *prometheus.CounterVec // by type of message
-	Relayed    prometheus.Counter
-	SendErrors prometheus.Counter
-	Calls      prometheus.Gauge
-	Takeovers  prometheus.Counter
-	Access     prometheus.Histogram
-	Append     prometheus.Histogram
+	Sent        *prometheus.CounterVec // by type of message
+	Relayed     prometheus.Counter
+	SendErrors  prometheus.Counter
+	Calls       prometheus.Gauge
+	Unreachable prometheus.Gauge
+	Takeovers   prometheus.Counter
+	Access      prometheus.Histogram
+	Append      prometheus.Histogram
 }
 
 // New returns instruments in a registry of their own.
@@ -47,7 +48,10 @@ func New() *Metrics {
 		Relayed:    with.NewCounter(prometheus.CounterOpts{Name: "voice_relayed_total", Help: "RTP packets sent to listeners."}),
 		SendErrors: with.NewCounter(prometheus.CounterOpts{Name: "send_errors_total", Help: "Datagrams that the system would not send."}),
 		Calls:      with.NewGauge(prometheus.GaugeOpts{Name: "calls", Help: "Live calls that this node serves."}),
-		Takeovers:  with.NewCounter(prometheus.CounterOpts{Name: "takeovers_total", Help: "Shards that this node took from a silent owner."}),
+		Unreachable: with.NewGauge(prometheus.GaugeOpts{
+			Name: "unreachable_participants", Help: "Participants that this node serves and the network cannot deliver to.",
+		}),
+		Takeovers: with.NewCounter(prometheus.CounterOpts{Name: "takeovers_total", Help: "Shards that this node took from a silent owner."}),
 		Access: with.NewHistogram(prometheus.HistogramOpts{
 			Name: "access_seconds", Help: "From the arrival of a Request to the sending of its answer.", Buckets: latencies,
 		}),

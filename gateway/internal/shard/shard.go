@@ -30,6 +30,8 @@ type Parts struct {
 	Seal      *srtcp.Keyring // nil if the operator gave none
 	Limits    Limits
 	Retention retention.Policy
+
+	FloorDSCP, MediaDSCP udp.DSCP
 }
 
 // Limits bound what a shard takes on.
@@ -123,6 +125,7 @@ type Service struct {
 func (s *Shard) Serve(claim journal.Claim, at Address, leased func() bool) (*Service, error) {
 	gateway, err := udp.Listen(udp.Config{
 		Floor: at.Floor, Media: at.Media, Leased: leased,
+		FloorDSCP: s.Parts.FloorDSCP, MediaDSCP: s.Parts.MediaDSCP, ClaimStream: s.Parts.claimRadioStream,
 		Metrics: s.Parts.Metrics, Logger: s.Parts.Logger, Seal: s.Parts.Seal, MessageRate: s.Parts.Limits.MessageRate,
 	})
 	if err != nil {

@@ -3,12 +3,12 @@
 package udp
 
 import (
-	"encoding/binary"
 	"errors"
 	"net"
 	"net/netip"
 	"os"
 	"sync"
+	"sync/atomic"
 	"syscall"
 	"unsafe"
 
@@ -17,6 +17,9 @@ import (
 
 // sendTimeout bounds the wait for room in a full send buffer.
 var sendTimeout = unix.Timeval{Sec: 1}
+
+// maxBounces bounds the ICMP errors that are read before the next datagram.
+const maxBounces = 64
 
 // quietConn is a socket that Go's poller does not watch. That poller asks to
 // hear of room to write, so each datagram that is sent wakes a thread for
@@ -30,45 +33,37 @@ type quietConn struct {
 	poller   *os.File
 	readable syscall.RawConn
 
+	// bouncing says that the socket's error queue may hold something.
+	bouncing atomic.Bool
+	foreign  foreignSources
+
 	// The reader's. Keeping them here spares it allocations.
-	attempt func(uintptr) bool
 	buffer  []byte
-	size    int
+	size    int // of the datagram in buffer, or -1 for none
 	source  unix.RawSockaddrInet6
-	fault   error
-
-	payload  unix.Iovec
-	targets  [maxSpread]unix.RawSockaddrInet6
-	messages [maxSpread]mmsghdr
-}
-
-// mmsghdr is that of sendmmsg(2).
-type mmsghdr struct {
-	header unix.Msghdr
-	_      uint32 // the octets sent
+	control [128]byte
+	batch   batch
 }
 
 // tune takes the socket over from bound, which it closes.
 func tune(bound *net.UDPConn) (datagrams, error) {
 	defer bound.Close()
 	c := &quietConn{fd: -1}
-	c.attempt = c.tryToRead
 	raw, err := bound.SyscallConn()
 	if err != nil {
 		return nil, err
 	}
-	if failed := raw.Control(func(fd uintptr) { c.fd, err = unix.FcntlInt(fd, unix.F_DUPFD_CLOEXEC, 0) }); failed != nil || err != nil {
+	failed := raw.Control(func(fd uintptr) { c.fd, err = unix.FcntlInt(fd, unix.F_DUPFD_CLOEXEC, 0) })
+	if failed != nil || err != nil {
 		return nil, errors.Join(failed, err)
 	}
 	epoll, err := unix.EpollCreate1(unix.EPOLL_CLOEXEC)
 	if err != nil {
 		return nil, errors.Join(err, unix.Close(c.fd))
 	}
-	family, err := unix.GetsockoptInt(c.fd, unix.SOL_SOCKET, unix.SO_DOMAIN)
-	err = errors.Join(err, unix.SetNonblock(epoll, true), unix.SetNonblock(c.fd, false),
-		unix.SetsockoptTimeval(c.fd, unix.SOL_SOCKET, unix.SO_SNDTIMEO, &sendTimeout),
+	err = errors.Join(c.setOptions(), unix.SetNonblock(epoll, true),
 		unix.EpollCtl(epoll, unix.EPOLL_CTL_ADD, c.fd, &unix.EpollEvent{Events: unix.EPOLLIN}))
-	c.v6, c.poller = family == unix.AF_INET6, os.NewFile(uintptr(epoll), "epoll")
+	c.poller = os.NewFile(uintptr(epoll), "epoll")
 	if err == nil {
 		c.readable, err = c.poller.SyscallConn()
 	}
@@ -78,37 +73,53 @@ func tune(bound *net.UDPConn) (datagrams, error) {
 	return c, nil
 }
 
+func (c *quietConn) setOptions() error {
+	family, err := unix.GetsockoptInt(c.fd, unix.SOL_SOCKET, unix.SO_DOMAIN)
+	c.v6 = family == unix.AF_INET6
+	if c.v6 {
+		err = unix.SetsockoptInt(c.fd, unix.IPPROTO_IPV6, unix.IPV6_RECVERR, 1)
+	}
+	return errors.Join(err, unix.SetNonblock(c.fd, false),
+		unix.SetsockoptInt(c.fd, unix.IPPROTO_IP, unix.IP_RECVERR, 1),
+		unix.SetsockoptTimeval(c.fd, unix.SOL_SOCKET, unix.SO_SNDTIMEO, &sendTimeout))
+}
+
 func (c *quietConn) Close() error {
 	err := c.poller.Close() // which wakes the reader
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	if c.fd >= 0 {
-		err, c.fd = errors.Join(err, unix.Close(c.fd)), -1
+		err = errors.Join(err, unix.Close(c.fd))
+		c.fd = -1
 	}
 	return err
 }
 
-func (c *quietConn) ReadFromUDPAddrPort(buffer []byte) (int, netip.AddrPort, error) {
-	if c.buffer = buffer; c.readable.Read(c.attempt) != nil {
-		return 0, netip.AddrPort{}, net.ErrClosed
+func (c *quietConn) serve(receive func([]byte, netip.AddrPort), bounced func(bounce)) {
+	c.buffer = make([]byte, maxDatagram)
+	attempt := c.tryToRead
+	for c.readable.Read(attempt) == nil {
+		if c.size >= 0 {
+			receive(c.buffer[:c.size], c.decode(&c.source))
+		}
+		if c.bouncing.Load() {
+			c.readBounces(bounced)
+		}
 	}
-	if c.fault != nil {
-		return 0, netip.AddrPort{}, c.fault
-	}
-	ip := netip.AddrFrom4(asIPv4(&c.source).Addr)
-	if c.v6 {
-		ip = netip.AddrFrom16(c.source.Addr).WithZone(zones.name(c.source.Scope_id))
-	}
-	return c.size, netip.AddrPortFrom(ip, binary.BigEndian.Uint16(portOf(&c.source))), nil
 }
 
-// tryToRead reports whether there was a datagram, or an error.
+// tryToRead reports whether there was a datagram, or an error to look into.
 func (c *quietConn) tryToRead(epoll uintptr) bool {
 	for !c.receive() {
 		// This clears the instance's readiness, so that the next datagram is news to it.
 		var ready [1]unix.EpollEvent
-		if n, err := unix.EpollWait(int(epoll), ready[:], 0); n <= 0 && !errors.Is(err, unix.EINTR) {
+		n, err := unix.EpollWait(int(epoll), ready[:], 0)
+		if n <= 0 && !errors.Is(err, unix.EINTR) {
 			return false
+		}
+		if ready[0].Events&unix.EPOLLERR != 0 {
+			c.bouncing.Store(true)
+			return true
 		}
 	}
 	return true
@@ -120,73 +131,56 @@ func (c *quietConn) receive() bool {
 	length := uint32(unix.SizeofSockaddrInet6)
 	n, _, errno := unix.Syscall6(unix.SYS_RECVFROM, uintptr(c.fd), uintptr(unsafe.Pointer(unsafe.SliceData(c.buffer))), uintptr(len(c.buffer)),
 		unix.MSG_DONTWAIT, uintptr(unsafe.Pointer(&c.source)), uintptr(unsafe.Pointer(&length)))
-	if c.size, c.fault = int(n), nil; errno != 0 {
-		c.fault = errno
+	c.size = int(n)
+	if errno != 0 {
+		c.size = -1
+	}
+	if errno != 0 && errno != unix.EAGAIN {
+		c.bouncing.Store(true)
 	}
 	return errno != unix.EAGAIN
 }
 
-// encode returns the length of an address as the socket takes it. That of another family is 0, which the kernel refuses.
-func (c *quietConn) encode(to netip.AddrPort, address *unix.RawSockaddrInet6) (length uint32) {
-	*address = unix.RawSockaddrInet6{}
-	binary.BigEndian.PutUint16(portOf(address), to.Port())
-	switch ip := to.Addr(); {
-	case c.v6 && ip.IsValid():
-		address.Family, address.Addr, address.Scope_id = unix.AF_INET6, ip.As16(), zones.index(ip.Zone())
-		return unix.SizeofSockaddrInet6
-	case ip.Is4():
-		address.Family, asIPv4(address).Addr = unix.AF_INET, ip.As4()
-		return unix.SizeofSockaddrInet4
-	}
-	return 0
-}
-
-func (c *quietConn) spread(packet []byte, to []netip.AddrPort) (failed int) {
-	c.payload.Base = unsafe.SliceData(packet)
-	c.payload.SetLen(len(packet))
-	for i, address := range to {
-		header := &c.messages[i].header
-		header.Name, header.Namelen, header.Iov = (*byte)(unsafe.Pointer(&c.targets[i])), c.encode(address, &c.targets[i]), &c.payload
-		header.SetIovlen(1)
-	}
-	c.mu.RLock()
-	defer c.mu.RUnlock()
-	for next := 0; next < len(to); {
-		switch n, _, errno := unix.Syscall6(unix.SYS_SENDMMSG, uintptr(c.fd), uintptr(unsafe.Pointer(&c.messages[next])), uintptr(len(to)-next), 0, 0, 0); errno {
-		case 0:
-			next += int(n)
-		case unix.EINTR:
-		default: // the first could not be sent, and the rest may be
-			next, failed = next+1, failed+1
+// readBounces empties the error queue, which shares the receive buffer with datagrams.
+func (c *quietConn) readBounces(bounced func(bounce)) {
+	c.bouncing.Store(false)
+	for range maxBounces {
+		fault, found := c.nextError()
+		if !found {
+			return
+		}
+		switch unix.Errno(fault.Errno) {
+		case unix.ECONNREFUSED:
+			bounced(bounce{to: c.decode(&c.source), portClosed: true})
+		case unix.EHOSTUNREACH, unix.ENETUNREACH, unix.EHOSTDOWN, unix.EACCES:
+			bounced(bounce{to: c.decode(&c.source)})
 		}
 	}
-	return failed
+	c.bouncing.Store(true)
 }
 
-func (c *quietConn) WriteToUDPAddrPort(packet []byte, to netip.AddrPort) (int, error) {
-	var address unix.RawSockaddrInet6
-	length := uintptr(c.encode(to, &address))
+// nextError takes an entry off the error queue, and leaves the address that it is about in c.source.
+func (c *quietConn) nextError() (fault unix.SockExtendedErr, found bool) {
+	header := &c.batch.errorHeader
+	*header = unix.Msghdr{Name: (*byte)(unsafe.Pointer(&c.source)), Namelen: unix.SizeofSockaddrInet6, Control: &c.control[0]}
+	header.SetControllen(len(c.control))
 	c.mu.RLock()
 	defer c.mu.RUnlock()
-	for {
-		n, _, errno := unix.Syscall6(unix.SYS_SENDTO, uintptr(c.fd), uintptr(unsafe.Pointer(unsafe.SliceData(packet))), uintptr(len(packet)),
-			0, uintptr(unsafe.Pointer(&address)), length)
-		switch errno {
-		case 0:
-			return int(n), nil
-		case unix.EINTR:
-		default:
-			return 0, errno
-		}
+	_, _, errno := unix.Syscall(unix.SYS_RECVMSG, uintptr(c.fd), uintptr(unsafe.Pointer(header)), unix.MSG_ERRQUEUE|unix.MSG_DONTWAIT)
+	if errno != 0 {
+		return fault, false
 	}
+	// No other kind of control message was asked for, so the error is the first.
+	if size := int(unsafe.Sizeof(fault)); int(header.Controllen) >= unix.CmsgLen(size) {
+		copy(unsafe.Slice((*byte)(unsafe.Pointer(&fault)), size), c.control[unix.CmsgLen(0):])
+	}
+	return fault, true
 }
 
-// Either family's address fits in that of IPv6, and has its port in the same place.
-
-func asIPv4(address *unix.RawSockaddrInet6) *unix.RawSockaddrInet4 {
-	return (*unix.RawSockaddrInet4)(unsafe.Pointer(address))
-}
-
-func portOf(address *unix.RawSockaddrInet6) []byte {
-	return (*[2]byte)(unsafe.Pointer(&address.Port))[:]
+func (c *quietConn) crowded() bool {
+	c.mu.RLock()
+	defer c.mu.RUnlock()
+	waiting, failed := unix.IoctlGetUint32(c.fd, unix.SIOCOUTQ)
+	room, err := unix.GetsockoptInt(c.fd, unix.SOL_SOCKET, unix.SO_SNDBUF)
+	return failed == nil && err == nil && int(waiting) >= room/4
 }

@@ -15,7 +15,7 @@ import (
 // echoes sends datagrams from a plain socket at ip to one bound at another address, and has them sent back.
 func echoes(t *testing.T, bound, ip string) {
 	t.Helper()
-	c, err := bind("test", netip.AddrPortFrom(netip.MustParseAddr(bound), 0))
+	c, err := bind("test", netip.AddrPortFrom(netip.MustParseAddr(bound), 0), 0)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -28,15 +28,15 @@ func echoes(t *testing.T, bound, ip string) {
 	ended := make(chan struct{})
 	go func() {
 		defer close(ended)
-		c.read(func(packet []byte, source netip.AddrPort) {
+		c.serve(func(packet []byte, source netip.AddrPort) {
 			if len(packet)%2 == 1 { // an address that cannot be sent to must not keep it from those after
-				if failed := c.spread(packet, []netip.AddrPort{{}, source, netip.MustParseAddrPort("[2001:db8::1]:9")}); failed != 2 {
+				if failed := c.spread(packet, []target{{}, {to: source}, {to: netip.MustParseAddrPort("[2001:db8::1]:9")}}); failed != 2 {
 					t.Errorf("%d of two bad addresses failed", failed)
 				}
-			} else if _, err := c.WriteToUDPAddrPort(packet, source); err != nil || source != from {
+			} else if err := c.write(packet, source, netip.Addr{}); err != nil || source != from {
 				t.Errorf("answering %v, for %v: %v", source, from, err)
 			}
-		})
+		}, func(bounce) {})
 	}()
 	_ = radio.SetDeadline(time.Now().Add(time.Minute))
 	for size := range 1000 { // the reader goes to sleep between most of them
@@ -49,10 +49,10 @@ func echoes(t *testing.T, bound, ip string) {
 		t.Error(err)
 	}
 	<-ended
-	if _, err := c.WriteToUDPAddrPort([]byte("late"), from); err == nil {
+	if err := c.write([]byte("late"), from, netip.Addr{}); err == nil {
 		t.Error("a closed socket sent")
 	}
-	if again, err := bind("test", c.address); err != nil || again.Close() != nil {
+	if again, err := bind("test", c.address, 0); err != nil || again.Close() != nil {
 		t.Errorf("the port was not freed: %v", err)
 	}
 }

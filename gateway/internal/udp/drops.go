@@ -1,7 +1,9 @@
 package udp
 
 import (
+	"encoding/binary"
 	"errors"
+	"net/netip"
 
 	"github.com/floorlog/floorlog/engine"
 	"github.com/floorlog/floorlog/engine/fold"
@@ -22,6 +24,7 @@ type reason string
 
 const (
 	unknownSource reason = "unknown_source"
+	oldSource     reason = "old_source"
 	unknownSSRC   reason = "unknown_ssrc"
 	ambiguousSSRC reason = "ambiguous_ssrc"
 	noMessage     reason = "no_floor_message"
@@ -30,15 +33,22 @@ const (
 	oversized     reason = "oversized"
 	notRTP        reason = "not_rtp"
 	notPermitted  reason = "not_permitted"
+	onHold        reason = "on_hold"
 	notOwner      reason = "not_owner"
 	backlog       reason = "backlog"
 	tooFast       reason = "too_fast"
 	leaving       reason = "leaving"
 
+	// These two count what was on its way out.
+	unreachable reason = "unreachable"
+	portClosed  reason = "port_closed"
+
 	unprotected    reason = "unprotected"
 	unknownKey     reason = "unknown_key"
 	forged         reason = "forged"
 	replayed       reason = "replayed"
+	keyReused      reason = "key_reused"
+	claimFailed    reason = "claim_failed"
 	keyUnavailable reason = "key_unavailable" // counts messages withheld, too
 	indexExhausted reason = "index_exhausted" // counts only those
 )
@@ -47,11 +57,44 @@ func (g *Gateway) drop(at socket, why reason) {
 	g.config.Metrics.Drop(string(at), string(why))
 }
 
+// dropOf counts a packet from or to a participant, and keeps it for that participant's GET.
+func (g *Gateway) dropOf(p *endpoint, at socket, why reason, address netip.AddrPort) {
+	g.drop(at, why)
+	p.noteDrop(at, why, address)
+}
+
+// dropMatch counts a packet that was not found to be anybody's. The gateway's lock is held.
+func (g *Gateway) dropMatch(at socket, found match, address netip.AddrPort) {
+	g.drop(at, found.why)
+	for _, p := range found.suspects {
+		p.noteDrop(at, found.why, address)
+	}
+}
+
+// dropFrom counts a datagram that cannot be read, so that only its address says whose it is.
+func (g *Gateway) dropFrom(at socket, x *index, why reason, source netip.AddrPort) {
+	g.mu.RLock()
+	defer g.mu.RUnlock()
+	g.dropMatch(at, nobody(why, x.byAddress[source]), source)
+}
+
 // Refuse counts a floor message that was not logged. Voice was counted when it
 // arrived, and a stale expiry is no loss.
 func (g *Gateway) Refuse(event *events.Event, err error) {
-	if event.Message != nil {
-		g.drop(floorSocket, reasonFor(err))
+	in := event.Message
+	if in == nil {
+		return
+	}
+	why := reasonFor(err)
+	g.drop(floorSocket, why)
+	if why == keepAlive {
+		return
+	}
+	ssrc := mcpt.SSRC(binary.BigEndian.Uint32(in.Packet[4:])) // it was read before it was posted
+	g.mu.RLock()
+	defer g.mu.RUnlock()
+	if p := g.directory.floor.find(in.Source, ssrc).endpoint; p != nil && p.id == in.From {
+		p.noteDrop(floorSocket, why, in.Source)
 	}
 }
 
@@ -66,6 +109,8 @@ func reasonFor(err error) reason {
 		return unprotected
 	case errors.Is(err, fold.ErrWrongKey):
 		return unknownKey
+	case errors.Is(err, fold.ErrKeyReused):
+		return keyReused
 	case errors.Is(err, fold.ErrReplayed):
 		return replayed
 	case errors.Is(err, fold.ErrUnexpected):

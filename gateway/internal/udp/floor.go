@@ -4,6 +4,7 @@ import (
 	"net/netip"
 	"slices"
 
+	"github.com/floorlog/floorlog/engine/call"
 	"github.com/floorlog/floorlog/events"
 	"github.com/floorlog/floorlog/events/mcpt"
 )
@@ -21,8 +22,9 @@ func (g *Gateway) receiveFloor(datagram []byte, source netip.AddrPort) {
 func (g *Gateway) receivePackets(datagram []byte, source netip.AddrPort, from *origin) {
 	seen := 0
 	for packet, err := range mcpt.Split(datagram) {
-		if seen++; seen > maxBundle {
-			g.drop(floorSocket, oversized)
+		seen++
+		if seen > maxBundle {
+			g.dropFrom(floorSocket, &g.directory.floor, oversized, source)
 			return
 		}
 		var message mcpt.Message
@@ -31,9 +33,9 @@ func (g *Gateway) receivePackets(datagram []byte, source netip.AddrPort, from *o
 		}
 		switch {
 		case err != nil:
-			g.drop(floorSocket, reasonFor(err))
+			g.dropFrom(floorSocket, &g.directory.floor, reasonFor(err), source)
 		case len(packet) > events.MaxPacket:
-			g.drop(floorSocket, oversized)
+			g.dropFrom(floorSocket, &g.directory.floor, oversized, source)
 		default:
 			if from != nil {
 				from.Part = events.Count(seen - 1)
@@ -47,35 +49,47 @@ func (g *Gateway) receivePackets(datagram []byte, source netip.AddrPort, from *o
 }
 
 func (g *Gateway) receiveMessage(message *mcpt.Message, packet []byte, source netip.AddrPort, from *origin) {
-	p, why := g.sender(message.SSRC, source, from)
-	if why != "" {
-		g.drop(floorSocket, why)
+	p := g.sender(message.SSRC, source, from)
+	if p == nil {
 		return
 	}
 	event := events.Event{Message: &events.Message{From: p.id, Source: source, Packet: slices.Clone(packet)}}
+	if message.Type == mcpt.Release {
+		event.Packets = p.call.packets(events.Party{Participant: p.id, Path: events.PathOf(message.Track)})
+	}
 	if from != nil {
 		event.Message.SRTCP = new(from.Authenticated)
 	}
-	if message.Type == mcpt.Release {
-		event.Packets = p.call.packets(events.Party{Participant: p.id, Path: events.PathOf(message.Track)})
+	if from != nil && from.member.ProtectedSSRC() == nil {
+		g.postClaimed(p, call.Stream{Fingerprint: from.Fingerprint, SSRC: from.ssrc}, event)
+		return
 	}
 	g.post(p.call.id, event)
 }
 
-// sender finds whose a message is. The allowance comes last, so that only a participant can spend its own.
-func (g *Gateway) sender(ssrc mcpt.SSRC, source netip.AddrPort, from *origin) (*port, reason) {
+// sender finds whose a message is, or else counts it as dropped. The allowance
+// comes last, so that only a participant can spend its own.
+func (g *Gateway) sender(ssrc mcpt.SSRC, source netip.AddrPort, from *origin) *endpoint {
 	g.mu.RLock()
 	defer g.mu.RUnlock()
-	p, why := g.directory.floor.find(source, ssrc, anyFloorSSRC)
-	switch {
-	case p == nil:
-		return nil, why
-	case from == nil && p.member.SRTCP != nil:
-		return nil, unprotected
-	case from != nil && from.port != p:
-		return nil, unknownSSRC // a key vouches for one participant, though others share its address
-	case !p.allowance.spend(p.member, g.config.MessageRate, now()):
-		return nil, tooFast
+	var found match
+	if from != nil {
+		found.endpoint = from.endpoint
+	} else {
+		found = g.directory.floor.find(source, ssrc)
 	}
-	return p, ""
+	switch p := found.endpoint; {
+	case p == nil:
+		g.dropMatch(floorSocket, found, source)
+	case from == nil && p.member.SRTCP != nil:
+		g.dropOf(p, floorSocket, unprotected, source)
+	case from != nil && ssrc != from.ssrc:
+		g.dropOf(p, floorSocket, unknownSSRC, source) // a key vouches for one participant, though others share its address
+	case !p.allowance.spend(p.member, g.config.MessageRate, now()):
+		g.dropOf(p, floorSocket, tooFast, source)
+	default:
+		p.floorHost.Heard()
+		return p
+	}
+	return nil
 }

@@ -4,6 +4,7 @@
 package udp
 
 import (
+	"context"
 	"errors"
 	"log/slog"
 	"net/netip"
@@ -11,10 +12,12 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/floorlog/floorlog/engine/call"
 	"github.com/floorlog/floorlog/engine/snapshot"
 	"github.com/floorlog/floorlog/events"
 	"github.com/floorlog/floorlog/events/srtcp"
 	"github.com/floorlog/floorlog/gateway/internal/metrics"
+	"github.com/floorlog/floorlog/gateway/internal/reach"
 )
 
 // Engine is where events go.
@@ -30,6 +33,11 @@ type Config struct {
 	Seal         *srtcp.Keyring // nil if the operator gave none
 	MessageRate  int            // floor messages taken from one radio each second
 
+	FloorDSCP, MediaDSCP DSCP
+
+	// ClaimStream gives a call a radio's key and SSRC for ever. Its error wraps fold.ErrKeyReused if another call has them.
+	ClaimStream func(context.Context, events.CallID, call.Stream) error
+
 	// Leased reports whether this node may still speak for the shard. It is asked before every send.
 	Leased func() bool
 }
@@ -41,24 +49,37 @@ type Gateway struct {
 	engine       Engine
 	readers      sync.WaitGroup
 	closed       atomic.Bool
-	duty         duty
+	load         relayLoad
+	reach        *reach.Table
+	outbox       outbox
 
-	mu        sync.RWMutex // guards what follows, and each port's member
-	calls     map[events.CallID]*liveCall
-	directory directory
+	mu          sync.RWMutex // guards what follows, and each endpoint's member
+	calls       map[events.CallID]*liveCall
+	directory   directory
+	atHost      map[*reach.Host][]*endpoint
+	unreachable map[*endpoint]struct{} // those that the log says are
 }
 
 // Listen binds both sockets. Datagrams wait in them until Serve.
 func Listen(config Config) (*Gateway, error) {
-	floor, err := bind("floor", config.Floor)
+	floor, err := bind("floor", config.Floor, config.FloorDSCP)
 	if err != nil {
 		return nil, err
 	}
-	media, err := bind("media", config.Media)
+	media, err := bind("media", config.Media, config.MediaDSCP)
 	if err != nil {
 		return nil, errors.Join(err, floor.Close())
 	}
-	return &Gateway{config: config, floor: floor, media: media, calls: map[events.CallID]*liveCall{}, directory: newDirectory()}, nil
+	g := &Gateway{
+		config: config, floor: floor, media: media, calls: map[events.CallID]*liveCall{}, directory: newDirectory(),
+		atHost: map[*reach.Host][]*endpoint{}, unreachable: map[*endpoint]struct{}{},
+	}
+	g.outbox.held = map[*reach.Host][]floorDatagram{}
+	g.reach = reach.NewTable(reach.Config{Logger: config.Logger, Cleared: g.flush, Checked: func() {
+		g.flush()
+		g.reportAbsences()
+	}})
+	return g, nil
 }
 
 // FloorAddr returns the address that the floor socket is bound to.
@@ -74,7 +95,7 @@ func (g *Gateway) MediaAddr() netip.AddrPort { return g.media.address }
 func (g *Gateway) Attach(engine Engine, calls map[events.CallID]snapshot.Call) {
 	g.engine = engine
 	for id, c := range calls {
-		if live := g.enrol(id, c.State.Roster); live != nil {
+		if live := g.enrol(id, &c.State); live != nil {
 			g.route(live, &c.State)
 		}
 	}
@@ -82,14 +103,17 @@ func (g *Gateway) Attach(engine Engine, calls map[events.CallID]snapshot.Call) {
 
 // Serve starts reading both sockets.
 func (g *Gateway) Serve() {
-	g.readers.Go(func() { g.floor.read(g.receiveFloor) })
-	g.readers.Go(func() { g.media.read((&relay{Gateway: g}).receive) })
+	g.reach.Watch()
+	g.readers.Go(func() { g.floor.serve(g.receiveFloor, g.bounced(floorSocket, &g.directory.floor)) })
+	g.readers.Go(func() { g.media.serve((&relay{Gateway: g}).receive, g.bounced(mediaSocket, &g.directory.media)) })
 }
 
 // Close frees the sockets and stops every timer. The engine must have stopped, or be about to.
 func (g *Gateway) Close() {
 	g.closed.Store(true)
-	_, _ = g.floor.Close(), g.media.Close() // these fail only when repeated
+	_ = g.floor.Close() // these fail only when repeated
+	_ = g.media.Close()
+	g.reach.Close()
 	g.readers.Wait()
 	g.mu.Lock()
 	defer g.mu.Unlock()
@@ -97,13 +121,9 @@ func (g *Gateway) Close() {
 		c.stopTimers()
 	}
 	g.config.Metrics.Calls.Sub(float64(len(g.calls)))
+	g.config.Metrics.Unreachable.Sub(float64(len(g.unreachable)))
 	clear(g.calls)
-}
-
-func (g *Gateway) send(packet []byte, to netip.AddrPort) {
-	if _, err := g.floor.WriteToUDPAddrPort(packet, to); err != nil {
-		g.config.Metrics.SendErrors.Inc()
-	}
+	clear(g.unreachable)
 }
 
 func (g *Gateway) post(id events.CallID, event events.Event) {

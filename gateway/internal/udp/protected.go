@@ -4,55 +4,108 @@ import (
 	"encoding/binary"
 	"errors"
 	"net/netip"
+	"slices"
 	"time"
 
 	"github.com/floorlog/floorlog/engine/call"
 	"github.com/floorlog/floorlog/events"
+	"github.com/floorlog/floorlog/events/mcpt"
 	"github.com/floorlog/floorlog/events/srtcp"
 )
 
-// origin is the protected participant that a datagram was verified to be from.
+// maxTrials bounds the participants whose keys are tried on one datagram.
+const maxTrials = 64
+
+// origin is a protected participant that a datagram may be from, or was verified to be from.
 type origin struct {
-	port   *port
-	member *call.Member
+	endpoint *endpoint
+	member   *call.Member
+	keys     unsealedKeys
+
+	ssrc mcpt.SSRC
 	events.Authenticated
 }
 
-// receiveProtected deals with a datagram if its first header names a protected participant.
+// receiveProtected deals with a datagram, unless it is one in the clear for a participant that has no key.
 func (g *Gateway) receiveProtected(datagram []byte, source netip.AddrPort) (dealt bool) {
 	label, fits := srtcp.LabelOf(datagram)
 	if !fits {
 		return false
 	}
+	candidates, dealt := g.candidates(datagram, source, label)
+	if len(candidates) == 0 {
+		return dealt
+	}
 	var (
-		from origin
-		held guards
-		why  reason
+		from    *origin
+		packets []byte
+		why     = unknownKey
+		suspect = &candidates[0]
 	)
-	g.mu.RLock()
-	if from.port, why = g.directory.floor.find(source, label.SSRC, anyFloorSSRC); from.port != nil {
-		from.member, held = from.port.member, from.port.guards
+	for i := range candidates {
+		opened, refusal := candidates[i].open(datagram, label)
+		switch {
+		case refusal == "" && from != nil:
+			g.dropOf(from.endpoint, floorSocket, ambiguousSSRC, source)
+			return true
+		case refusal == "":
+			from = &candidates[i]
+			packets = opened
+		case refusal != unknownKey:
+			why = refusal
+			suspect = &candidates[i]
+		}
 	}
-	g.mu.RUnlock()
-	switch {
-	case from.port == nil && !inTheClear(datagram):
-		g.drop(floorSocket, why) // and not for what ciphertext looks like to the codec
+	if from == nil {
+		if why == unknownKey && inTheClear(datagram) {
+			why = unprotected
+		}
+		g.dropOf(suspect.endpoint, floorSocket, why, source)
 		return true
-	case held[0] == nil:
-		return false
 	}
-	if packets, why := from.open(held, datagram, label); why != "" {
-		g.drop(floorSocket, why)
-	} else {
-		g.receivePackets(packets, source, &from)
-	}
+	from.keys.with(from.Fingerprint).note(label)
+	g.receivePackets(packets, source, from)
 	return true
 }
 
-// open verifies a datagram, and makes sure that it is new. Until both hold, it changes nothing.
-func (o *origin) open(held guards, datagram []byte, label srtcp.Label) (packets []byte, why reason) {
+// candidates returns the protected participants that a datagram may be from. If
+// there are none, dealt says whether the datagram has been counted as dropped.
+func (g *Gateway) candidates(datagram []byte, source netip.AddrPort, label srtcp.Label) (list []origin, dealt bool) {
+	g.mu.RLock()
+	defer g.mu.RUnlock()
+	x := &g.directory.floor
+	at := events.At(time.Now())
+	add := func(endpoints ...*endpoint) {
+		for _, p := range endpoints {
+			listed := slices.ContainsFunc(list, func(o origin) bool { return o.endpoint == p })
+			if p.keys[0] != nil && !listed && len(list) < maxTrials && p.member.FloorSource(source, at).Accepted() {
+				list = append(list, origin{endpoint: p, member: p.member, keys: p.keys})
+			}
+		}
+	}
+	found := x.find(source, label.SSRC)
+	if found.endpoint != nil {
+		add(found.endpoint)
+	}
+	known := x.byKey[key{source, label.SSRC}]
+	if len(list) == 1 && len(known) == 1 || inTheClear(datagram) {
+		return list, false
+	}
+	// Where the address and the SSRC leave a doubt, the key settles it.
+	add(known...)
+	add(x.behindNAT[label.SSRC]...)
+	add(g.directory.byMKI[label.MKI]...)
+	if len(list) == 0 && found.endpoint == nil {
+		g.dropMatch(floorSocket, found, source) // and not for what ciphertext looks like to the codec
+		return nil, true
+	}
+	return list, false
+}
+
+// open verifies a datagram, and makes sure that it is new. It changes nothing but o.
+func (o *origin) open(datagram []byte, label srtcp.Label) (packets []byte, why reason) {
 	why = unknownKey
-	for _, key := range held { // they may have one MKI
+	for _, key := range o.keys { // they may have one MKI
 		if key == nil || key.sealed.MKI != label.MKI {
 			continue
 		}
@@ -65,22 +118,19 @@ func (o *origin) open(held guards, datagram []byte, label srtcp.Label) (packets 
 			continue
 		}
 		packets, err := key.cipher.Open(datagram)
-		switch {
+		switch ssrc := o.member.ProtectedSSRC(); {
 		case errors.Is(err, srtcp.ErrForged):
 			why = forged
 		case err != nil:
-		case label.SSRC != *o.member.FloorSSRC():
+		case ssrc != nil && label.SSRC != *ssrc:
 			return nil, unknownSSRC
-		case !logged.Fresh(label.Index) || !key.seen.Fresh(label.Index):
+		case !logged.Fresh(label.Index) || !key.fresh(label):
 			return nil, replayed
 		default:
-			key.seen = key.seen.With(label.Index)
+			o.ssrc = label.SSRC
 			o.Authenticated = events.Authenticated{Fingerprint: key.sealed.Fingerprint, MKI: label.MKI, Index: label.Index}
 			return packets, ""
 		}
-	}
-	if why == unknownKey && inTheClear(datagram) {
-		why = unprotected
 	}
 	return nil, why
 }

@@ -11,6 +11,13 @@ import (
 	"github.com/floorlog/floorlog/engine/call"
 	"github.com/floorlog/floorlog/events"
 	"github.com/floorlog/floorlog/events/mcpt"
+	"github.com/floorlog/floorlog/gateway/internal/reach"
+)
+
+// Parts of an RTP header (RFC 3550 5.1).
+const (
+	rtpVersion = 2
+	markerBit  = 0x80 // in the second octet, beside the payload type
 )
 
 // reportEvery paces the Media events of one participant while the state
@@ -32,70 +39,122 @@ type burst struct {
 	reported atomic.Int64 // the moment of the latest Media event
 }
 
+// listener is one of those to whom a route's voice goes.
+type listener struct {
+	member   *call.Member
+	endpoint *endpoint
+	host     *reach.Host
+}
+
 // relay is the media socket's reader. It never waits for the log.
 type relay struct {
 	*Gateway
 
 	// Reused, so that a packet allocates nothing.
 	header  rtp.Header
-	targets [maxSpread]netip.AddrPort
+	targets [maxSpread]target
+	tagged  []byte
+}
+
+// voice is an RTP packet from a participant.
+type voice struct {
+	packet []byte
+	ssrc   mcpt.SSRC
+	source netip.AddrPort
+	from   *endpoint
+	sender *call.Member
 }
 
 func (r *relay) receive(packet []byte, source netip.AddrPort) {
 	began := now()
 	r.take(packet, source)
-	r.duty.work(began, now())
+	r.load.work(began, now())
 }
 
 func (r *relay) take(packet []byte, source netip.AddrPort) {
-	voice, valid := r.parse(packet)
-	if !valid {
-		r.drop(mediaSocket, notRTP)
+	if isRTCP(packet) {
+		r.drop(mediaSocket, notRTP) // radios are told to send their reports here, so it is no fault of theirs
 		return
 	}
-	ssrc := mcpt.SSRC(r.header.SSRC)
-	r.mu.RLock()
-	p, why := r.directory.media.find(source, ssrc, anyVoiceSSRC)
-	open := p != nil && p.member.MediaOpen()
-	r.mu.RUnlock()
-	if open && !p.latch(source) {
-		p, why = nil, unknownSource
+	hasPayload, valid := r.parse(packet)
+	if !valid {
+		r.dropFrom(mediaSocket, &r.directory.media, notRTP, source)
+		return
 	}
-	if p == nil {
-		r.drop(mediaSocket, why)
+	v := voice{packet: packet, ssrc: mcpt.SSRC(r.header.SSRC), source: source}
+	if !r.identify(&v) {
+		return
+	}
+	moved := false
+	if v.sender.NAT && (v.sender.MediaOpen() || source != v.sender.MediaAt()) {
+		moved = v.sender.MediaSource(source, events.At(time.Now())) == call.NewSource
+	}
+	if moved && v.sender.MediaOpen() && !v.from.latch(source) {
+		r.dropOf(v.from, mediaSocket, unknownSource, source)
 		return
 	}
 	report := false
-	if voice {
-		report = r.forward(p, ssrc, packet)
-	} else {
+	switch {
+	case !hasPayload:
 		r.drop(mediaSocket, keepAlive)
+	case !v.sender.Direction().Sends():
+		r.dropOf(v.from, mediaSocket, onHold, source)
+	default:
+		report = r.forward(&v)
 	}
-	if report || open && due(&p.reported) {
-		r.post(p.call.id, events.Event{Media: &events.Media{From: p.id, Source: source, SSRC: ssrc, KeepAlive: !voice}})
+	if report || moved && due(&v.from.reported) {
+		r.post(v.from.call.id, events.Event{Media: &events.Media{From: v.from.id, Source: source, SSRC: v.ssrc, KeepAlive: !hasPayload}})
 	}
 }
 
+// isRTCP tells RTCP from RTP on one port (RFC 5761 section 4).
+func isRTCP(packet []byte) bool {
+	return len(packet) > 1 && packet[0]>>6 == rtpVersion && events.PayloadType(packet[1]&^markerBit).ClashesWithRTCP()
+}
+
 // parse reads the RTP header, and reports whether anything but padding follows it.
-func (r *relay) parse(packet []byte) (voice, valid bool) {
+func (r *relay) parse(packet []byte) (hasPayload, valid bool) {
 	n, err := r.header.Unmarshal(packet)
-	// RTCP on the same port reads as one of these payload types (RFC 5761 section 4).
-	if err != nil || r.header.Version != 2 || r.header.PayloadType >= 64 && r.header.PayloadType <= 95 {
+	if err != nil || r.header.Version != rtpVersion {
 		return false, false
 	}
 	rest := len(packet) - n
 	return rest > 0 && (!r.header.Padding || int(packet[len(packet)-1]) != rest), true
 }
 
-// forward sends a talker's packet to its listeners, untouched. It reports
-// whether the state machines should hear of the packet.
-func (r *relay) forward(p *port, ssrc mcpt.SSRC, packet []byte) (report bool) {
+// identify finds whose a packet is, or else counts it as dropped.
+func (r *relay) identify(v *voice) bool {
+	r.mu.RLock()
+	defer r.mu.RUnlock()
+	var found match
+	if sources := r.header.CSRC; len(sources) > 0 {
+		found.endpoint, _ = sole(r.directory.byTag[key{v.source, mcpt.SSRC(sources[len(sources)-1])}], anyone)
+	}
+	if found.endpoint != nil {
+		v.packet = untag(v.packet)
+	} else {
+		found = r.directory.media.find(v.source, v.ssrc)
+	}
+	if found.endpoint == nil {
+		r.dropMatch(mediaSocket, found, v.source)
+		return false
+	}
+	v.from = found.endpoint
+	v.sender = v.from.member
+	v.from.mediaHost.Heard()
+	return true
+}
+
+// forward sends a talker's packet to its listeners. It reports whether the
+// state machines should hear of the packet.
+func (r *relay) forward(v *voice) (report bool) {
+	p := v.from
 	c := p.call
 	c.routing.RLock() // held while sending, so that no packet follows the message that ends its burst
 	defer c.routing.RUnlock()
-	route := c.relay.Find(p.id, ssrc)
+	route := c.relay.Find(p.id, v.ssrc)
 	if route == nil {
-		r.drop(mediaSocket, notPermitted)
+		r.dropOf(p, mediaSocket, notPermitted, v.source)
 		return due(&p.reported)
 	}
 	// The packet is counted first, so that a Release which follows its hearing finds it counted.
@@ -105,30 +164,48 @@ func (r *relay) forward(p *port, ssrc mcpt.SSRC, packet []byte) (report bool) {
 		b.last.Store(int64(now()))
 		b.packets.Add(1)
 	}
-	if !r.fanOut(route, ssrc, packet) {
-		r.drop(mediaSocket, notOwner)
-		return false
+	for listeners := range slices.Chunk(c.listeners[route], maxSpread) {
+		if !r.config.Leased() {
+			r.dropOf(p, mediaSocket, notOwner, v.source)
+			return false
+		}
+		r.fanOut(v, route, listeners)
 	}
 	return b != nil && route.Watched && due(&b.reported)
 }
 
-func (r *relay) fanOut(route *call.Route, ssrc mcpt.SSRC, packet []byte) (leased bool) {
-	for listeners := range slices.Chunk(route.To, maxSpread) {
-		to := r.targets[:0]
-		for _, listener := range listeners {
-			if route.Reaches(listener, ssrc) {
-				to = append(to, listener.MediaAt())
-			}
+// fanOut sends a packet to maxSpread listeners at most, each under the payload type that it negotiated.
+func (r *relay) fanOut(v *voice, route *call.Route, listeners []listener) {
+	format := v.sender.Format()
+	marker := v.packet[1] & markerBit
+	sent := events.PayloadType(v.packet[1] &^ markerBit)
+	targets := r.targets[:0]
+	for i := range listeners {
+		l := &listeners[i]
+		m := l.member
+		if !route.Reaches(m, v.ssrc) {
+			continue
 		}
-		if !r.config.Leased() {
-			return false
+		if !mayEnter(l.host.Path(), r.media) {
+			r.dropOf(l.endpoint, mediaSocket, unreachable, m.MediaAt())
+			continue
 		}
-		if failed := r.media.spread(packet, to); failed > 0 {
-			r.config.Metrics.SendErrors.Add(float64(failed))
+		t := target{to: m.MediaAt(), from: m.Service.Media, second: marker | byte(format.Relabel(sent, m.Format()))}
+		if m.IsPaired() {
+			r.tagged = tag(r.tagged[:0], v.packet, m.OwnPairSSRC(v.from.call.ssrc))
+			r.spread(r.tagged, append(targets[len(targets):], t))
+			continue
 		}
-		r.config.Metrics.Relayed.Add(float64(len(to)))
+		targets = append(targets, t)
 	}
-	return true
+	r.spread(v.packet, targets)
+}
+
+func (r *relay) spread(packet []byte, targets []target) {
+	if failed := r.media.spread(packet, targets); failed > 0 {
+		r.config.Metrics.SendErrors.Add(float64(failed))
+	}
+	r.config.Metrics.Relayed.Add(float64(len(targets)))
 }
 
 // due reports whether it is time for another Media event, and if so notes that one is made.

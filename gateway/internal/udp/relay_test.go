@@ -1,6 +1,7 @@
 package udp
 
 import (
+	"bytes"
 	"fmt"
 	"log/slog"
 	"net"
@@ -33,8 +34,13 @@ func TestTheRelayAllocatesNothing(t *testing.T) {
 		defer last.Close()
 		state.Roster = state.Roster.With(&call.Member{Participant: events.Participant{
 			ID: events.ParticipantID(fmt.Sprint(i)), Role: events.Radio, MediaAddr: last.LocalAddr().(*net.UDPAddr).AddrPort(), SSRC: new(mcpt.SSRC(i + 1)),
+			Offer:   &events.Offer{Format: events.VoiceFormat{Codec: events.AMRWB, ToRadio: events.PayloadType(96 + i), FromRadio: events.PayloadType(96 + i)}},
+			Service: events.ServiceIPs{Media: anyPort.Addr()},
 		}})
 	}
+	state.Roster[1].Role = events.NonControlling
+	state.Roster[1].Offer = nil
+	state.Roster[1].Paired = true
 	talker := state.Roster[0]
 	state.Floor.Talkers = []events.Talker{{Request: events.Request{Party: talker.Party()}, AudioSSRC: 1, Heard: true}}
 	g.Attach(nil, map[events.CallID]snapshot.Call{"fire": {State: state}})
@@ -44,14 +50,15 @@ func TestTheRelayAllocatesNothing(t *testing.T) {
 		t.Fatal(err)
 	}
 	r := &relay{Gateway: g}
-	for name, source := range map[string]netip.AddrPort{"the talker": talker.MediaAddr, "a stranger": g.FloorAddr()} {
+	for name, source := range map[string]netip.AddrPort{"the talker": talker.MediaAddr, "a wrong address": g.FloorAddr(), "a listener": state.Roster[2].MediaAddr} {
 		if n := testing.AllocsPerRun(100, func() { r.receive(voice, source) }); n != 0 {
 			t.Errorf("a packet from %s takes %v allocations", name, n)
 		}
 	}
 	_ = last.SetReadDeadline(time.Now().Add(time.Minute))
-	if n, err := last.Read(make([]byte, 100)); n != len(voice) {
-		t.Errorf("a listener got %d octets: %v", n, err)
+	heard := make([]byte, 100)
+	if n, err := last.Read(heard); n != len(voice) || heard[1] != 99 {
+		t.Errorf("a listener got %x: %v", heard[:n], err)
 	}
 }
 
@@ -60,7 +67,7 @@ func TestOnlyABusyRelayIsStrained(t *testing.T) {
 		var g Gateway
 		const step = 10 * time.Millisecond
 		for at, end := now()-3*strainSpan, now(); at < end; at += step {
-			g.duty.work(at, at+step*busyPercent/100)
+			g.load.work(at, at+step*busyPercent/100)
 		}
 		if err := g.Strain(); (err != nil) != want {
 			t.Errorf("busy for %d%% of the time: %v", busyPercent, err)
@@ -81,4 +88,21 @@ func TestAllowance(t *testing.T) {
 			t.Errorf("%s: at once, a second later and an hour later it may send %v", role, got)
 		}
 	}
+}
+
+func FuzzTag(f *testing.F) {
+	f.Add([]byte("\x81\x60sqtimessrccsrcwords"), uint32(7))
+	f.Fuzz(func(t *testing.T, packet []byte, link uint32) {
+		var header rtp.Header
+		if _, err := header.Unmarshal(packet); err != nil || len(header.CSRC) == countMask {
+			return
+		}
+		tagged := tag(nil, packet, mcpt.SSRC(link))
+		if _, err := header.Unmarshal(tagged); err != nil || header.CSRC[len(header.CSRC)-1] != link {
+			t.Fatalf("%x was tagged as %x: %v", packet, tagged, err)
+		}
+		if got := untag(tagged); !bytes.Equal(got, packet) {
+			t.Errorf("%x came back as %x", packet, got)
+		}
+	})
 }

@@ -2,12 +2,14 @@ package udp
 
 import (
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/floorlog/floorlog/engine"
 	"github.com/floorlog/floorlog/engine/call"
 	"github.com/floorlog/floorlog/events"
 	"github.com/floorlog/floorlog/events/mcpt"
+	"github.com/floorlog/floorlog/gateway/internal/reach"
 )
 
 // leasePoll is how often a writer looks whether a lapsed lease has come back.
@@ -15,16 +17,19 @@ const leasePoll = 2 * time.Millisecond
 
 // liveCall is what the gateway holds for one call.
 type liveCall struct {
-	id events.CallID
+	id   events.CallID
+	ssrc mcpt.SSRC
+	open atomic.Bool // it carries traffic
 
 	// Guarded by the gateway's lock.
-	roster  call.Roster
-	ports   map[events.ParticipantID]*port
-	streams []stream
+	roster    call.Roster
+	endpoints map[events.ParticipantID]*endpoint
+	streams   []stream
 
-	routing sync.RWMutex
-	relay   call.Relay
-	bursts  map[events.Party]*burst
+	routing   sync.RWMutex
+	relay     call.Relay
+	listeners map[*call.Route][]listener
+	bursts    map[events.Party]*burst
 
 	exhausted sync.Once // for the complaint that its SRTCP indices have run out
 
@@ -32,11 +37,15 @@ type liveCall struct {
 	timers map[events.Running]*time.Timer // nil once the call is gone
 }
 
+func newLiveCall(id events.CallID, ssrc mcpt.SSRC) *liveCall {
+	return &liveCall{id: id, ssrc: ssrc, endpoints: map[events.ParticipantID]*endpoint{}, timers: map[events.Running]*time.Timer{}}
+}
+
 // Release acts on a stored record: the relay changes first, then the messages
 // that announce it go out, and then the timers are set.
 func (g *Gateway) Release(commit *engine.Commit) {
 	state := &commit.State
-	c := g.enrol(commit.Call, state.Roster)
+	c := g.enrol(commit.Call, state)
 	if c == nil {
 		return
 	}
@@ -59,33 +68,6 @@ func (g *Gateway) Release(commit *engine.Commit) {
 	}
 }
 
-// enrol brings the directory into line with a call's roster. It returns nil once the gateway has closed.
-func (g *Gateway) enrol(id events.CallID, roster call.Roster) *liveCall {
-	g.mu.Lock()
-	defer g.mu.Unlock()
-	if g.closed.Load() {
-		return nil
-	}
-	c := g.calls[id]
-	if c == nil {
-		c = &liveCall{id: id, ports: map[events.ParticipantID]*port{}, timers: map[events.Running]*time.Timer{}}
-		g.calls[id] = c
-		g.config.Metrics.Calls.Inc()
-	}
-	g.directory.enrol(c, roster, g.arm)
-	return c
-}
-
-func (g *Gateway) forget(c *liveCall) {
-	c.stopTimers()
-	g.mu.Lock()
-	defer g.mu.Unlock()
-	if g.calls[c.id] == c {
-		delete(g.calls, c.id)
-		g.config.Metrics.Calls.Dec()
-	}
-}
-
 // route replaces a call's relay. A burst keeps its counts for as long as its grant lasts.
 func (g *Gateway) route(c *liveCall, state *call.State) {
 	relay := state.Relay()
@@ -99,16 +81,41 @@ func (g *Gateway) route(c *liveCall, state *call.State) {
 	bursts := make(map[events.Party]*burst, len(state.Floor.Talkers))
 	for i := range state.Floor.Talkers {
 		t := &state.Floor.Talkers[i]
-		if bursts[t.Party] = c.bursts[t.Party]; bursts[t.Party] == nil || bursts[t.Party].since != t.Since {
-			bursts[t.Party] = &burst{since: t.Since}
+		b := c.bursts[t.Party]
+		if b == nil || b.since != t.Since {
+			b = &burst{since: t.Since}
 		}
 		if t.Heard {
-			bursts[t.Party].reported.Store(0) // a revoke asks for the next packet again, at once
+			b.reported.Store(0) // a revoke asks for the next packet again, at once
 		}
+		bursts[t.Party] = b
+	}
+	listeners := make(map[*call.Route][]listener, len(relay))
+	for i := range relay {
+		listeners[&relay[i]] = c.listenersOf(&relay[i])
 	}
 	c.routing.Lock()
 	defer c.routing.Unlock()
-	c.relay, c.bursts = relay, bursts
+	c.relay = relay
+	c.listeners = listeners
+	c.bursts = bursts
+}
+
+func (c *liveCall) listenersOf(route *call.Route) []listener {
+	listeners := make([]listener, len(route.To))
+	for i, m := range route.To {
+		p := c.endpoints[m.ID]
+		listeners[i] = listener{member: m, endpoint: p, host: p.mediaHost}
+	}
+	return listeners
+}
+
+// floorHostOf returns the host of a member as some step left it, or nil if a later step has moved it.
+func (c *liveCall) floorHostOf(m *call.Member) *reach.Host {
+	if p := c.endpoints[m.ID]; p != nil && p.member.FloorAt().Addr() == m.FloorAt().Addr() {
+		return p.floorHost
+	}
+	return nil
 }
 
 func (c *liveCall) burst(party events.Party) *burst {
@@ -128,6 +135,9 @@ func (c *liveCall) packets(party events.Party) events.PacketCount {
 func (g *Gateway) deliver(c *liveCall, step *events.Step, roster call.Roster, serial call.Serial) {
 	request := step.Event.Message != nil && typeOf(step.Event.Message.Packet) == mcpt.Request
 	for i := range step.Decisions {
+		if notice := step.Decisions[i].Notice; notice != nil {
+			g.logNotice(c.id, notice)
+		}
 		send := step.Decisions[i].Send
 		if send == nil {
 			continue
@@ -136,14 +146,15 @@ func (g *Gateway) deliver(c *liveCall, step *events.Step, roster call.Roster, se
 		for m := range roster.Recipients(send) {
 			datagram := m.Wire(send.Packet)
 			if m.SRTCP != nil {
-				if datagram = g.protect(c, m, datagram, serial); datagram == nil {
-					continue
-				}
+				datagram = g.protect(c, m, datagram, serial)
+			}
+			if datagram == nil {
+				continue
 			}
 			if !g.awaitLease() {
 				return
 			}
-			g.send(datagram, m.FloorAt())
+			g.send(floorDatagram{packet: datagram, to: m.FloorAt(), from: m.Service.Floor}, c.floorHostOf(m))
 			sent++
 		}
 		serial++

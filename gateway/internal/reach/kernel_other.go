@@ -1,0 +1,17 @@
+//go:build !linux
+
+package reach
+
+import (
+	"log/slog"
+	"net/netip"
+)
+
+// kernel knows nothing outside Linux, so every path is clear.
+type kernel struct{ logger *slog.Logger }
+
+func (*kernel) neighbours() ([]news, <-chan news) { return nil, nil }
+func (*kernel) route(netip.Addr) route            { return route{path: Clear} }
+func (*kernel) close()                            {}
+
+func probe([]netip.Addr) {}

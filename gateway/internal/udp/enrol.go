@@ -1,0 +1,105 @@
+package udp
+
+import (
+	"slices"
+
+	"github.com/floorlog/floorlog/engine/call"
+	"github.com/floorlog/floorlog/events"
+)
+
+// enrol brings the directory into line with a call's roster. It returns nil once the gateway has closed.
+func (g *Gateway) enrol(id events.CallID, state *call.State) *liveCall {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	if g.closed.Load() {
+		return nil
+	}
+	c := g.calls[id]
+	if c == nil {
+		c = newLiveCall(id, state.Created.SSRC)
+		g.calls[id] = c
+		g.config.Metrics.Calls.Inc()
+	}
+	c.open.Store(state.Open())
+	if slices.Equal(c.roster, state.Roster) {
+		return c
+	}
+	for _, m := range c.roster {
+		if state.Roster.Find(m.ID) == nil {
+			g.remove(c.endpoints[m.ID])
+		}
+	}
+	for _, m := range state.Roster {
+		switch p := c.endpoints[m.ID]; {
+		case p == nil:
+			g.add(c, m)
+		case p.member != m:
+			g.replace(p, m)
+		}
+	}
+	c.roster = state.Roster
+	return c
+}
+
+func (g *Gateway) add(c *liveCall, m *call.Member) {
+	p := &endpoint{call: c, id: m.ID}
+	c.endpoints[m.ID] = p
+	g.unsealKeys(p, m)
+	g.list(p, m)
+	if m.Unreachable {
+		g.reach.Presume(p.floorHost)
+	}
+	g.noteReach(p)
+}
+
+func (g *Gateway) replace(p *endpoint, m *call.Member) {
+	g.unsealKeys(p, m)
+	if filedAlike(p.member, m) {
+		p.member = m // as after every burst
+	} else {
+		// The old hosts are let go last, so that what is known of one that stays is kept.
+		defer g.reach.Remove(p.floorHost)
+		defer g.reach.Remove(p.mediaHost)
+		if !m.MediaOpen() || m.MediaHost() != p.member.MediaHost() || m.Learnt.FormerMedia != p.member.Learnt.FormerMedia {
+			p.latched.Store(nil)
+		}
+		g.file(unlist, p)
+		g.list(p, m)
+	}
+	g.noteReach(p)
+}
+
+func (g *Gateway) list(p *endpoint, m *call.Member) {
+	p.member = m
+	p.floorHost = g.reach.Add(m.FloorAt().Addr())
+	p.mediaHost = g.reach.Add(m.MediaAt().Addr())
+	g.file(list, p)
+}
+
+func (g *Gateway) file(how listing, p *endpoint) {
+	g.directory.file(how, p)
+	if p.floorHost != nil {
+		file(how, g.atHost, p.floorHost, p)
+	}
+	if p.mediaHost != nil && p.mediaHost != p.floorHost {
+		file(how, g.atHost, p.mediaHost, p)
+	}
+}
+
+func (g *Gateway) remove(p *endpoint) {
+	g.file(unlist, p)
+	g.reach.Remove(p.floorHost)
+	g.reach.Remove(p.mediaHost)
+	g.setUnreachable(p, false)
+	delete(p.call.endpoints, p.id)
+}
+
+func (g *Gateway) forget(c *liveCall) {
+	c.stopTimers()
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	if g.calls[c.id] == c {
+		delete(g.calls, c.id)
+		g.config.Metrics.Calls.Dec()
+	}
+}
