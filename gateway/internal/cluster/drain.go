@@ -17,9 +17,9 @@ const (
 
 	stepDownTimeout = 2 * time.Second
 
-	// breather parts the short stall of a new stream leader from that of a new
-	// owner, so that no radio waits through both.
-	breather = 100 * time.Millisecond
+	// settlePause separates the change of a stream's leader from the change of owner.
+	// Each stalls requests briefly, and no radio should wait through both.
+	settlePause = 100 * time.Millisecond
 )
 
 // Drain moves every shard off a node and keeps it from taking one, or undoes that.
@@ -38,7 +38,7 @@ func (m *Member) Drain(ctx context.Context, node string, drained bool) error {
 	if err := command(ctx, m.conn, subjectOf(node, drainKind), drainOrder{Drained: drained}); err != nil {
 		return err
 	}
-	// Whoever asks this node next must see the result.
+	// Wait for the heartbeat that shows the change, so that the caller's next request for the status sees it.
 	return m.await(ctx, func() bool { return m.peers[node].Drained == drained })
 }
 
@@ -74,7 +74,8 @@ func (m *Member) setDrained(drained bool) {
 func (m *Member) drain(ctx context.Context) error {
 	m.setDrained(true)
 	m.mu.Lock()
-	seats, err := slices.Collect(maps.Values(m.seats)), m.quorate()
+	shards := slices.Collect(maps.Values(m.shards))
+	err := m.checkQuorum()
 	m.mu.Unlock()
 	if err != nil {
 		return fmt.Errorf("%w: %w", ErrNoStandby, err)
@@ -84,38 +85,40 @@ func (m *Member) drain(ctx context.Context) error {
 	if err := m.Parts.Journal.StepDown(stepping); err != nil {
 		m.Parts.Logger.Warn("this node may still lead a stream", "why", err)
 	}
-	pause(ctx, breather)
-	for _, s := range seats {
+	pause(ctx, settlePause)
+	for _, s := range shards {
 		err = errors.Join(err, s.handOver(ctx))
 	}
 	return err
 }
 
 // handOver offers the shard, if this node owns it, to each standby in turn, and waits until one serves it.
-func (s *seat) handOver(ctx context.Context) error {
+func (s *localShard) handOver(ctx context.Context) error {
 	m := s.member
+	// A takeover that is under way may yet make this node the owner.
 	if err := m.await(ctx, func() bool { return !s.seeking }); err != nil {
 		return err
 	}
 	m.mu.Lock()
-	t, standbys := s.tenure, m.standbys(s.name)
-	var o offer
-	if t != nil {
-		o = offer{Shard: s.name, Claim: claim(t.claim)}
+	o := s.ownership
+	standbys := m.standbys(s.name)
+	var offered offer
+	if o != nil {
+		offered = offer{Shard: s.name, Claim: wireClaim(o.claim)}
 	}
 	m.mu.Unlock()
-	if t == nil {
+	if o == nil {
 		return nil
 	}
 	for _, standby := range standbys {
 		offering, cancel := context.WithTimeout(ctx, offerTimeout+m.Delay)
-		err := command(offering, m.conn, subjectOf(standby.Node, offerKind), o)
+		err := command(offering, m.conn, subjectOf(standby.Node, offerKind), offered)
 		cancel()
 		if err != nil {
 			m.Parts.Logger.Warn("a standby did not take the shard", "shard", s.name, "standby", standby.Node, "why", err)
 			continue
 		}
-		t.end(fmt.Errorf("%w: handed to %s", engine.ErrDeposed, standby.Node))
+		o.end(fmt.Errorf("%w: handed to %s", engine.ErrDeposed, standby.Node))
 		return m.await(ctx, func() bool {
 			owner := m.owner(s.name)
 			return owner != nil && owner.Node != m.Node
@@ -133,7 +136,7 @@ func (m *Member) await(ctx context.Context, condition func() bool) error {
 		if holds {
 			return nil
 		}
-		if !pause(ctx, glance) {
+		if !pause(ctx, checkEvery) {
 			return context.Cause(ctx)
 		}
 	}

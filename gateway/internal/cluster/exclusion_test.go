@@ -32,7 +32,7 @@ type process struct {
 	started   time.Duration
 	muted     bool // nothing that it sends arrives
 	witness   witness
-	tenure    *tenure
+	ownership *ownership
 	beats     time.Duration // keeps stamps distinct within one instant
 }
 
@@ -46,7 +46,8 @@ func (w *world) majority() int              { return len(w.nodes)/2 + 1 }
 func (w *world) start(i int) {
 	w.runs++
 	p := &process{name: fmt.Sprint("n", i), run: fmt.Sprint(w.runs), rate: 0.96 + 0.08*w.dice.Float64(), started: w.now}
-	p.witness, w.nodes[i] = newWitness(at(0), at(0), testDelay), p
+	p.witness = newWitness(at(0), at(0), testDelay)
+	w.nodes[i] = p
 	latest := w.log
 	w.flying = append(w.flying, func() {
 		p.witness.learn(latest, w.clock(p))
@@ -64,10 +65,10 @@ func (w *world) send(from *process, to int, deliver func(*process)) {
 func (w *world) beat(i int) {
 	p := w.nodes[i]
 	p.beats++
-	from := origin{p.run, w.uptime(p)}
+	from := beatID{p.run, w.uptime(p)}
 	var owns journal.Claim
-	if p.tenure != nil {
-		owns = p.tenure.claim
+	if p.ownership != nil {
+		owns = p.ownership.claim
 	}
 	for to := range w.nodes {
 		w.send(p, to, func(q *process) {
@@ -75,8 +76,8 @@ func (w *world) beat(i int) {
 				q.witness.release(from)
 			} else if q.witness.hear(from, owns, w.clock(q)) == backs {
 				w.send(q, i, func(owner *process) {
-					if t := owner.tenure; owner == p && t != nil && t.claim == owns {
-						t.lease.back(q.name, from.stamp, testDelay, w.majority())
+					if o := owner.ownership; owner == p && o != nil && o.claim == owns {
+						o.lease.back(q.name, from.stamp, testDelay, w.majority())
 					}
 				})
 			}
@@ -87,37 +88,41 @@ func (w *world) beat(i int) {
 func (w *world) poll(i int) {
 	p := w.nodes[i]
 	p.witness.learn(w.log, w.clock(p))
-	over, voters := p.witness.latest, map[string]bool{p.name: true}
+	over := p.witness.latest
+	voters := map[string]bool{p.name: true}
 	for to := range w.nodes {
 		w.send(p, to, func(q *process) {
 			if q.name == p.name || !q.witness.vote(over.Epoch, w.clock(q)) {
 				return
 			}
 			w.send(q, i, func(asker *process) {
-				if voters[q.name] = true; asker == p && len(voters) == w.majority() && p.witness.vote(over.Epoch, w.clock(p)) {
+				voters[q.name] = true
+				if asker == p && len(voters) == w.majority() && p.witness.vote(over.Epoch, w.clock(p)) {
 					w.condemned = max(w.condemned, over.Epoch)
-					w.flying = append(w.flying, func() { w.claim(p, over) })
+					w.flying = append(w.flying, func() { w.appendClaim(p, over) })
 				}
 			})
 		})
 	}
 }
 
-// claim begins a tenure, or carries one on in the next epoch.
-func (w *world) claim(p *process, over journal.Claim) {
+// appendClaim begins an ownership, or carries one on in the next epoch.
+func (w *world) appendClaim(p *process, over journal.Claim) {
 	if over != w.log {
 		return
 	}
 	w.log = journal.Claim{Epoch: over.Epoch + 1, Node: p.name}
-	if p.tenure == nil {
-		p.tenure = &tenure{lease: lease{backed: map[string]time.Duration{}}}
+	if p.ownership == nil {
+		p.ownership = &ownership{lease: lease{backed: map[string]time.Duration{}}}
 	}
-	p.tenure.claim = w.log
+	p.ownership.claim = w.log
 }
 
-func (w *world) step() {
+// doSomething makes one random thing happen.
+func (w *world) doSomething() {
 	i := w.dice.IntN(len(w.nodes))
-	switch p, roll := w.nodes[i], w.dice.IntN(1000); {
+	p := w.nodes[i]
+	switch roll := w.dice.IntN(1000); {
 	case roll < 780 && len(w.flying) > 0:
 		k := w.dice.IntN(len(w.flying))
 		deliver := w.flying[k]
@@ -136,9 +141,9 @@ func (w *world) step() {
 	case roll < 988:
 		p.muted = !p.muted && w.dice.IntN(2) == 0
 	case roll < 992:
-		w.claim(p, w.log) // a handover, or the owner winning a witness back
+		w.appendClaim(p, w.log) // a handover, or the owner winning a witness back
 	case roll < 996:
-		p.tenure = nil
+		p.ownership = nil
 	case w.restarts:
 		w.start(i)
 	}
@@ -146,11 +151,12 @@ func (w *world) step() {
 
 func (w *world) leased() []*process {
 	return slices.DeleteFunc(slices.Clone(w.nodes), func(p *process) bool {
-		return p.tenure == nil || w.uptime(p) >= time.Duration(p.tenure.lease.until.Load())
+		return p.ownership == nil || w.uptime(p) >= time.Duration(p.ownership.lease.until.Load())
 	})
 }
 
-// A restart forgets a vote, so only then may a lease follow a poll; two leases never overlap even so.
+// A witness that restarts forgets its vote, so with restarts a lease may outlast a successful
+// poll against it. Two leases must never overlap, with restarts or without.
 func TestALeaseOverlapsNeitherAnotherNorASuccessfulPoll(t *testing.T) {
 	var leases, polls int
 	for seed := range uint64(400) {
@@ -161,15 +167,16 @@ func TestALeaseOverlapsNeitherAnotherNorASuccessfulPoll(t *testing.T) {
 		var holder *process
 		for range 5000 {
 			condemned := w.condemned
-			if w.step(); w.condemned > condemned {
+			w.doSomething()
+			if w.condemned > condemned {
 				polls++
 			}
 			switch leased := w.leased(); {
 			case len(leased) == 0:
 			case len(leased) > 1:
 				t.Fatalf("seed %d: at %v both %s and %s hold a lease", seed, w.now, leased[0].name, leased[1].name)
-			case !w.restarts && leased[0].tenure.claim.Epoch <= w.condemned:
-				t.Fatalf("seed %d: at %v %+v holds a lease after a poll against epoch %d", seed, w.now, leased[0].tenure.claim, w.condemned)
+			case !w.restarts && leased[0].ownership.claim.Epoch <= w.condemned:
+				t.Fatalf("seed %d: at %v %+v holds a lease after a poll against epoch %d", seed, w.now, leased[0].ownership.claim, w.condemned)
 			case leased[0] != holder:
 				holder = leased[0]
 				leases++

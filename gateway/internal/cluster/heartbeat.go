@@ -23,7 +23,7 @@ func (m *Member) beatEvery() time.Duration { return m.Delay / beatsPerDelay }
 // beatNow brings the next heartbeat forward, since others are waiting for what it will say.
 func (m *Member) beatNow() {
 	select {
-	case m.prompt <- struct{}{}:
+	case m.beatSoon <- struct{}{}:
 	default:
 	}
 }
@@ -37,7 +37,7 @@ func (m *Member) keepBeating() error {
 		case <-m.ctx.Done():
 			return nil
 		case <-ticker.C:
-		case <-m.prompt:
+		case <-m.beatSoon:
 		}
 	}
 }
@@ -45,26 +45,26 @@ func (m *Member) keepBeating() error {
 func (m *Member) nextBeat() beat {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	m.noteStall()
-	b := beat{Node: m.Node, Run: m.run, Stamp: time.Since(m.started), Drained: m.drained, Shards: map[journal.Shard]standing{}}
-	for name, s := range m.seats {
-		b.Shards[name] = s.standing()
+	m.noteOwnStall()
+	b := beat{Node: m.Node, Run: m.runID, Stamp: time.Since(m.started), Drained: m.drained, Shards: map[journal.Shard]shardReport{}}
+	for name, s := range m.shards {
+		b.Shards[name] = s.report()
 	}
 	m.peers[m.Node] = &peer{beat: b, heard: time.Now()}
 	return b
 }
 
-// noteStall notices that this process has not been running. The silence of
-// others in that time says nothing about them. The lock is held.
-func (m *Member) noteStall() {
+// noteOwnStall notices, by its own late heartbeat, that this process has been paused.
+// The silence of others in that time says nothing about them. The lock is held.
+func (m *Member) noteOwnStall() {
 	if self := m.peers[m.Node]; self != nil && time.Since(self.heard) > m.Delay/2 {
-		m.awake = time.Now()
+		m.stallEnded = time.Now()
 	}
 }
 
 // hearBeat notes a node's heartbeat, this node's own too, and answers an owner.
 func (m *Member) hearBeat(b *beat, _ string) {
-	if b.Node == m.Node && b.Run != m.run {
+	if b.Node == m.Node && b.Run != m.runID {
 		m.Parts.Logger.Error("another process has this node's name; each needs its own", "node", m.Node)
 		return
 	}
@@ -73,6 +73,7 @@ func (m *Member) hearBeat(b *beat, _ string) {
 	}
 }
 
+// witnessBeat gives a heartbeat to the witness of each shard that it mentions, and collects their answers.
 func (m *Member) witnessBeat(b *beat) echo {
 	answer := echo{
 		Node: m.Node, Run: b.Run, Stamp: b.Stamp, Delay: m.Delay,
@@ -85,14 +86,15 @@ func (m *Member) witnessBeat(b *beat) echo {
 		m.peers[b.Node] = &peer{beat: *b, heard: now}
 	}
 	for name, theirs := range b.Shards {
-		s := m.addSeat(name, nil)
+		s := m.addShard(name, nil)
 		if s == nil {
 			continue
 		}
-		from := origin{run: b.Run, stamp: b.Stamp}
+		from := beatID{run: b.Run, stamp: b.Stamp}
 		if theirs.Claim.Epoch == 0 {
-			if s.witness.release(from) && s.tenure != nil {
-				m.beatNow() // a handover: the others can back this node now
+			released := s.witness.release(from)
+			if released && s.ownership != nil {
+				m.beatNow() // the previous owner has stopped, so the witnesses can back this node now
 			}
 			continue
 		}
@@ -103,7 +105,7 @@ func (m *Member) witnessBeat(b *beat) echo {
 			answer.Backed[name] = theirs.Claim.Epoch
 		case abstains:
 		}
-		s.notice()
+		s.wakeOwnership()
 	}
 	return answer
 }
@@ -112,32 +114,35 @@ func (m *Member) witnessBeat(b *beat) echo {
 func (m *Member) hearEcho(e *echo, _ string) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	for name, s := range m.seats {
-		t := s.tenure
-		if t == nil || e.Run != m.run {
+	for name, s := range m.shards {
+		o := s.ownership
+		if o == nil || e.Run != m.runID {
 			continue
 		}
-		if e.Backed[name] == t.claim.Epoch {
-			t.lease.back(e.Node, e.Stamp, e.Delay, m.majority())
-			s.notice()
+		if e.Backed[name] == o.claim.Epoch {
+			o.lease.back(e.Node, e.Stamp, e.Delay, m.majority())
+			s.wakeOwnership()
 		}
-		t.refused = t.refused || e.Refused[name] == t.claim.Epoch
+		if e.Refused[name] == o.claim.Epoch {
+			o.refused = true
+		}
 	}
 }
 
 // hearPoll votes for a takeover if this node has lost the owner too.
 func (m *Member) hearPoll(p *poll, replyTo string) {
 	m.mu.Lock()
-	m.noteStall()
-	s := m.seats[p.Shard]
-	agrees := s != nil && p.Node != m.Node && time.Since(m.awake) >= m.Delay && s.witness.vote(p.Epoch, time.Now())
+	m.noteOwnStall()
+	s := m.shards[p.Shard]
+	mayVote := s != nil && p.Node != m.Node && time.Since(m.stallEnded) >= m.Delay
+	agrees := mayVote && s.witness.vote(p.Epoch, time.Now())
 	m.mu.Unlock()
 	if agrees {
 		publish(m.conn, replyTo, vote{Node: m.Node})
 	}
 }
 
-// living returns the nodes heard within the takeover delay, by name. The lock is held.
+// living returns the nodes heard within the takeover delay, in order of name. The lock is held.
 func (m *Member) living() []*peer {
 	var peers []*peer
 	for _, p := range m.peers {
@@ -152,7 +157,8 @@ func (m *Member) living() []*peer {
 // owner returns the node that serves a shard, or nil. The lock is held.
 func (m *Member) owner(name journal.Shard) (owner *peer) {
 	for _, p := range m.living() {
-		if theirs := p.Shards[name]; theirs.Serving && (owner == nil || theirs.Claim.Epoch > owner.Shards[name].Claim.Epoch) {
+		theirs := p.Shards[name]
+		if theirs.Serving && (owner == nil || theirs.Claim.Epoch > owner.Shards[name].Claim.Epoch) {
 			owner = p
 		}
 	}
@@ -167,8 +173,9 @@ func (m *Member) standbys(name journal.Shard) []*peer {
 	if len(peers) == 0 {
 		return nil
 	}
+	// Rotate the nodes by the shard's place among all shards.
 	turn := 0
-	for other := range m.seats {
+	for other := range m.shards {
 		if other < name {
 			turn = (turn + 1) % len(peers)
 		}
@@ -178,6 +185,7 @@ func (m *Member) standbys(name journal.Shard) []*peer {
 	return peers
 }
 
+// owned counts the shards that the node owns.
 func (p *peer) owned() (n int) {
 	for _, theirs := range p.Shards {
 		if theirs.Claim.Epoch != 0 {

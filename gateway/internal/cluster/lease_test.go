@@ -19,7 +19,8 @@ func TestLeaseEndsWhenAMajorityNoLongerBacksIt(t *testing.T) {
 		{"n3", 1200, 300, 1370},
 		{"n2", 1300, 100, 1390}, // each witness's own delay counts
 	} {
-		if l.back(echo.node, ms(echo.stamp), ms(echo.delay), 2); time.Duration(l.until.Load()) != ms(echo.want) {
+		l.back(echo.node, ms(echo.stamp), ms(echo.delay), 2)
+		if time.Duration(l.until.Load()) != ms(echo.want) {
 			t.Fatalf("after %+v it lasts until %v", echo, time.Duration(l.until.Load()))
 		}
 	}
@@ -27,10 +28,12 @@ func TestLeaseEndsWhenAMajorityNoLongerBacksIt(t *testing.T) {
 
 func TestLeaseCountsFromTheHeartbeatsSending(t *testing.T) {
 	l := lease{origin: time.Now().Add(-time.Hour), backed: map[string]time.Duration{}}
-	if l.back("n1", 0, time.Minute, 1); l.holds() {
+	l.back("n1", 0, time.Minute, 1)
+	if l.holds() {
 		t.Fatal("an echo that was held up for an hour gave a lease")
 	}
-	if l.back("n1", time.Hour, time.Hour, 1); !l.holds() {
+	l.back("n1", time.Hour, time.Hour, 1)
+	if !l.holds() {
 		t.Fatal("a fresh echo gave no lease")
 	}
 }

@@ -2,8 +2,12 @@
 //
 // It holds no consensus of its own. Who owns a shard is settled by a fenced
 // claim in the shard's stream, and who may write a call by that call's fence.
-// Heartbeats add two things only: when to try a claim, and a lease, by which
-// an owner falls silent before its successor may speak.
+// Heartbeats add two things only: when to try a claim, and a lease, which makes
+// an owner stop sending to radios before its successor may begin.
+//
+// A Member is one node of a cluster, and a Solo a node on its own. A Member has a
+// localShard for each shard, whose witness holds the node's promises about the
+// owner. While the node is the owner, the localShard has an ownership, with the lease.
 package cluster
 
 import (
@@ -44,7 +48,8 @@ type Config struct {
 	Size  int           // how many nodes the cluster has, for counting a majority
 	Delay time.Duration // the silence after which a shard is taken over
 
-	// Seats are the shards that this node may own. It follows every other too, to answer reads.
+	// Seats are the shards that this node may own, with their service addresses.
+	// It follows every other shard too, to answer reads.
 	Seats map[journal.Shard]shard.Address
 
 	// How service addresses move between hosts; see package address.
@@ -57,26 +62,26 @@ type Config struct {
 // Member is one node of a cluster.
 type Member struct {
 	Config
-	conn    *nats.Conn
-	run     string // tells this process from another under the same name
-	started time.Time
-	prompt  chan struct{} // asks for a heartbeat now
-	group   *errgroup.Group
-	ctx     context.Context // of Run's goroutines
+	conn     *nats.Conn
+	runID    string // tells this process from another under the same name
+	started  time.Time
+	beatSoon chan struct{} // asks for a heartbeat now
+	group    *errgroup.Group
+	ctx      context.Context // of Run's goroutines
 
-	mu      sync.Mutex // guards what follows, and every seat's shared fields; never held over I/O
-	seats   map[journal.Shard]*seat
-	peers   map[string]*peer // this node included
-	drained bool
-	awake   time.Time // when this process last came out of a stall
-	placed  int       // calls so far, to take shards in turn
+	mu         sync.Mutex // guards what follows, and every localShard's shared fields; never held over I/O
+	shards     map[journal.Shard]*localShard
+	peers      map[string]*peer // this node included
+	drained    bool
+	stallEnded time.Time // when this process was last found to have been paused
+	placed     int       // counts the calls placed, so that equally busy shards take turns
 }
 
 // NewMember returns a node that has yet to join.
 func NewMember(config Config) *Member {
 	return &Member{
-		Config: config, conn: config.Parts.Journal.Conn(), run: rand.Text(), started: time.Now(),
-		prompt: make(chan struct{}, 1), seats: map[journal.Shard]*seat{}, peers: map[string]*peer{},
+		Config: config, conn: config.Parts.Journal.Conn(), runID: rand.Text(), started: time.Now(),
+		beatSoon: make(chan struct{}, 1), shards: map[journal.Shard]*localShard{}, peers: map[string]*peer{},
 	}
 }
 
@@ -91,12 +96,13 @@ func (m *Member) Run(ctx context.Context) error {
 			return err
 		}
 	}
-	living, stop := context.WithCancel(context.WithoutCancel(ctx))
+	// The goroutines outlive ctx, since the handover needs them.
+	running, stop := context.WithCancel(context.WithoutCancel(ctx))
 	defer stop()
 	m.mu.Lock()
-	m.group, m.ctx = errgroup.WithContext(living)
+	m.group, m.ctx = errgroup.WithContext(running)
 	for name, mover := range movers {
-		m.addSeat(name, mover)
+		m.addShard(name, mover)
 	}
 	m.mu.Unlock()
 
@@ -112,26 +118,30 @@ func (m *Member) Run(ctx context.Context) error {
 	return m.group.Wait()
 }
 
-// addSeat begins to follow a shard, and with a mover, to stand by for it. The lock is held.
-func (m *Member) addSeat(name journal.Shard, mover *address.Mover) *seat {
-	s := m.seats[name]
-	if s == nil && len(m.seats) < MaxShards && name.Validate() == nil && m.ctx.Err() == nil {
-		s = &seat{member: m, name: name, mover: mover, offers: make(chan offered), witness: newWitness(m.started, time.Now(), m.Delay)}
-		m.seats[name] = s
-		m.group.Go(func() error { return unless(m.ctx, s.run(m.ctx)) })
+// addShard begins to follow a shard, and with a mover, to stand by for it. It returns
+// nil if the shard is not followed already, and cannot be. The lock is held.
+func (m *Member) addShard(name journal.Shard, mover *address.Mover) *localShard {
+	if s := m.shards[name]; s != nil {
+		return s
 	}
+	if len(m.shards) >= MaxShards || name.Validate() != nil || m.ctx.Err() != nil {
+		return nil
+	}
+	s := &localShard{member: m, name: name, mover: mover, offers: make(chan pendingOffer), witness: newWitness(m.started, time.Now(), m.Delay)}
+	m.shards[name] = s
+	m.group.Go(func() error { return unlessDone(m.ctx, s.run(m.ctx)) })
 	return s
 }
 
-// discover finds the shards that no living node serves, whose history is still wanted.
+// discover follows every shard in the journal, so that one which no node serves any more can still be read.
 func (m *Member) discover() error {
 	names, err := m.Parts.Journal.Shards(m.ctx)
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	for _, name := range names {
-		m.addSeat(name, nil)
+		m.addShard(name, nil)
 	}
-	return unless(m.ctx, err)
+	return unlessDone(m.ctx, err)
 }
 
 func (m *Member) majority() int { return m.Size/2 + 1 }
@@ -140,7 +150,7 @@ func (m *Member) majority() int { return m.Size/2 + 1 }
 func (m *Member) Ready() error {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	if err := m.quorate(); err != nil {
+	if err := m.checkQuorum(); err != nil {
 		return err
 	}
 	if heard := len(m.living()); heard > m.Size {
@@ -150,7 +160,7 @@ func (m *Member) Ready() error {
 		return errors.New("this node is drained")
 	}
 	for _, name := range slices.Sorted(maps.Keys(m.Seats)) {
-		s := m.seats[name]
+		s := m.shards[name]
 		if s == nil || !s.warm {
 			return fmt.Errorf("shard %s: %w", name, errStarting)
 		}
@@ -164,8 +174,8 @@ func (m *Member) Ready() error {
 	return m.Parts.Journal.CaughtUp()
 }
 
-// quorate says that too few nodes are heard, if so. The lock is held.
-func (m *Member) quorate() error {
+// checkQuorum returns an error unless a majority of the nodes is heard. The lock is held.
+func (m *Member) checkQuorum() error {
 	if heard := len(m.living()); heard < m.majority() {
 		return fmt.Errorf("no majority: this node hears %d of %d nodes", max(heard, 1), m.Size)
 	}
@@ -179,7 +189,7 @@ func writable(sh *shard.Shard) error {
 	return nil
 }
 
-// pause waits, and reports whether ctx is still going.
+// pause waits for d, and returns false if ctx ends first.
 func pause(ctx context.Context, d time.Duration) bool {
 	select {
 	case <-ctx.Done():

@@ -37,24 +37,24 @@ const (
 
 // beat is a node's heartbeat.
 type beat struct {
-	Node    string                     `json:"node"`
-	Run     string                     `json:"run"`
-	Stamp   time.Duration              `json:"stamp"` // when it was sent, by the sender's monotonic clock
-	Drained bool                       `json:"drained,omitempty"`
-	Shards  map[journal.Shard]standing `json:"shards"`
+	Node    string                        `json:"node"`
+	Run     string                        `json:"run"`   // tells the process from any other under that name
+	Stamp   time.Duration                 `json:"stamp"` // when it was sent, by the sender's monotonic clock
+	Drained bool                          `json:"drained,omitempty"`
+	Shards  map[journal.Shard]shardReport `json:"shards"`
 }
 
-// standing is a node's part in one shard.
-type standing struct {
+// shardReport is what a heartbeat says of the sender's part in one shard.
+type shardReport struct {
 	Address  shard.Address `json:"address,omitzero"`  // zero if it only follows
 	Standby  bool          `json:"standby,omitempty"` // it could take the shard now
-	Claim    claim         `json:"claim,omitzero"`    // by which it owns the shard, until it has let go of everything
-	Serving  bool          `json:"serving,omitempty"`
-	Position journal.Seq   `json:"position"`
+	Claim    wireClaim     `json:"claim,omitzero"`    // set from when it has claimed the shard until it has released the address
+	Serving  bool          `json:"serving,omitempty"` // it is the owner, and has bound the ports
+	Position journal.Seq   `json:"position"`          // the last entry that it has followed
 }
 
-// claim is a journal.Claim with its keys fixed.
-type claim struct {
+// wireClaim is a journal.Claim with the JSON keys that nodes exchange.
+type wireClaim struct {
 	Seq   journal.Seq  `json:"seq"`
 	Epoch events.Epoch `json:"epoch"`
 	Node  string       `json:"node"`
@@ -63,11 +63,11 @@ type claim struct {
 // echo answers an owner's heartbeat.
 type echo struct {
 	Node    string                         `json:"node"`
-	Run     string                         `json:"run"` // the owner's
+	Run     string                         `json:"run"` // copied from the heartbeat, as is Stamp
 	Stamp   time.Duration                  `json:"stamp"`
-	Delay   time.Duration                  `json:"delay"` // how long the sender will wait before backing another
-	Backed  map[journal.Shard]events.Epoch `json:"backed"`
-	Refused map[journal.Shard]events.Epoch `json:"refused"`
+	Delay   time.Duration                  `json:"delay"`   // how long the sender will wait before backing another
+	Backed  map[journal.Shard]events.Epoch `json:"backed"`  // the ownerships that the sender backs
+	Refused map[journal.Shard]events.Epoch `json:"refused"` // those that it will never back again
 }
 
 // poll asks who else has lost a shard's owner. Those who have answer with a vote.
@@ -77,6 +77,7 @@ type poll struct {
 	Epoch events.Epoch  `json:"epoch"`
 }
 
+// vote agrees to a takeover.
 type vote struct {
 	Node string `json:"node"`
 }
@@ -84,9 +85,10 @@ type vote struct {
 // offer is an owner asking a standby to claim its shard.
 type offer struct {
 	Shard journal.Shard `json:"shard"`
-	Claim claim         `json:"claim"`
+	Claim wireClaim     `json:"claim"`
 }
 
+// drainOrder tells a node to give up its shards, or that it may own them again.
 type drainOrder struct {
 	Drained bool `json:"drained"`
 }
@@ -126,9 +128,10 @@ func command[T message](ctx context.Context, conn *nats.Conn, subject string, va
 		return err
 	}
 	var result outcome
-	switch err := json.Unmarshal(reply.Data, &result); {
-	case err != nil:
+	if err := json.Unmarshal(reply.Data, &result); err != nil {
 		return err
+	}
+	switch {
 	case result.NoStandby:
 		return ErrNoStandby
 	case result.Error != "":
@@ -137,10 +140,11 @@ func command[T message](ctx context.Context, conn *nats.Conn, subject string, va
 	return nil
 }
 
-// decoded makes a subscription's handler of a function that takes one type of message.
+// decoded returns a handler that decodes a message for handle, and drops one that is malformed.
 func decoded[T message](handle func(value *T, replyTo string)) nats.MsgHandler {
 	return func(msg *nats.Msg) {
-		if value := new(T); json.Unmarshal(msg.Data, value) == nil {
+		value := new(T)
+		if json.Unmarshal(msg.Data, value) == nil {
 			handle(value, msg.Reply)
 		}
 	}
@@ -154,7 +158,7 @@ func (m *Member) listen() error {
 		subjectOf(m.Node, echoKind):  decoded(m.hearEcho),
 		subjectOf(m.Node, offerKind): decoded(m.hearOffer),
 		subjectOf(m.Node, drainKind): decoded(m.hearDrain),
-		subjectOf(m.Node, askKind):   m.hearAsk(),
+		subjectOf(m.Node, askKind):   m.askHandler(),
 	} {
 		subscription, err := m.conn.Subscribe(subject, handler)
 		if err != nil {

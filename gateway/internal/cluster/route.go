@@ -27,15 +27,15 @@ var ErrUnanswered = errors.New("the shard's owner did not answer")
 func (m *Member) Shards() ([]*shard.Shard, error) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	if err := m.quorate(); err != nil {
+	if err := m.checkQuorum(); err != nil {
 		return nil, err
 	}
 	var shards []*shard.Shard
-	for _, name := range slices.Sorted(maps.Keys(m.seats)) {
-		if !m.seats[name].warm {
+	for _, name := range slices.Sorted(maps.Keys(m.shards)) {
+		if !m.shards[name].warm {
 			return nil, errStarting
 		}
-		shards = append(shards, m.seats[name].shard)
+		shards = append(shards, m.shards[name].shard)
 	}
 	return shards, nil
 }
@@ -43,9 +43,9 @@ func (m *Member) Shards() ([]*shard.Shard, error) {
 // known returns the shard in which this node has seen a call, or nil.
 func (m *Member) known(id events.CallID) (*shard.Shard, error) {
 	m.mu.Lock()
-	err := m.quorate()
+	err := m.checkQuorum()
 	var shards []*shard.Shard
-	for _, s := range m.seats {
+	for _, s := range m.shards {
 		if s.warm {
 			shards = append(shards, s.shard)
 		}
@@ -83,7 +83,11 @@ func (m *Member) Place(ctx context.Context, id events.CallID) (*shard.Shard, err
 		return sh, err
 	}
 	var want journal.Shard
-	if m.await(ctx, func() bool { want = m.emptiest(); return want != "" }) != nil {
+	err := m.await(ctx, func() bool {
+		want = m.emptiest()
+		return want != ""
+	})
+	if err != nil {
 		return nil, ErrNoOwner
 	}
 	name, err := m.Parts.Journal.Place(ctx, id, want)
@@ -95,25 +99,28 @@ func (m *Member) Place(ctx context.Context, id events.CallID) (*shard.Shard, err
 
 // emptiest returns the served shard with the fewest live calls, taking equals in turn. The lock is held.
 func (m *Member) emptiest() journal.Shard {
-	names := slices.DeleteFunc(slices.Sorted(maps.Keys(m.seats)), func(name journal.Shard) bool {
-		return !m.seats[name].warm || m.owner(name) == nil
+	names := slices.DeleteFunc(slices.Sorted(maps.Keys(m.shards)), func(name journal.Shard) bool {
+		return !m.shards[name].warm || m.owner(name) == nil
 	})
 	if len(names) == 0 {
 		return ""
 	}
 	m.placed++
 	turn := m.placed % len(names)
-	live := func(name journal.Shard) int { return m.seats[name].shard.Follower.Progress().Live }
+	live := func(name journal.Shard) int { return m.shards[name].shard.Follower.Progress().Live }
 	return slices.MinFunc(slices.Concat(names[turn:], names[:turn]), func(a, b journal.Shard) int { return cmp.Compare(live(a), live(b)) })
 }
 
-func (m *Member) open(ctx context.Context, name journal.Shard) (sh *shard.Shard, err error) {
-	if m.await(ctx, func() bool {
-		if s := m.addSeat(name, nil); s != nil {
+// open follows a shard, and waits until its follower has caught up.
+func (m *Member) open(ctx context.Context, name journal.Shard) (*shard.Shard, error) {
+	var sh *shard.Shard
+	err := m.await(ctx, func() bool {
+		if s := m.addShard(name, nil); s != nil {
 			sh = s.shard
 		}
 		return sh != nil
-	}) != nil {
+	})
+	if err != nil {
 		return nil, fmt.Errorf("shard %s: %w", name, errStarting)
 	}
 	return sh, nil
@@ -137,7 +144,7 @@ func (m *Member) Ask(ctx context.Context, sh *shard.Shard, request []byte) ([]by
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 	go func() {
-		// An owner that is handing over still answers what it had taken.
+		// An owner that is handing over still answers the requests that it had begun, so allow it stopGrace.
 		if m.await(ctx, func() bool { return ownerName() != asked }) == nil && pause(ctx, stopGrace) {
 			cancel()
 		}
@@ -157,7 +164,8 @@ func (m *Member) Ask(ctx context.Context, sh *shard.Shard, request []byte) ([]by
 // askTimeout bounds a request from another node, whose own caller has given up by then.
 const askTimeout = 5 * time.Second
 
-func (m *Member) hearAsk() nats.MsgHandler {
+// askHandler returns the handler that carries out other nodes' control requests.
+func (m *Member) askHandler() nats.MsgHandler {
 	running := make(chan struct{}, maxAsks)
 	return func(msg *nats.Msg) {
 		running <- struct{}{}
@@ -165,7 +173,7 @@ func (m *Member) hearAsk() nats.MsgHandler {
 			defer func() { <-running }()
 			ctx, cancel := context.WithTimeout(m.ctx, askTimeout)
 			defer cancel()
-			_ = msg.Respond(m.Answer(ctx, msg.Data)) // the asker times out and asks again
+			_ = msg.Respond(m.Answer(ctx, msg.Data)) // if this is lost, the asker times out and asks again
 		}()
 	}
 }

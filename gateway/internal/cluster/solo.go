@@ -37,16 +37,16 @@ type Solo struct {
 func (s *Solo) Run(ctx context.Context) error {
 	sh, err := shard.Open(ctx, s.Parts, SoloShard)
 	if err != nil {
-		return unless(ctx, err)
+		return unlessDone(ctx, err)
 	}
 	group, running := errgroup.WithContext(ctx)
 	group.Go(func() error { return sh.Follower.Run(running) })
-	group.Go(func() error { return unless(running, s.serve(running, sh)) })
+	group.Go(func() error { return unlessDone(running, s.serve(running, sh)) })
 	return group.Wait()
 }
 
-// unless drops an error that only says that ctx has ended.
-func unless(ctx context.Context, err error) error {
+// unlessDone returns err, or nil if ctx has ended, which is then taken to be the cause.
+func unlessDone(ctx context.Context, err error) error {
 	if ctx.Err() == nil {
 		return err
 	}
@@ -141,9 +141,12 @@ func (s *Solo) Status(context.Context) api.Cluster {
 	status := api.Shard{Name: string(SoloShard), FloorAddr: s.Address.Floor, MediaAddr: s.Address.Media, Standbys: []api.Standby{}}
 	if sh := s.shard.Load(); sh != nil {
 		progress := sh.Follower.Progress()
-		status.Epoch, status.Calls = progress.Claim.Epoch, progress.Live
+		status.Epoch = progress.Claim.Epoch
+		status.Calls = progress.Live
 		if service := sh.Service(); service != nil {
-			status.Owner, status.FloorAddr, status.MediaAddr = soloNode, service.Gateway.FloorAddr(), service.Gateway.MediaAddr()
+			status.Owner = soloNode
+			status.FloorAddr = service.Gateway.FloorAddr()
+			status.MediaAddr = service.Gateway.MediaAddr()
 		}
 	}
 	return api.Cluster{Node: soloNode, Shards: []api.Shard{status}, Nodes: []api.Node{{Name: soloNode, Alive: true}}}

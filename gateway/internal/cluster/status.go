@@ -24,9 +24,9 @@ func (m *Member) Status(ctx context.Context) api.Cluster {
 		p := m.peers[name]
 		status.Nodes = append(status.Nodes, api.Node{Name: name, Alive: time.Since(p.heard) < m.Delay, Drained: p.Drained})
 	}
-	for _, name := range slices.Sorted(maps.Keys(m.seats)) {
-		status.Shards = append(status.Shards, m.seats[name].status())
-		shards = append(shards, m.seats[name].shard)
+	for _, name := range slices.Sorted(maps.Keys(m.shards)) {
+		status.Shards = append(status.Shards, m.shards[name].status())
+		shards = append(shards, m.shards[name].shard)
 	}
 	m.mu.Unlock()
 
@@ -41,7 +41,7 @@ func (m *Member) Status(ctx context.Context) api.Cluster {
 }
 
 // status describes one shard. The lock is held.
-func (s *seat) status() api.Shard {
+func (s *localShard) status() api.Shard {
 	m := s.member
 	status := api.Shard{Name: string(s.name), Epoch: s.witness.latest.Epoch, Standbys: []api.Standby{}}
 	if s.warm {
@@ -52,7 +52,8 @@ func (s *seat) status() api.Shard {
 	}
 	for _, p := range m.living() {
 		if theirs := p.Shards[s.name]; theirs.Address.Floor.IsValid() {
-			status.FloorAddr, status.MediaAddr = theirs.Address.Floor, theirs.Address.Media
+			status.FloorAddr = theirs.Address.Floor
+			status.MediaAddr = theirs.Address.Media
 		}
 	}
 	furthest := s.furthest()
@@ -63,7 +64,7 @@ func (s *seat) status() api.Shard {
 }
 
 // furthest returns the last entry that any living node has followed. The lock is held.
-func (s *seat) furthest() (seq journal.Seq) {
+func (s *localShard) furthest() (seq journal.Seq) {
 	for _, p := range s.member.living() {
 		seq = max(seq, p.Shards[s.name].Position)
 	}
@@ -75,29 +76,31 @@ func (m *Member) Standing() metrics.Standing {
 	ready := m.Ready() == nil
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	standing := metrics.Standing{Ready: ready, Drained: m.drained, Nodes: m.Size, Alive: max(len(m.living()), 1)}
+	node := metrics.Standing{Ready: ready, Drained: m.drained, Nodes: m.Size, Alive: max(len(m.living()), 1)}
 	for name := range m.Seats {
-		var of metrics.Shard
-		if s := m.seats[name]; s != nil && s.warm {
-			of = standingOf(s.shard, s.furthest())
+		var gauges metrics.Shard
+		if s := m.shards[name]; s != nil && s.warm {
+			gauges = metricsOf(s.shard, s.furthest())
 		}
-		of.Name, of.Standbys = string(name), len(m.standbys(name))
-		standing.Shards = append(standing.Shards, of)
+		gauges.Name = string(name)
+		gauges.Standbys = len(m.standbys(name))
+		node.Shards = append(node.Shards, gauges)
 	}
-	return standing
+	return node
 }
 
 // Standing describes the node as a cluster of one.
 func (s *Solo) Standing() metrics.Standing {
-	var of metrics.Shard
+	var gauges metrics.Shard
 	if sh := s.shard.Load(); sh != nil {
-		of = standingOf(sh, 0)
+		gauges = metricsOf(sh, 0)
 	}
-	of.Name = string(SoloShard)
-	return metrics.Standing{Ready: s.Ready() == nil, Nodes: 1, Alive: 1, Shards: []metrics.Shard{of}}
+	gauges.Name = string(SoloShard)
+	return metrics.Standing{Ready: s.Ready() == nil, Nodes: 1, Alive: 1, Shards: []metrics.Shard{gauges}}
 }
 
-func standingOf(sh *shard.Shard, furthest journal.Seq) metrics.Shard {
+// metricsOf describes a shard, given the last entry that any node is known to have followed.
+func metricsOf(sh *shard.Shard, furthest journal.Seq) metrics.Shard {
 	progress := sh.Follower.Progress()
 	return metrics.Shard{
 		Owned: sh.Service() != nil, Writable: writable(sh) == nil,

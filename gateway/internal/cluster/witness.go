@@ -15,73 +15,77 @@ import (
 //   - It votes for a takeover only after that delay, and then never backs that
 //     epoch again. So a takeover disturbs no owner that holds a lease.
 type witness struct {
-	delay    time.Duration
-	informed bool          // it has read the latest claim from the log since it started
-	latest   journal.Claim // the latest claim heard of
-	heard    time.Time     // when its owner was last heard, or this witness started
-	backed   origin        // the latest heartbeat that it has backed
-	bound    time.Time     // until when it backs no other process
-	barred   events.Epoch  // no owner of this epoch or earlier is backed again
-	polling  bool          // this node is counting its own vote in a poll
+	delay         time.Duration
+	informed      bool          // it has read the latest claim from the log since it started
+	latest        journal.Claim // the latest claim heard of
+	heard         time.Time     // when its owner was last heard, or this witness started
+	backed        beatID        // the latest heartbeat that it has backed
+	promisedUntil time.Time     // until when it backs no other process
+	barred        events.Epoch  // no owner of this epoch or earlier is backed again
+	polling       bool          // this node is counting its own vote in a poll
 }
 
-// origin tells one heartbeat from another.
-type origin struct {
+// beatID tells one heartbeat from another: which process sent it, and when.
+type beatID struct {
 	run   string
 	stamp time.Duration
 }
 
 // newWitness returns a witness that keeps whatever an earlier process on this node may have promised.
 func newWitness(started, now time.Time, delay time.Duration) witness {
-	return witness{delay: delay, heard: now, bound: started.Add(delay)}
+	return witness{delay: delay, heard: now, promisedUntil: started.Add(delay)}
 }
 
 // stance is a witness's answer to a heartbeat.
 type stance uint8
 
 const (
-	backs stance = iota
-	abstains
-	refuses
+	backs    stance = iota // it promises to back no other owner for the delay
+	abstains               // not now, though it may back this owner later
+	refuses                // it will never back this epoch again
 )
 
-// hear takes an owner's heartbeat.
-func (w *witness) hear(from origin, owner journal.Claim, now time.Time) stance {
+// hear takes an owner's heartbeat, and decides whether to back it.
+func (w *witness) hear(from beatID, owner journal.Claim, now time.Time) stance {
 	switch {
 	case owner.Epoch <= w.barred || owner.Epoch < w.latest.Epoch:
 		return refuses
 	case w.polling && owner.Epoch == w.latest.Epoch:
 		return abstains
 	}
-	w.latest, w.heard = owner, now
-	if !w.informed || from.run != w.backed.run && now.Before(w.bound) {
+	w.latest = owner
+	w.heard = now
+	promisedToAnother := from.run != w.backed.run && now.Before(w.promisedUntil)
+	if !w.informed || promisedToAnother {
 		return abstains
 	}
 	if from.run != w.backed.run || from.stamp > w.backed.stamp {
 		w.backed = from
 	}
-	w.bound = now.Add(w.delay)
+	w.promisedUntil = now.Add(w.delay)
 	return backs
 }
 
 // release takes the heartbeat of a node that does not own the shard, and
 // reports whether that frees the witness to back another.
-func (w *witness) release(from origin) bool {
+func (w *witness) release(from beatID) bool {
 	if from.run != w.backed.run || from.stamp <= w.backed.stamp {
 		return false
 	}
-	w.backed, w.bound = origin{}, time.Time{}
+	w.backed = beatID{}
+	w.promisedUntil = time.Time{}
 	return true
 }
 
 // learn takes a claim from the log. Its owner gets the whole delay to be heard.
 func (w *witness) learn(owner journal.Claim, now time.Time) {
 	if owner.Epoch > w.latest.Epoch {
-		w.latest, w.heard = owner, now
+		w.latest = owner
+		w.heard = now
 	}
 }
 
-// vote reports whether the owner of an epoch may be replaced, and if so holds to that.
+// vote reports whether the owner of an epoch may be replaced, and if so, never backs that epoch again.
 func (w *witness) vote(epoch events.Epoch, now time.Time) bool {
 	if epoch < w.latest.Epoch || now.Sub(w.heard) < w.delay {
 		return false

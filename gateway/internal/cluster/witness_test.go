@@ -24,7 +24,7 @@ func settled(t *testing.T) *witness {
 // expect gives the witness a heartbeat that took no time to arrive.
 func expect(t *testing.T, w *witness, run string, epoch events.Epoch, when int, want stance) {
 	t.Helper()
-	if got := w.hear(origin{run, ms(when)}, journal.Claim{Epoch: epoch, Node: run}, at(when)); got != want {
+	if got := w.hear(beatID{run, ms(when)}, journal.Claim{Epoch: epoch, Node: run}, at(when)); got != want {
 		t.Fatalf("to %s in epoch %d at %d ms its stance is %d, not %d", run, epoch, when, got, want)
 	}
 }
@@ -55,11 +55,11 @@ func TestWitnessBacksOneProcessAtATime(t *testing.T) {
 
 func TestWitnessIsFreedOnlyByALaterHeartbeatOfTheSameProcess(t *testing.T) {
 	w := settled(t)
-	if w.release(origin{"a", ms(-1)}) || w.release(origin{"b", ms(5)}) {
+	if w.release(beatID{"a", ms(-1)}) || w.release(beatID{"b", ms(5)}) {
 		t.Fatal("an earlier heartbeat, or another's, freed it")
 	}
 	expect(t, w, "b", 2, 10, abstains)
-	if !w.release(origin{"a", ms(11)}) {
+	if !w.release(beatID{"a", ms(11)}) {
 		t.Fatal("the owner's own word did not free it")
 	}
 	expect(t, w, "b", 2, 12, backs)
