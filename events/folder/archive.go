@@ -22,10 +22,11 @@ type Archive struct {
 
 // lockJournal locks a folder that exists and has a journal.
 func lockJournal(dir string) (io.Closer, error) {
-	switch _, err := readLabel(dir); {
-	case errors.Is(err, fs.ErrNotExist):
+	_, err := readLabel(dir)
+	if errors.Is(err, fs.ErrNotExist) {
 		return nil, fmt.Errorf("%s is not a data folder: there is no %s in it", dir, labelFile)
-	case err != nil:
+	}
+	if err != nil {
 		return nil, err
 	}
 	if _, err := os.Stat(JournalDir(dir)); err != nil {
@@ -40,20 +41,31 @@ func Open(ctx context.Context, dir string) (*Archive, error) {
 	if err != nil {
 		return nil, err
 	}
-	a := &Archive{logs: map[journal.Shard]*journal.Log{}}
-	if a.opened, err = open(ctx, dir, held); err != nil {
+	folder, err := open(ctx, dir, held)
+	if err != nil {
 		return nil, err
 	}
-	shards, err := a.journal.Shards(ctx)
-	for _, shard := range shards {
-		if err == nil {
-			a.logs[shard], err = a.journal.Log(ctx, shard)
-		}
-	}
+	logs, err := openLogs(ctx, folder.journal)
 	if err != nil {
-		return nil, errors.Join(err, a.close())
+		return nil, errors.Join(err, folder.close())
 	}
-	return a, nil
+	return &Archive{opened: folder, logs: logs}, nil
+}
+
+func openLogs(ctx context.Context, j *journal.Journal) (map[journal.Shard]*journal.Log, error) {
+	shards, err := j.Shards(ctx)
+	if err != nil {
+		return nil, err
+	}
+	logs := map[journal.Shard]*journal.Log{}
+	for _, shard := range shards {
+		log, err := j.Log(ctx, shard)
+		if err != nil {
+			return nil, err
+		}
+		logs[shard] = log
+	}
+	return logs, nil
 }
 
 // Close stops the journal and unlocks the folder.
@@ -70,7 +82,8 @@ func (a *Archive) Records(ctx context.Context, id events.CallID) iter.Seq2[[]byt
 					err = fmt.Errorf("%w: %w", events.ErrDamaged, err)
 				}
 				if entry.Tombstone != nil {
-					entry.Data, err = nil, &events.RemovedError{Tombstone: *entry.Tombstone}
+					yield(nil, &events.RemovedError{Tombstone: *entry.Tombstone})
+					return
 				}
 				if !yield(entry.Data, err) || err != nil {
 					return
@@ -80,9 +93,9 @@ func (a *Archive) Records(ctx context.Context, id events.CallID) iter.Seq2[[]byt
 	}
 }
 
-// Each passes on every record of every call, each call's in order, and last of all a
-// removed call's tombstone. It goes on past records that are lost, which the chains
-// of their calls will show.
+// Each passes on every record of every call, each call's in order. A removed call
+// ends with its tombstone. Each goes on past records that are lost; the hash chains
+// of their calls show the loss.
 func (a *Archive) Each(ctx context.Context, each func(journal.Shard, events.CallID, []byte) error) error {
 	for shard, log := range a.logs {
 		_, err := log.Walk(ctx, 0, func(entry journal.Entry) error {

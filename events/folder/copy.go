@@ -15,7 +15,7 @@ import (
 // for a reader that must change nothing: JetStream repairs what it opens, and Pebble tidies it.
 //
 // The copy of a cluster node's journal opens on its own. It comes without the other
-// subfolders, as what they have seen may not have reached this replica.
+// subfolders, which may reflect records that had not yet reached this node's replica.
 func Copy(dir, to string, others ...string) error {
 	held, err := lockJournal(dir)
 	if err != nil {

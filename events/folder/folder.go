@@ -38,7 +38,7 @@ const (
 	Radio Owner = "radio"
 )
 
-// label says what wrote a data folder. A node's has no owner.
+// label says what wrote a data folder. A node leaves Owner out.
 type label struct {
 	Format int   `json:"format"`
 	Owner  Owner `json:"owner,omitempty"`
@@ -52,7 +52,7 @@ func Claim(dir string, owner Owner) (io.Closer, error) {
 	if err := os.MkdirAll(dir, 0o700); err != nil {
 		return nil, fmt.Errorf("the data folder: %w", err)
 	}
-	// Whose it is comes first, since waiting for the lock would not help.
+	// The wrong owner is reported before a held lock, since stopping the other process would not cure it.
 	if err := checkOwner(dir, owner); err != nil && !errors.Is(err, fs.ErrNotExist) {
 		return nil, err
 	}
@@ -60,7 +60,8 @@ func Claim(dir string, owner Owner) (io.Closer, error) {
 	if err != nil {
 		return nil, err
 	}
-	if err = checkOwner(dir, owner); errors.Is(err, fs.ErrNotExist) {
+	err = checkOwner(dir, owner)
+	if errors.Is(err, fs.ErrNotExist) {
 		err = writeLabel(dir, owner)
 	}
 	if err != nil {
@@ -71,7 +72,8 @@ func Claim(dir string, owner Owner) (io.Closer, error) {
 
 func lock(dir string) (*flock.Flock, error) {
 	held := flock.New(filepath.Join(dir, lockFile))
-	switch locked, err := held.TryLock(); {
+	locked, err := held.TryLock()
+	switch {
 	case err != nil:
 		return nil, fmt.Errorf("locking the data folder: %w", err)
 	case !locked:
@@ -96,8 +98,9 @@ func readLabel(dir string) (Owner, error) {
 	}
 	defer file.Close()
 	var found label
-	switch err := json.NewDecoder(io.LimitReader(file, maxLabel)).Decode(&found); {
-	case found.Format > format:
+	err = json.NewDecoder(io.LimitReader(file, maxLabel)).Decode(&found)
+	switch {
+	case found.Format > format: // before err, since a newer label may not decode
 		return "", fmt.Errorf("the data folder %s was %w (%d, against %d); run the release that wrote it",
 			dir, events.ErrNewerFormat, found.Format, format)
 	case err != nil:
@@ -108,7 +111,8 @@ func readLabel(dir string) (Owner, error) {
 
 // writeLabel writes the file whole or not at all.
 func writeLabel(dir string, owner Owner) error {
-	path, content := filepath.Join(dir, labelFile), label{Format: format}
+	path := filepath.Join(dir, labelFile)
+	content := label{Format: format}
 	if owner != Node {
 		content.Owner = owner
 	}
@@ -116,7 +120,9 @@ func writeLabel(dir string, owner Owner) error {
 	if err != nil {
 		return err
 	}
-	if err := errors.Join(json.NewEncoder(file).Encode(content), file.Sync(), file.Close()); err != nil {
+	errWrite := json.NewEncoder(file).Encode(content)
+	errSync := file.Sync()
+	if err := errors.Join(errWrite, errSync, file.Close()); err != nil {
 		return err
 	}
 	return os.Rename(file.Name(), path)

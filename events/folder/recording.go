@@ -18,6 +18,7 @@ type opened struct {
 	journal *journal.Journal
 }
 
+// open starts the journal of a locked folder. If that fails, it closes the lock.
 func open(ctx context.Context, dir string, lock io.Closer) (opened, error) {
 	j, err := journal.Open(ctx, journal.Config{Dir: JournalDir(dir)})
 	if err != nil {
@@ -36,8 +37,8 @@ type Recording struct {
 	last journal.Seq
 }
 
-// Record claims a folder for a radio. The call has the given name or, since an
-// id is never used twice, the first that is free of name-2, name-3 and so on.
+// Record locks a folder for a radio, and begins a call in it. The call's id is name.
+// Since an id is never used twice, it may instead be name-2, name-3 and so on.
 func Record(ctx context.Context, dir string, name events.CallID) (*Recording, error) {
 	if err := name.Validate(); err != nil {
 		return nil, fmt.Errorf("the call's id %w", err)
@@ -46,23 +47,27 @@ func Record(ctx context.Context, dir string, name events.CallID) (*Recording, er
 	if err != nil {
 		return nil, err
 	}
-	r := &Recording{}
-	if r.opened, err = open(ctx, dir, lock); err != nil {
+	folder, err := open(ctx, dir, lock)
+	if err != nil {
 		return nil, err
 	}
-	if r.log, err = r.journal.Log(ctx, radioShard); err == nil {
-		r.call, err = freeID(ctx, r.log, name)
-	}
+	log, err := folder.journal.Log(ctx, radioShard)
 	if err != nil {
-		return nil, errors.Join(err, r.close())
+		return nil, errors.Join(err, folder.close())
 	}
-	return r, nil
+	call, err := freeID(ctx, log, name)
+	if err != nil {
+		return nil, errors.Join(err, folder.close())
+	}
+	return &Recording{opened: folder, log: log, call: call}, nil
 }
 
+// freeID returns name, or else the first of name-2, name-3 and so on that is unused, shortened to fit.
 func freeID(ctx context.Context, log *journal.Log, name events.CallID) (events.CallID, error) {
-	id, stem := name, []rune(string(name))
+	id := name
+	stem := []rune(string(name))
 	for n := 2; ; n++ {
-		if used, err := holds(ctx, log, id); err != nil || !used {
+		if used, err := isUsed(ctx, log, id); err != nil || !used {
 			return id, err
 		}
 		suffix := fmt.Sprintf("-%d", n)
@@ -70,8 +75,8 @@ func freeID(ctx context.Context, log *journal.Log, name events.CallID) (events.C
 	}
 }
 
-// holds reports whether a log has or once had records of a call.
-func holds(ctx context.Context, log *journal.Log, id events.CallID) (bool, error) {
+// isUsed reports whether a log has or once had records of a call.
+func isUsed(ctx context.Context, log *journal.Log, id events.CallID) (bool, error) {
 	for _, err := range log.Read(ctx, id, 0) {
 		if _, lost := errors.AsType[*journal.GapError](err); lost {
 			err = nil

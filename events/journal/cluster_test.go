@@ -209,7 +209,8 @@ func TestAStrangerCannotJoin(t *testing.T) {
 		"authentication error": func(_ *testing.T, c *Cluster) { c.Secret = "wrong" },
 		"TLS route handshake": func(t *testing.T, c *Cluster) {
 			other := certify(t)
-			c.TLS.Cert, c.TLS.Key = other.Cert, other.Key
+			c.TLS.Cert = other.Cert
+			c.TLS.Key = other.Key
 		},
 	} {
 		t.Run(complaint, func(t *testing.T) {

@@ -41,21 +41,22 @@ func (m *Mover) Reset() (err error) {
 	}
 	if m.Interface != "" {
 		ips := slices.Compact([]netip.Addr{m.Floor.Addr(), m.Media.Addr()})
-		if m.float, err = newFloating(m.Interface, ips, m.Logger); err != nil {
+		m.float, err = newFloating(m.Interface, ips, m.Logger)
+		if err != nil {
 			return fmt.Errorf("the floating IP on %s: %w", m.Interface, err)
 		}
 	}
 	return m.Release()
 }
 
-// Acquire brings the address here. A floating IP then stays for as long as leased holds.
+// Acquire brings the address here. A floating IP then stays for as long as leased returns true.
 func (m *Mover) Acquire(ctx context.Context, leased func() bool) error {
 	if m.float != nil {
 		if err := m.float.acquire(leased); err != nil {
 			return fmt.Errorf("adding the floating IP to %s: %w", m.Interface, err)
 		}
 	}
-	return m.run(ctx, "acquire")
+	return m.runHook(ctx, "acquire")
 }
 
 // Release gives the address up. It may be called when the address is not held.
@@ -64,31 +65,33 @@ func (m *Mover) Release() error {
 	if m.float != nil {
 		err = m.float.release()
 	}
-	return errors.Join(err, m.run(context.Background(), "release"))
+	return errors.Join(err, m.runHook(context.Background(), "release"))
 }
 
-func (m *Mover) run(ctx context.Context, action string) error {
+func (m *Mover) runHook(ctx context.Context, action string) error {
 	if m.Hook == "" {
 		return nil
 	}
 	ctx, cancel := context.WithTimeout(ctx, hookTimeout)
 	defer cancel()
 	hook := exec.CommandContext(ctx, m.Hook, action, m.Shard, m.Floor.Addr().String(), m.Media.Addr().String())
-	// The node's own variables hold its token and the cluster's secret.
+	// The hook must not see the node's own variables, which hold its token and the cluster's secret.
 	hook.Env = slices.DeleteFunc(os.Environ(), func(v string) bool { return strings.HasPrefix(v, "FLOORLOG_") })
-	var output head
-	hook.Stdout, hook.Stderr, hook.WaitDelay = &output, &output, time.Second
-	endTogether(hook)
+	var output hookOutput
+	hook.Stdout = &output
+	hook.Stderr = &output
+	hook.WaitDelay = time.Second
+	killChildrenOnCancel(hook)
 	if err := hook.Run(); err != nil {
 		return fmt.Errorf("the address hook failed to %s: %w: %q", action, err, []byte(output))
 	}
 	return nil
 }
 
-// head keeps the beginning of what is written to it.
-type head []byte
+// hookOutput keeps the first maxHookOutput bytes of what is written to it.
+type hookOutput []byte
 
-func (h *head) Write(data []byte) (int, error) {
+func (h *hookOutput) Write(data []byte) (int, error) {
 	*h = append(*h, data[:min(len(data), maxHookOutput-len(*h))]...)
 	return len(data), nil
 }

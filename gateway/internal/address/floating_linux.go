@@ -21,6 +21,7 @@ const (
 	repeatFirst     = 30 * time.Millisecond // the first announcement may be lost
 )
 
+// floating is a shard's IPs on one interface of this host.
 type floating struct {
 	device string
 	ips    []netip.Addr
@@ -42,18 +43,24 @@ func newFloating(device string, ips []netip.Addr, logger *slog.Logger) (*floatin
 			return nil, fmt.Errorf("%v cannot float", ip)
 		}
 		for _, have := range present {
-			if ones, bits := have.Mask.Size(); have.IP.Equal(ip.AsSlice()) && (have.Flags&unix.IFA_F_PERMANENT != 0 || ones != bits) {
+			if have.IP.Equal(ip.AsSlice()) && !looksFloating(have) {
 				return nil, fmt.Errorf("%v is one of this host's own addresses; a floating IP must belong to no host", ip)
 			}
 		}
 	}
-	// Found out now, and not at the first takeover.
+	// Check now that announcing will be allowed, and not at the first takeover.
 	raw, err := unix.Socket(unix.AF_PACKET, unix.SOCK_DGRAM|unix.SOCK_CLOEXEC, 0)
 	if err != nil {
 		return nil, fmt.Errorf("announcing it takes CAP_NET_RAW: %w", err)
 	}
 	_ = unix.Close(raw) // nothing was written
 	return &floating{device: device, ips: ips, logger: logger}, nil
+}
+
+// looksFloating reports whether an address has the form that asAddr gives it, as one does that a killed process has left.
+func looksFloating(addr netlink.Addr) bool {
+	ones, bits := addr.Mask.Size()
+	return ones == bits && addr.Flags&unix.IFA_F_PERMANENT == 0
 }
 
 func asAddr(ip netip.Addr) *netlink.Addr {
@@ -63,7 +70,8 @@ func asAddr(ip netip.Addr) *netlink.Addr {
 	}
 	if ip.Is6() {
 		// Usable at once, and never picked as the source of the node's own connections.
-		addr.Flags, addr.PreferedLft = unix.IFA_F_NODAD, 0
+		addr.Flags = unix.IFA_F_NODAD
+		addr.PreferedLft = 0
 	}
 	return addr
 }
@@ -72,12 +80,13 @@ func (f *floating) acquire(leased func() bool) error {
 	if err := f.renew(); err != nil {
 		return err
 	}
-	f.stop, f.stopped = make(chan struct{}), make(chan struct{})
-	go f.keep(leased)
+	f.stop = make(chan struct{})
+	f.stopped = make(chan struct{})
+	go f.keepRenewing(leased)
 	return nil
 }
 
-func (f *floating) keep(leased func() bool) {
+func (f *floating) keepRenewing(leased func() bool) {
 	defer close(f.stopped)
 	for wait := repeatFirst; ; wait = renewEvery {
 		select {
@@ -114,7 +123,8 @@ func (f *floating) release() error {
 	if f.stop != nil {
 		close(f.stop)
 		<-f.stopped
-		f.stop, f.stopped = nil, nil
+		f.stop = nil
+		f.stopped = nil
 	}
 	link, err := netlink.LinkByName(f.device)
 	if err != nil {

@@ -28,7 +28,7 @@ func inNamespace(t *testing.T) bool {
 		return true
 	}
 	t.Parallel()
-	again := exec.Command(os.Args[0], "-test.run=^"+t.Name()+"$", "-test.timeout=2m")
+	again := exec.Command(os.Args[0], "-test.run=^"+t.Name()+"$", "-test.timeout=2m", "-test.v")
 	again.Env = append(os.Environ(), insideVariable+"="+t.Name())
 	again.SysProcAttr = &syscall.SysProcAttr{Cloneflags: syscall.CLONE_NEWNET}
 	output, err := again.CombinedOutput()
@@ -37,6 +37,9 @@ func inNamespace(t *testing.T) bool {
 	}
 	if err != nil {
 		t.Fatalf("%v: %s", err, output)
+	}
+	if !bytes.Contains(output, []byte("--- PASS: "+t.Name())) {
+		t.Fatalf("the test did not run in its namespace: %s", output)
 	}
 	return false
 }
@@ -48,7 +51,8 @@ func cable(t *testing.T) (here netlink.Link, neighbour *netlink.Handle, there ne
 	var err error
 	go func() {
 		runtime.LockOSThread() // never unlocked, so the thread ends with the goroutine
-		if err = unix.Unshare(unix.CLONE_NEWNET); err == nil {
+		err = unix.Unshare(unix.CLONE_NEWNET)
+		if err == nil {
 			neighbour, err = netlink.NewHandle(unix.NETLINK_ROUTE)
 		}
 		thread <- unix.Gettid()
@@ -122,7 +126,8 @@ func testFloating(t *testing.T, ip netip.Addr, prefix int) {
 	})
 	conn, err := net.DialUDP("udp", nil, net.UDPAddrFromAddrPort(netip.AddrPortFrom(ip.Prev(), 9)))
 	testkit.Must(t, err)
-	if conn.Close(); conn.LocalAddr().(*net.UDPAddr).AddrPort().Addr() == ip {
+	defer conn.Close()
+	if conn.LocalAddr().(*net.UDPAddr).AddrPort().Addr() == ip {
 		t.Fatal("the host's own connections would come from the floating IP")
 	}
 
@@ -130,12 +135,14 @@ func testFloating(t *testing.T, ip netip.Addr, prefix int) {
 	testkit.Eventually(t, "the kernel to take the address from an owner with no lease", func() bool { return !bindable(ip) })
 	lapsed.Store(false)
 	testkit.Eventually(t, "the address to return with the lease", func() bool { return bindable(ip) })
-	if testkit.Must(t, m.Release()); bindable(ip) {
+	testkit.Must(t, m.Release())
+	if bindable(ip) {
 		t.Fatal("the address outlasts its release")
 	}
 
 	testkit.Must(t, netlink.AddrAdd(here, asAddr(ip))) // as a killed process leaves it
-	if testkit.Must(t, floater(ip, "eth0").Reset()); bindable(ip) || !bindable(ip.Next()) {
+	testkit.Must(t, floater(ip, "eth0").Reset())
+	if bindable(ip) || !bindable(ip.Next()) {
 		t.Fatal("a restart must give up the floating IP, and no other")
 	}
 }

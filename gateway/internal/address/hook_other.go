@@ -4,4 +4,4 @@ package address
 
 import "os/exec"
 
-func endTogether(*exec.Cmd) {}
+func killChildrenOnCancel(*exec.Cmd) {}

@@ -51,7 +51,8 @@ func TestHookIsToldWhatToDoAndNoSecret(t *testing.T) {
 func TestFailingHookIsQuotedBriefly(t *testing.T) {
 	m, _ := hooked(t, `printf 'no \033[31mquota'; head -c 100000 /dev/zero | tr '\0' x; exit 3`)
 	err := m.Acquire(t.Context(), always)
-	if refused(t, err, `failed to acquire: exit status 3: "no \x1b[31mquota`); len(err.Error()) > 2*maxHookOutput {
+	refused(t, err, `failed to acquire: exit status 3: "no \x1b[31mquota`)
+	if len(err.Error()) > 2*maxHookOutput {
 		t.Fatalf("the error has %d bytes", len(err.Error()))
 	}
 	m.Hook += " that is missing"

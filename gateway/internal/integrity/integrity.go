@@ -1,6 +1,7 @@
 // Package integrity checks a whole journal: its files, that no entry is lost, and
 // every call's chain and replay. It finds the calls by reading the log from its
-// start, and uses snapshots only as a second witness. It writes to neither.
+// start, and uses the snapshots only to compare where each chain ended. It must write
+// to neither.
 package integrity
 
 import (
@@ -23,9 +24,10 @@ func Check(ctx context.Context, j *journal.Journal, store *snapshot.Store) (api.
 	for _, fault := range faults {
 		verdict.Add(api.Finding{Kind: api.BadFile, Call: fault.Call, Text: fault.String()})
 	}
-	var witnessed []journal.Shard
+	var snapshotShards []journal.Shard
 	if store != nil {
-		if witnessed, err = store.Shards(); err != nil {
+		snapshotShards, err = store.Shards()
+		if err != nil {
 			return verdict, err
 		}
 	}
@@ -33,7 +35,7 @@ func Check(ctx context.Context, j *journal.Journal, store *snapshot.Store) (api.
 	if err != nil {
 		return verdict, err
 	}
-	for _, name := range witnessed {
+	for _, name := range snapshotShards {
 		if !slices.Contains(shards, name) {
 			verdict.Add(api.Finding{Kind: api.LostEntries, Shard: string(name), Text: "the snapshots know this shard, and the journal has no stream for it"})
 		}
@@ -41,8 +43,8 @@ func Check(ctx context.Context, j *journal.Journal, store *snapshot.Store) (api.
 	for _, name := range shards {
 		r := reading{shard: name, verdict: &verdict, calls: chains{}}
 		log, err := j.Log(ctx, name)
-		if err == nil && slices.Contains(witnessed, name) {
-			err = r.recall(store.Shard(name), log.ID())
+		if err == nil && slices.Contains(snapshotShards, name) {
+			err = r.loadSnapshotHeads(store.Shard(name), log.ID())
 		}
 		if err == nil {
 			err = r.read(ctx, log)

@@ -20,16 +20,17 @@ const maxCalls = 20_000_000
 
 // chain is what is known of one call.
 type chain struct {
-	witnessed events.Head // by the snapshots
-	good      events.Index
-	entries   uint64 // read, good or not
-	last      journal.Seq
-	removed   bool
+	snapshotHead events.Head  // the last that the snapshots saw
+	good         events.Index // the last record that passed
+	entries      uint64       // read, good or not
+	last         journal.Seq  // of its latest record
+	removed      bool
 
 	replay *replay.Verifier // until the call ends
-	// fault is held back, since a tombstone would show that the call was being purged.
+	// fault is reported only at the end of the log. A tombstone may yet show that
+	// the missing records were being purged.
 	fault      *api.Finding
-	otherRules bool
+	otherRules bool // it replays differently, because the rules have changed
 }
 
 type chains map[events.CallID]*chain
@@ -40,12 +41,13 @@ type reading struct {
 	verdict *api.Verification
 	calls   chains
 
-	ledger    journal.Ledger
-	witnessed journal.Seq // how far the snapshots had followed
-	last      journal.Seq
-	afterHole journal.Seq // the entry after the latest hole
+	ledger      journal.Ledger
+	snapshotSeq journal.Seq // how far the snapshots had followed
+	last        journal.Seq // of the latest entry
+	afterHole   journal.Seq // the entry after the latest hole
 }
 
+// call returns the chain of a call, which it adds if it is new.
 func (r *reading) call(id events.CallID) (*chain, error) {
 	if r.calls[id] == nil {
 		if len(r.calls) == maxCalls {
@@ -56,17 +58,20 @@ func (r *reading) call(id events.CallID) (*chain, error) {
 	return r.calls[id], nil
 }
 
-// recall notes the heads that the snapshots have seen. It comes before read, so the log must have them all.
-func (r *reading) recall(store *snapshot.Shard, log string) error {
+// loadSnapshotHeads notes the heads that the snapshots have seen. It must come before read:
+// the log then has every one of them, unless it has lost some.
+func (r *reading) loadSnapshotHeads(store *snapshot.Shard, logID string) error {
 	position, err := store.Heads(func(id events.CallID, head events.Head) error {
 		c, err := r.call(id)
 		if err == nil {
-			c.witnessed = head
+			c.snapshotHead = head
 		}
 		return err
 	})
-	if r.witnessed = position.Seq; err == nil && position.Log != log && position.Log != "" {
-		r.witnessed, r.calls = 0, chains{}
+	r.snapshotSeq = position.Seq
+	if err == nil && position.Log != logID && position.Log != "" {
+		r.snapshotSeq = 0
+		r.calls = chains{}
 		r.add(api.Finding{Kind: api.LostEntries, Text: "the snapshots are of another journal, so this one has replaced it"})
 	}
 	return err
@@ -82,31 +87,46 @@ func (r *reading) read(ctx context.Context, log *journal.Log) error {
 	if err != nil {
 		return err
 	}
-	if end = max(end, r.witnessed); end > r.last {
+	end = max(end, r.snapshotSeq)
+	if end > r.last {
 		r.afterHole = end + 1
 	}
 	lost := r.ledger.Lost(end)
-	if r.verdict.Lost += lost; lost > 0 {
+	r.verdict.Lost += lost
+	if lost > 0 {
 		r.add(api.Finding{Kind: api.LostEntries, Text: fmt.Sprintf("%d of its %d entries are lost or unreadable", lost, end)})
 	}
 	ids := slices.Sorted(maps.Keys(r.calls))
 	for _, id := range ids {
 		r.judge(id, r.calls[id])
 	}
-	for _, id := range ids {
-		// Where the snapshots saw past the last hole, they have said which calls are short.
-		if c := r.calls[id]; lost > 0 && c.replay != nil && c.fault == nil && c.last < r.afterHole && r.witnessed+1 < r.afterHole {
-			r.add(api.Finding{Kind: api.Doubtful, Call: id, Record: c.good + 1, Text: "the call has not ended, and may have had more records"})
-		}
+	if lost > 0 {
+		r.doubtLiveCalls(ids)
 	}
 	return nil
 }
 
+// doubtLiveCalls names the calls whose next record may be among those lost: those that
+// have not ended, and have no record after the last hole.
+func (r *reading) doubtLiveCalls(ids []events.CallID) {
+	if r.snapshotSeq+1 >= r.afterHole {
+		return // the snapshots saw past the last hole, so judge has named every call that is short
+	}
+	for _, id := range ids {
+		c := r.calls[id]
+		if c.replay != nil && c.fault == nil && c.last < r.afterHole {
+			r.add(api.Finding{Kind: api.Doubtful, Call: id, Record: c.good + 1, Text: "the call has not ended, and may have had more records"})
+		}
+	}
+}
+
+// take counts an entry, and gives it to its call's chain.
 func (r *reading) take(entry journal.Entry) error {
 	if entry.Seq > r.last+1 {
 		r.afterHole = entry.Seq
 	}
-	if r.last = entry.Seq; entry.Claim != nil {
+	r.last = entry.Seq
+	if entry.Claim != nil {
 		r.ledger.Add(entry, 0)
 		return nil
 	}
@@ -116,7 +136,7 @@ func (r *reading) take(entry journal.Entry) error {
 		return err
 	case c.removed:
 		r.ledger.Kept++
-		c.broken(0, "an entry follows its tombstone")
+		c.markBroken(0, "an entry follows its tombstone")
 	case entry.Tombstone != nil:
 		r.ledger.Add(entry, c.entries)
 		c.remove(entry.Tombstone.Head)
@@ -129,7 +149,8 @@ func (r *reading) take(entry journal.Entry) error {
 	return nil
 }
 
-func (c *chain) broken(record events.Index, text string) {
+// markBroken notes the chain's first break, which replaces any lesser fault.
+func (c *chain) markBroken(record events.Index, text string) {
 	if !c.isBroken() {
 		c.fault = &api.Finding{Kind: api.BrokenChain, Record: record, Text: text}
 	}
@@ -137,29 +158,33 @@ func (c *chain) broken(record events.Index, text string) {
 
 func (c *chain) isBroken() bool { return c.fault != nil && c.fault.Kind == api.BrokenChain }
 
+// remove takes the call's tombstone, and forgets whatever was found in its records.
 func (c *chain) remove(head events.Head) {
-	known := c.witnessed
+	known := c.snapshotHead
 	*c = chain{removed: true}
 	if known.Index > head.Index || known.Index == head.Index && known.Hash != head.Hash {
-		c.broken(head.Index, "its tombstone does not have the head that the snapshots saw")
+		c.markBroken(head.Index, "its tombstone does not have the head that the snapshots saw")
 	}
 }
 
+// next checks and replays the call's next record. An error means that it could not be judged.
 func (c *chain) next(entry journal.Entry) error {
-	if c.entries, c.last = c.entries+1, entry.Seq; c.entries == 1 {
+	c.entries++
+	c.last = entry.Seq
+	if c.entries == 1 {
 		c.replay = new(replay.Verifier)
 	} else if c.replay == nil {
-		c.broken(c.good+1, fmt.Sprintf("record %d follows the end of the call", c.good+1))
+		c.markBroken(c.good+1, fmt.Sprintf("record %d follows the end of the call", c.good+1))
 		return nil
 	}
 	head, err := c.replay.Next(entry.Data)
 	switch {
 	case errors.Is(err, events.ErrDamaged):
-		c.broken(c.good+1, strings.TrimPrefix(err.Error(), events.ErrDamaged.Error()+": "))
+		c.markBroken(c.good+1, strings.TrimPrefix(err.Error(), events.ErrDamaged.Error()+": "))
 	case err != nil:
 		return err
-	case head.Index == c.witnessed.Index && head.Hash != c.witnessed.Hash:
-		c.broken(head.Index, fmt.Sprintf("record %d is not the one that the snapshots saw", head.Index))
+	case head.Index == c.snapshotHead.Index && head.Hash != c.snapshotHead.Hash:
+		c.markBroken(head.Index, fmt.Sprintf("record %d is not the one that the snapshots saw", head.Index))
 	default:
 		c.good = head.Index
 	}
@@ -174,14 +199,16 @@ func (c *chain) next(entry journal.Entry) error {
 	return nil
 }
 
+// judge adds a call to the verdict, once the whole log has been read.
 func (r *reading) judge(id events.CallID, c *chain) {
-	if c.good < c.witnessed.Index {
-		c.broken(c.good+1, fmt.Sprintf("the journal has %d of the %d records that the snapshots saw", c.good, c.witnessed.Index))
+	if c.good < c.snapshotHead.Index {
+		c.markBroken(c.good+1, fmt.Sprintf("the journal has %d of the %d records that the snapshots saw", c.good, c.snapshotHead.Index))
 	}
 	if c.removed {
 		r.verdict.Removed++
 	} else {
-		r.verdict.Calls, r.verdict.Records = r.verdict.Calls+1, r.verdict.Records+uint64(c.good)
+		r.verdict.Calls++
+		r.verdict.Records += uint64(c.good)
 	}
 	if c.otherRules {
 		r.verdict.OtherRules++

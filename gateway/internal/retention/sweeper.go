@@ -20,23 +20,23 @@ const (
 	// reportEvery keeps a steady trickle of removals, or a lasting fault, from filling the node's log.
 	reportEvery = time.Minute
 
-	// maxSpared bounds the memory of damaged calls. Beyond it they are read again.
+	// maxSpared bounds how many damaged calls are remembered. Those that are forgotten are checked again.
 	maxSpared = 100_000
 
-	// entryOverhead is at least what JetStream stores with a record besides the call's id. Erring high
-	// makes a step remove too few calls, never too many.
+	// entryOverhead is at least what JetStream stores with a record besides the call's id. An estimate
+	// that is too high makes a round remove too few calls, never too many.
 	entryOverhead = 320
 	escapedByte   = len("%XX")
 )
 
-// Sweeper applies a Policy to one shard, for one spell of owning it.
+// Sweeper applies a Policy to one shard, for as long as this node owns it.
 type Sweeper struct {
 	Policy   Policy
 	Follower *engine.Follower
 	Leased   func() bool // nothing is removed while it returns false
 
 	purged  journal.Seq                // no tombstone up to here has records left
-	spared  map[events.CallID]struct{} // found damaged
+	spared  map[events.CallID]struct{} // calls that are kept because they are damaged
 	removed int                        // calls since the last report
 	stuck   bool                       // the log is too large, and has no call that can go
 }
@@ -52,7 +52,8 @@ func (s *Sweeper) Run(ctx context.Context) {
 		case <-time.After(wait):
 		}
 		err := s.Sweep(ctx)
-		if ctx.Err() != nil || time.Since(reported) < reportEvery || err == nil && s.removed == 0 && !s.stuck {
+		noteworthy := err != nil || s.removed > 0 || s.stuck
+		if ctx.Err() != nil || !noteworthy || time.Since(reported) < reportEvery {
 			continue
 		}
 		if s.removed > 0 {
@@ -63,37 +64,40 @@ func (s *Sweeper) Run(ctx context.Context) {
 		} else if s.stuck {
 			logger.Warn("the journal is larger than --retain-size, and holds no call that can be removed")
 		}
-		reported, s.removed = time.Now(), 0
+		reported = time.Now()
+		s.removed = 0
 	}
 }
 
-// Sweep removes all that is due, in steps of a few calls.
+// Sweep removes all that is due, in rounds of a few calls.
 func (s *Sweeper) Sweep(ctx context.Context) error {
-	for s.Leased() && (s.Policy != Policy{} || s.behind()) {
+	for s.Leased() && (s.Policy != Policy{} || s.purgePending()) {
 		census, err := s.Follower.Census(ctx)
 		if err != nil {
 			return err
 		}
-		// Purging comes first, so that the size is true, and a crash leaves only one step's calls to finish.
-		if s.behind() {
-			err = s.purge(ctx, census)
-		} else if tried, failure := s.step(ctx, census.Bytes); tried > 0 {
-			err = failure
-		} else {
-			return failure
+		// Purging comes first, so that the size is true, and a crash leaves only one round's calls to finish.
+		if s.purgePending() {
+			if err := s.purge(ctx, census); err != nil {
+				return err
+			}
+			continue
 		}
-		if err != nil {
+		tried, err := s.removeDue(ctx, census.Bytes)
+		if err != nil || tried == 0 {
 			return err
 		}
 	}
 	return nil
 }
 
-func (s *Sweeper) behind() bool {
+// purgePending reports whether the follower has seen a tombstone whose records may still be there.
+func (s *Sweeper) purgePending() bool {
 	removals := s.Follower.Removals()
 	return len(removals) > 0 && removals[len(removals)-1].Seq > s.purged
 }
 
+// purge frees the records of the removed calls that the census covers.
 func (s *Sweeper) purge(ctx context.Context, census engine.Census) error {
 	for _, removal := range s.Follower.Removals() {
 		if removal.Seq <= s.purged || removal.Seq > census.Last {
@@ -109,15 +113,17 @@ func (s *Sweeper) purge(ctx context.Context, census engine.Census) error {
 	return nil
 }
 
-// step appends the tombstones of the next few calls that are due, given the log's size. It returns how many it looked at.
-func (s *Sweeper) step(ctx context.Context, size uint64) (tried int, err error) {
+// removeDue appends the tombstones of the next few calls that are due, given the log's size.
+// It returns how many it looked at.
+func (s *Sweeper) removeDue(ctx context.Context, size uint64) (tried int, err error) {
 	oldest, err := s.oldest()
 	if err != nil {
 		return 0, err
 	}
 	s.stuck = len(oldest) == 0 && s.Policy.tooLarge(size)
 	for _, ending := range oldest {
-		if !s.Leased() || !s.Policy.tooOld(ending.At, time.Now()) && !s.Policy.tooLarge(size) {
+		due := s.Policy.tooOld(ending.At, time.Now()) || s.Policy.tooLarge(size)
+		if !due || !s.Leased() {
 			break
 		}
 		tried++
@@ -132,6 +138,7 @@ func (s *Sweeper) step(ctx context.Context, size uint64) (tried int, err error) 
 	return tried, nil
 }
 
+// oldest returns the calls that ended first, as many as one round takes, without those that are spared.
 func (s *Sweeper) oldest() (oldest []projections.Ending, err error) {
 	if err := s.Follower.Save(); err != nil {
 		return nil, err
@@ -147,6 +154,7 @@ func (s *Sweeper) oldest() (oldest []projections.Ending, err error) {
 	return oldest, nil
 }
 
+// spare keeps a damaged call, and leaves it out of later rounds.
 func (s *Sweeper) spare(id events.CallID, damage error) {
 	if s.spared == nil || len(s.spared) >= maxSpared {
 		s.spared = map[events.CallID]struct{}{}
@@ -156,7 +164,7 @@ func (s *Sweeper) spare(id events.CallID, damage error) {
 }
 
 // remove appends a call's tombstone, and returns about how much its purge will free.
-// It reads the chain first, since the snapshot cannot know of damage done since it was made.
+// It checks the hash chain first, as the log may have been damaged since the snapshot was made.
 func (s *Sweeper) remove(ctx context.Context, id events.CallID) (freed uint64, err error) {
 	known, _, err := s.Follower.Call(id)
 	if err != nil {
@@ -165,7 +173,7 @@ func (s *Sweeper) remove(ctx context.Context, id events.CallID) (freed uint64, e
 	var head events.Head
 	for entry, err := range s.Follower.Log.Read(ctx, id, 0) {
 		if entry.Tombstone != nil {
-			return 0, nil // an earlier owner's, which landed late
+			return 0, nil // an earlier owner has removed the call, and the follower has yet to see that
 		}
 		if err == nil {
 			_, head, err = head.Open(entry.Data)

@@ -39,12 +39,13 @@ func invalid(key string, problem error) error {
 	return &events.InvalidError{Key: key, Problem: problem}
 }
 
+// decode reads one value. The key is its path from the top of the body, for errors.
 func decode(key string, data json.RawMessage, into reflect.Value) error {
 	_, isText := reflect.TypeAssert[encoding.TextUnmarshaler](into.Addr())
 	switch {
 	case string(data) == "null":
 		return nil
-	case isText:
+	case isText: // it decodes itself below, whatever its kind
 	case into.Kind() == reflect.Struct:
 		return decodeObject(key, data, into)
 	case into.Kind() == reflect.Pointer && into.Type().Elem().Kind() == reflect.Struct:
@@ -63,6 +64,7 @@ func decode(key string, data json.RawMessage, into reflect.Value) error {
 	return nil
 }
 
+// expected says what JSON a type takes. Every number in a request is unsigned.
 func expected(t reflect.Type, isText bool) string {
 	switch {
 	case t.Kind() == reflect.Pointer:
@@ -97,9 +99,10 @@ func decodeObject(key string, data json.RawMessage, into reflect.Value) error {
 	}
 	seen := map[string]bool{}
 	for tokens.More() {
-		token, err := tokens.Token()
+		token, errName := tokens.Token()
 		var value json.RawMessage
-		if err := errors.Join(err, tokens.Decode(&value)); err != nil {
+		errValue := tokens.Decode(&value)
+		if err := errors.Join(errName, errValue); err != nil {
 			return invalid(key, err)
 		}
 		name, _ := token.(string)
@@ -122,7 +125,8 @@ func decodeObject(key string, data json.RawMessage, into reflect.Value) error {
 // fieldNamed returns the field with that JSON name, or else the names that there are.
 func fieldNamed(object reflect.Value, name string) (field reflect.Value, known []string) {
 	for declared, value := range object.Fields() {
-		switch tagged, _, _ := strings.Cut(declared.Tag.Get("json"), ","); {
+		tagged, _, _ := strings.Cut(declared.Tag.Get("json"), ",")
+		switch {
 		case declared.Anonymous && tagged == "":
 			field, inner := fieldNamed(value, name)
 			if field.IsValid() {

@@ -8,6 +8,7 @@ import (
 	"testing"
 
 	"github.com/floorlog/floorlog/events"
+	"github.com/floorlog/floorlog/events/testkit"
 	"github.com/floorlog/floorlog/gateway/api"
 	"github.com/floorlog/floorlog/gateway/internal/strictjson"
 )
@@ -32,16 +33,24 @@ func agree[T events.Call | api.Join](t *testing.T, data []byte) {
 // roundTrip evens out empty and absent lists.
 func roundTrip[T events.Call | api.Join](t *testing.T, value T) string {
 	data, err := json.Marshal(value)
-	if err != nil {
-		t.Fatal(err)
-	}
+	testkit.Must(t, err)
 	return string(bytes.ReplaceAll(data, []byte("[]"), []byte("null")))
+}
+
+const (
+	goodCall = `{"id":"c","mode":"dual","timers":{"t1":"4s","t3":null},"allowed_talkers":["a","b"],"queue_limit":3}`
+	goodJoin = `{"id":"p","floor_addr":"[::1]:9","ssrc":7,"claims":[{"track":{"references":[1,2]},"ssrc":3}]}`
+)
+
+// Without this, a decoder that refused everything would pass FuzzDecode.
+func TestGoodBodiesAreAccepted(t *testing.T) {
+	testkit.Must(t, strictjson.Decode([]byte(goodCall), new(events.Call)))
+	testkit.Must(t, strictjson.Decode([]byte(goodJoin), new(api.Join)))
 }
 
 func FuzzDecode(f *testing.F) {
 	for _, seed := range []string{
-		`{"id":"c","mode":"dual","timers":{"t1":"4s","t3":null},"allowed_talkers":["a","b"],"queue_limit":3}`,
-		`{"id":"p","floor_addr":"[::1]:9","ssrc":7,"claims":[{"track":{"references":[1,2]},"ssrc":3}]}`,
+		goodCall, goodJoin,
 		`{"id":"c","id":"d"}`, `{"":1}`, `{"timers":[]}`, `null`, "\ufeff{}",
 	} {
 		f.Add([]byte(seed))
