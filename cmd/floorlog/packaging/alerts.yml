@@ -111,6 +111,13 @@ groups:
         annotations:
           summary: "The system of {{ $labels.instance }} refuses to send datagrams to radios"
 
+      - alert: FloorlogRadiosUnreachable
+        expr: floorlog_unreachable_participants > 0
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} cannot deliver to {{ $value }} participants that are still in their calls"
+
       - alert: FloorlogCertificateExpiring
         expr: (floorlog_certificate_expiry_timestamp_seconds > 0) - time() < 14 * 86400
         labels: {severity: warning}
