@@ -29,9 +29,11 @@ func TestConformancePage(t *testing.T) {
 	}
 	procedures := 0
 	for line := range strings.Lines(tables) {
-		links, clause := linkToTest.FindAllStringSubmatch(line, -1), serverClause.FindStringSubmatch(line)
+		links := linkToTest.FindAllStringSubmatch(line, -1)
+		clause := serverClause.FindStringSubmatch(line)
 		if clause != nil {
-			if procedures++; len(links) == 0 {
+			procedures++
+			if len(links) == 0 {
 				t.Errorf("%s has no test", clause[1])
 			}
 		}

@@ -58,8 +58,8 @@ func Decide(state call.State, event events.Event) (call.State, []events.Decision
 	return next, decisions, nil
 }
 
-// worthless picks out the voice and the keep-alive Acks that decided nothing and taught nothing.
-// A protected Ack always teaches its index, or it could be replayed after a restart.
+// worthless reports whether an event is voice or a keep-alive Ack that left its sender unchanged.
+// A protected Ack always changes its sender's replay window, and so is logged.
 func worthless(before, after *call.State, event *events.Event) bool {
 	switch {
 	case event.Media != nil:

@@ -21,7 +21,9 @@ func Follow(state call.State, logged *events.Step) (next call.State, decided []e
 		}
 	}
 	if next.Exists() {
-		next.Floor, next.Timers, next.Sequence = state.Floor, slices.Clone(state.Timers), state.Sequence
+		next.Floor = state.Floor
+		next.Timers = slices.Clone(state.Timers)
+		next.Sequence = state.Sequence
 		adopt(&next, logged)
 		adoptIndices(&next, state.Protection.Next, logged)
 	}
@@ -53,7 +55,8 @@ func adopt(s *call.State, logged *events.Step) {
 	// The machines rely on every party being a member, whatever a log may say.
 	stranger := func(r events.Request) bool { return s.Roster.Find(r.Party.Participant) == nil }
 	floor := s.Floor.Clone()
-	floor.Queue, floor.Held = slices.DeleteFunc(floor.Queue, stranger), slices.DeleteFunc(floor.Held, stranger)
+	floor.Queue = slices.DeleteFunc(floor.Queue, stranger)
+	floor.Held = slices.DeleteFunc(floor.Held, stranger)
 	floor.Talkers = slices.DeleteFunc(floor.Talkers, func(t events.Talker) bool { return stranger(t.Request) })
 	s.Floor = floor
 }

@@ -114,8 +114,12 @@ func TestAReplacedKeyLastsUntilTheNewIsUsedOrItsGraceEnds(t *testing.T) {
 func TestAStreamHasOneSenderAndOneReceiver(t *testing.T) {
 	k := newKeyed(t)
 	k.expect(nil, joins(k.radio("ann", 1)))
-	twin, mirror, echo := k.radio("cy", 1), k.radio("cy", 1), k.radio("cy", 1)
-	twin.SSRC, mirror.SSRC, echo.Offer = new(k.cast.ssrc("ann")), new(serverSSRC), &events.Offer{ToRadio: new(k.cast.ssrc("ann"))}
+	twin := k.radio("cy", 1)
+	mirror := k.radio("cy", 1)
+	echo := k.radio("cy", 1)
+	twin.SSRC = new(k.cast.ssrc("ann"))
+	mirror.SSRC = new(serverSSRC)
+	echo.Offer = &events.Offer{ToRadio: new(k.cast.ssrc("ann"))}
 	for _, p := range []events.Participant{twin, mirror, echo} {
 		k.expect(fold.ErrKeyReused, joins(p))
 	}

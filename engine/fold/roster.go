@@ -88,9 +88,11 @@ func retype(s *step.Step, to events.CallType) {
 
 // release takes the call through the steps of 6.3.3 or 6.5.3, for dual floor too (6.3.6.4.2, 6.3.6.5.2).
 func release(s *step.Step, which events.ReleaseStep) {
-	one, two := events.Clause("6.3.4.6.2"), events.Clause("6.3.4.7.2")
+	one := events.Clause("6.3.4.6.2")
+	two := events.Clause("6.3.4.7.2")
 	if s.Role == events.NonControlling {
-		one, two = "6.5.4.14", "6.5.4.15"
+		one = "6.5.4.14"
+		two = "6.5.4.15"
 	}
 	s.StopAll(one)
 	s.Under(one)

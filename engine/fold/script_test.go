@@ -22,7 +22,8 @@ func TestTranscripts(t *testing.T) {
 			if d.Cmd == "call" {
 				s = newScript(t)
 			}
-			s.t, s.position = t, d.Pos
+			s.t = t
+			s.position = d.Pos
 			s.run(command{d.Cmd, d.CmdArgs})
 			if d.Input != "" {
 				s.setScene(d.Input)
@@ -78,7 +79,8 @@ func (c *command) take(key string) (values []string, given bool) {
 	if i < 0 {
 		return nil, false
 	}
-	values, c.args = c.args[i].Vals, slices.Concat(c.args[:i], c.args[i+1:])
+	values = c.args[i].Vals
+	c.args = slices.Concat(c.args[:i], c.args[i+1:])
 	return values, true
 }
 
@@ -150,7 +152,8 @@ func (s *script) setScene(lines string) {
 func (s *script) wait(c command) {
 	var length events.Duration
 	s.must(length.UnmarshalText([]byte(c.args[0].Key)))
-	start, end := s.now, s.now.Add(length)
+	start := s.now
+	end := s.now.Add(length)
 	talking, _ := c.take("talking")
 	for _, name := range talking {
 		s.lastVoice[s.cast.party(name)] = end

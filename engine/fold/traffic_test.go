@@ -76,7 +76,8 @@ func (s *script) compose(kind mcpt.Type, sender string, c command) mcpt.Message 
 	m := mcpt.Message{Type: kind, SSRC: s.cast.ssrc(c.value("header", id)), Track: s.cast.track(c.value("to", path))}
 	switch {
 	case kind == mcpt.Request && path != "":
-		m.User, m.AudioSSRC = uri(radioOf(path)), mcpt.Some(s.cast.ssrc(radioOf(path)))
+		m.User = uri(radioOf(path))
+		m.AudioSSRC = mcpt.Some(s.cast.ssrc(radioOf(path)))
 	case kind == mcpt.QueuedRequests:
 		m.Purpose = mcpt.Some(mcpt.PurposeCancel)
 	case kind == mcpt.Idle, kind == mcpt.Taken:
@@ -142,10 +143,12 @@ func (s *script) setField(m *mcpt.Message, key string, values []string) {
 	case "users":
 		m.QueuedUsers = each(values, uri)
 	case "by":
-		if m.GrantedParty = uri(values[len(values)-1]); len(values) == 1 {
+		m.GrantedParty = uri(values[len(values)-1])
+		if len(values) == 1 {
 			m.AudioSSRC = mcpt.Some(s.cast.ssrc(value))
 		} else {
-			m.GrantedUsers, m.AudioSSRCs = each(values, uri), each(values, s.cast.ssrc)
+			m.GrantedUsers = each(values, uri)
+			m.AudioSSRCs = each(values, s.cast.ssrc)
 		}
 	case "location":
 		if len(values) == 1 {

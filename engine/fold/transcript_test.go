@@ -91,8 +91,10 @@ func (s *script) flush() string {
 	var who, text int
 	for i := range rows {
 		r := &rows[i]
-		if r.text = s.cast.rename(r.text); r.clause != "" {
-			who, text = max(who, len(r.who)), min(max(text, len(r.text)), widestAligned)
+		r.text = s.cast.rename(r.text)
+		if r.clause != "" {
+			who = max(who, len(r.who))
+			text = min(max(text, len(r.text)), widestAligned)
 		}
 	}
 	var out strings.Builder

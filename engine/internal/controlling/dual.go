@@ -20,7 +20,7 @@ func (m Machine) outranksTalker(r *events.Request) bool {
 // enterDualTaken lets a second talker override the first (6.3.6.3.2). A
 // non-controlling function gets no Idle: it would take that for the end of the
 // first talker, and makes its own for those who need one (6.5.4.9).
-func (m Machine) enterDualTaken(r events.Request, how route) {
+func (m Machine) enterDualTaken(r events.Request, how grantPath) {
 	r.Overriding = true
 	t := m.grant("6.3.6.3.2", r, how)
 	m.Send("6.3.6.3.2", step.Audience(m.HearsOnlyOverrider).And(m.listening), m.Message(mcpt.Idle, 0))

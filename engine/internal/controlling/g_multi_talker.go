@@ -12,7 +12,8 @@ import (
 // (6.3.4.4.7a step 1b). A place is not given away past a pre-emptive request
 // that is waiting for the whole floor.
 func (m Machine) hasPlaceBeside(r *events.Request) bool {
-	config, queue := m.Config(), m.Floor.Queue
+	config := m.Config()
+	queue := m.Floor.Queue
 	return config.Mode == events.MultiTalker && len(m.Floor.Talkers) < int(config.MaxTalkers) && m.mayTalkBeside(r) &&
 		(len(queue) == 0 || queue[0].Party == r.Party || queue[0].Rank.Level == events.Ordinary || queue[0].Rank.Level < r.Rank.Level)
 }
@@ -35,7 +36,8 @@ func (m Machine) userOf(r *events.Request) mcpt.URI {
 // and its relatives in .4.6, .4.11 and .5.4 to .5.6).
 func (m Machine) releaseMultiTalker(clause events.Clause, ended *events.Talker, tell step.Audience) {
 	message := m.Message(mcpt.ReleaseMultiTalker, 0)
-	if message.User, _ = m.Identity(&ended.Request); message.User == "" {
+	message.User, _ = m.Identity(&ended.Request)
+	if message.User == "" {
 		message.User = step.Anonymous
 	}
 	message.AudioSSRC = mcpt.Some(ended.AudioSSRC)

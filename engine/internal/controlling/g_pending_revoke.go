@@ -11,7 +11,8 @@ import (
 func (m Machine) enterPendingRevoke(clause events.Clause, party events.Party, cause mcpt.Cause) {
 	m.Under(clause)
 	t := m.Floor.Talker(party)
-	t.Revoked, t.Heard = cause, false
+	t.Revoked = cause
+	t.Heard = false
 	m.Stop(clause, party, events.EndOfMedia, events.StopTalking, events.RepeatGranted)
 	m.sendRevoke("6.3.4.5.2", t)
 	if m.Config().Timers.T3 == 0 || m.Config().Mode == events.CutIn {

@@ -25,15 +25,18 @@ func (m Machine) Merge() {
 		m.Enqueue(r)
 	}
 	m.Under("6.5.2.3.2")
-	m.Role, m.Floor.State = events.NonControlling, events.FloorIdle
+	m.Role = events.NonControlling
+	m.Floor.State = events.FloorIdle
 }
 
 // TakeControl starts the general machine after a split, with whichever local
 // talkers the call's own mode has room for, and the passive queue (6.3.2.3).
 func (m Machine) TakeControl() {
 	m.Role = events.Controlling
-	talkers, passive := m.Floor.Talkers, m.Floor.Queue
-	m.Floor.Talkers, m.Floor.Queue = nil, nil
+	talkers := m.Floor.Talkers
+	passive := m.Floor.Queue
+	m.Floor.Talkers = nil
+	m.Floor.Queue = nil
 	for _, t := range talkers {
 		t.Overriding = t.Overriding && m.hasPlaceToOverride()
 		if t.Revoked != 0 || !t.Overriding && !m.hasPlace(&t.Request) {

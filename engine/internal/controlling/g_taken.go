@@ -10,16 +10,16 @@ import (
 	"github.com/floorlog/floorlog/events/mcpt"
 )
 
-// route is how a request came to be granted.
-type route bool
+// grantPath is how a request came to be granted.
+type grantPath bool
 
 const (
-	direct    route = false
-	fromQueue route = true
+	direct    grantPath = false
+	fromQueue grantPath = true
 )
 
 // enterTaken grants the floor (6.3.4.4.2), or a place beside other talkers (6.3.4.4.7a step 3).
-func (m Machine) enterTaken(r events.Request, how route) {
+func (m Machine) enterTaken(r events.Request, how grantPath) {
 	clause := events.Clause("6.3.4.4.2")
 	if !m.idle() {
 		clause = "6.3.4.4.7a"
@@ -36,12 +36,13 @@ func (m Machine) enterTaken(r events.Request, how route) {
 
 // grant makes a request a talker and tells it so. A radio that did not just
 // ask is not repeating its Request, so T20 repeats the Granted instead.
-func (m Machine) grant(clause events.Clause, r events.Request, how route) *events.Talker {
+func (m Machine) grant(clause events.Clause, r events.Request, how grantPath) *events.Talker {
 	m.Under(clause)
 	m.Dequeue(r.Party)
 	m.Stop(clause, r.Party, events.RepeatRevoke)
 	m.Edit(r.Party.Participant, func(member *call.Member) { member.Released, member.Unruly = false, false })
-	r.Queueing, r.Watching = false, false
+	r.Queueing = false
+	r.Watching = false
 	m.Floor.Talkers = append(m.Floor.Talkers, events.Talker{Request: r, AudioSSRC: m.audioSSRC(&r), Since: m.Now})
 	t := m.Floor.Talker(r.Party)
 	m.sendGranted(clause, t)

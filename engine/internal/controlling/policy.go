@@ -28,7 +28,8 @@ func (m Machine) alone() bool {
 		if member.Leaving {
 			continue
 		}
-		if present++; present > 1 || member.Role == events.NonControlling {
+		present++
+		if present > 1 || member.Role == events.NonControlling {
 			return false
 		}
 	}

@@ -123,7 +123,8 @@ func (m Machine) addressee(track *mcpt.TrackInfo) (r events.Request, found bool)
 	if last > 0 && m.Roster[i].Role == events.NonControlling {
 		rest := *track
 		rest.References = rest.References[:last:last]
-		r.Track, r.Party.Path = &rest, events.PathOf(&rest)
+		r.Track = &rest
+		r.Party.Path = events.PathOf(&rest)
 	}
 	return r, true
 }

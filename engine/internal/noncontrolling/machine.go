@@ -73,7 +73,8 @@ func (m Machine) Update(member *call.Member, update *events.Updated) {
 // asked for is released upstream. With the controlling function goes every talker.
 func (m Machine) Leave(member *call.Member) {
 	if member.Role == events.Controlling {
-		m.Upstream, m.Floor.Held = call.Upstream{}, nil
+		m.Upstream = call.Upstream{}
+		m.Floor.Held = nil
 		m.keepTalkers("6.5.4.14", func(*events.Talker) bool { return false })
 		m.Announce("6.5.4.14", step.Everyone, nil)
 		return
@@ -99,7 +100,8 @@ func (m Machine) Leave(member *call.Member) {
 // passive queue for the call to control itself (6.5.4.16, 6.5.5.3.11, 6.5.5.4.8).
 func (m Machine) Split() {
 	m.keepTalkers("6.5.4.16", m.local)
-	m.Upstream, m.Floor.Held = call.Upstream{}, nil
+	m.Upstream = call.Upstream{}
+	m.Floor.Held = nil
 	m.Roster = slices.DeleteFunc(slices.Clone(m.Roster), func(member *call.Member) bool { return member.Role == events.Controlling })
 }
 

@@ -22,7 +22,9 @@ func (m Machine) floorGranted(in *step.Inbound, r events.Request) {
 	m.Stop("6.5.5.3.5", r.Party, events.RepeatRevoke)
 	m.Answer("6.5.4.6", &r, in.Message)
 
-	r.Queueing, r.Overriding, r.Rank.Priority = false, in.Has(mcpt.DualFloor), in.Priority.Value
+	r.Queueing = false
+	r.Overriding = in.Has(mcpt.DualFloor)
+	r.Rank.Priority = in.Priority.Value
 	if member.Role == events.Radio {
 		r.OwnSSRC = new(m.AudioSSRC(member)) // not its own, if that is another radio's too
 	}
@@ -41,7 +43,7 @@ func (m Machine) floorGranted(in *step.Inbound, r events.Request) {
 		m.Send("6.5.4.6", step.NotHosting(&t), m.TakenByAll())
 		return
 	}
-	m.seat("6.5.4.6", t, m.Taken(&t))
+	m.showTalker("6.5.4.6", t, m.Taken(&t))
 }
 
 // repeats reports whether a grant is one that the group was told of lately.
@@ -62,12 +64,12 @@ func (m Machine) floorTaken(in *step.Inbound) {
 	if !m.local(&t) {
 		t.Locations = step.Locations(&in.Message)
 	}
-	m.seat("6.5.4.9", t, forAll(in))
+	m.showTalker("6.5.4.9", t, forAll(in))
 }
 
-// seat makes t the talker, or the overrider beside the talker, and sends the
+// showTalker makes t the talker, or the overrider beside the talker, and sends the
 // Taken to those who hear it. Those who hear only an overrider first get an Idle.
-func (m Machine) seat(clause events.Clause, t events.Talker, taken mcpt.Message) {
+func (m Machine) showTalker(clause events.Clause, t events.Talker, taken mcpt.Message) {
 	overrider := m.Floor.Overrider()
 	newOverride := t.Overriding && (overrider == nil || overrider.Party != t.Party)
 	// The overridden talker never changes during an override, so another plain
@@ -132,7 +134,8 @@ func (m Machine) floorIdle(in *step.Inbound) {
 		m.Announce("6.5.4.8", step.NotHosting(&m.Floor.Talkers[0]), nil)
 	default:
 		m.keepTalkers("6.5.4.8", func(*events.Talker) bool { return false })
-		m.Floor.Queue, m.Floor.Held = nil, nil
+		m.Floor.Queue = nil
+		m.Floor.Held = nil
 		m.Send("6.5.4.8", step.Everyone, forAll(in))
 	}
 }

@@ -55,7 +55,8 @@ func (m Machine) forwardRequest(clause events.Clause, r events.Request) {
 		m.Dequeue(r.Party)
 	case !r.Queueing && m.Controller() != nil:
 		// It has no place in the passive queue, but its Taken will need its identity and location.
-		if m.Dequeue(r.Party); len(m.Floor.Held) < events.MaxQueue {
+		m.Dequeue(r.Party)
+		if len(m.Floor.Held) < events.MaxQueue {
 			m.Floor.Held = append(m.Floor.Held, r)
 		}
 	case i >= 0 && m.Floor.Queue[i].Rank != r.Rank, i < 0 && len(m.Floor.Queue) < events.MaxQueue:
@@ -117,7 +118,8 @@ func (m Machine) forward(clause events.Clause, in *step.Inbound) {
 	}
 	message := in.Message
 	if in.From.Privacy {
-		message.User, message.Alias = "", ""
+		message.User = ""
+		message.Alias = ""
 	}
 	m.sendUp(clause, &in.Sender, message)
 }

@@ -19,7 +19,9 @@ const (
 
 // calm stops the faults, lets those who are waiting have their turn, and then tries the floor.
 func (w *world) calm() {
-	w.stormy, w.air, w.links = false, faults{}, faults{}
+	w.stormy = false
+	w.air = faults{}
+	w.links = faults{}
 	w.note(w.main.config.ID, "the faults stop")
 	for _, s := range w.servers {
 		s.doomed = false
@@ -130,7 +132,8 @@ func (r *radio) shows(talker *radio) bool {
 
 // entitled works out from the settings alone whether a radio's request for an idle floor is good (6.3.4.3.3, 6.3.5.3.4).
 func (w *world) entitled(r *radio, others []*radio) bool {
-	arbiter, p := r.server.arbiter(), &r.settings
+	arbiter := r.server.arbiter()
+	p := &r.settings
 	linked := arbiter == w.main && slices.ContainsFunc(w.servers, func(s *server) bool { return s.link == merged })
 	switch {
 	case p.ReceiveOnly, len(others) == 0 && !linked:

@@ -26,8 +26,8 @@ var checkers = []struct {
 	{"progress", checkProgress},
 }
 
-// view is a call as signalling has set it up, which takes no state machine to know.
-type view struct {
+// setup is a call as signalling has set it up. It follows from the events alone.
+type setup struct {
 	config       *events.Call
 	controls     bool
 	initialising bool
@@ -35,11 +35,11 @@ type view struct {
 }
 
 // walk shows judge each entry, with its call as that entry leaves it.
-func (h *history) walk(judge func(*entry, *view) error) *finding {
-	views := make([]view, len(h.logs))
+func (h *history) walk(judge func(*entry, *setup) error) *finding {
+	setups := make([]setup, len(h.logs))
 	for i := range h.entries {
 		e := &h.entries[i]
-		v := &views[slices.IndexFunc(h.logs, func(l *callLog) bool { return l.id == e.call })]
+		v := &setups[slices.IndexFunc(h.logs, func(l *callLog) bool { return l.id == e.call })]
 		if e.step != nil {
 			v.follow(&e.step.Event)
 		}
@@ -50,11 +50,12 @@ func (h *history) walk(judge func(*entry, *view) error) *finding {
 	return nil
 }
 
-func (v *view) follow(e *events.Event) {
+func (v *setup) follow(e *events.Event) {
 	switch {
 	case e.Created != nil:
 		v.config = &e.Created.Call
-		v.controls, v.initialising = v.config.Role == events.Controlling, v.config.Temporary
+		v.controls = v.config.Role == events.Controlling
+		v.initialising = v.config.Temporary
 	case e.Joined != nil:
 		v.members = append(v.members, new(e.Joined.Participant))
 	case e.Updated != nil:
@@ -79,7 +80,7 @@ func (v *view) follow(e *events.Event) {
 	}
 }
 
-func (v *view) member(id events.ParticipantID) *events.Participant {
+func (v *setup) member(id events.ParticipantID) *events.Participant {
 	for _, p := range v.members {
 		if p.ID == id {
 			return p
@@ -89,7 +90,7 @@ func (v *view) member(id events.ParticipantID) *events.Participant {
 }
 
 // controller returns the controlling function that the call is joined to, or nil.
-func (v *view) controller() *events.Participant {
+func (v *setup) controller() *events.Participant {
 	for _, p := range v.members {
 		if p.Role == events.Controlling {
 			return p

@@ -36,7 +36,7 @@ var grammar = [16]rule{
 
 // checkFormat demands that every message of a server or a radio is well formed.
 func checkFormat(h *history) *finding {
-	return h.walk(func(e *entry, v *view) error {
+	return h.walk(func(e *entry, v *setup) error {
 		if e.spoken != nil {
 			return wellFormed(*e.spoken, events.Controlling, false)
 		}
@@ -78,7 +78,8 @@ func wellFormed(d delivery, to events.Role, betweenServers bool) error {
 
 func (r *reading) conforms(upward bool) error {
 	rule := grammar[r.kind]
-	missing, extra := rule.required&^r.has, r.has&^(rule.required|rule.optional|fTrack)
+	missing := rule.required &^ r.has
+	extra := r.has &^ (rule.required | rule.optional | fTrack)
 	if r.early {
 		missing &= fSSRC - 1 // the later fields have no id there
 	}

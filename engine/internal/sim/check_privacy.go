@@ -21,7 +21,7 @@ func checkPrivacy(h *history) *finding {
 			secrets = append(secrets, []byte(p.Alias))
 		}
 	}
-	return h.walk(func(e *entry, _ *view) error {
+	return h.walk(func(e *entry, _ *setup) error {
 		if e.step == nil {
 			return nil
 		}

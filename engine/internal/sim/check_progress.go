@@ -23,7 +23,7 @@ func checkProgress(h *history) *finding {
 	settle := func(radio events.ParticipantID) {
 		open = slices.DeleteFunc(open, func(u unanswered) bool { return u.radio == radio })
 	}
-	return h.walk(func(e *entry, _ *view) error {
+	return h.walk(func(e *entry, _ *setup) error {
 		switch {
 		case len(open) > 0 && e.at.Sub(open[0].since) > answerWithin:
 			return fmt.Errorf("the Request of %s was never answered", open[0].radio)

@@ -11,13 +11,13 @@ import (
 // the positions told agree with that order, and that nobody waits at an idle floor.
 func checkQueue(h *history) *finding {
 	lines := map[events.CallID]*line{}
-	return h.walk(func(e *entry, v *view) error {
+	return h.walk(func(e *entry, v *setup) error {
 		if e.step == nil {
 			return nil
 		}
 		l := lines[e.call]
 		if l == nil {
-			l = &line{history: h, view: v}
+			l = &line{history: h, setup: v}
 			lines[e.call] = l
 		}
 		return l.step(e.step)
@@ -27,7 +27,7 @@ func checkQueue(h *history) *finding {
 // line is the requests that a controlling call has taken and not yet granted or refused.
 type line struct {
 	*history
-	*view
+	*setup
 	waiting []claimant   // in order of arrival
 	held    []claimant   // implicit requests, while the call initialises
 	floor   events.Floor // as last logged
@@ -80,7 +80,8 @@ func find(list []claimant, radio events.ParticipantID) int {
 
 func (l *line) drop(radio events.ParticipantID) {
 	is := func(c claimant) bool { return c.radio == radio }
-	l.waiting, l.held = slices.DeleteFunc(l.waiting, is), slices.DeleteFunc(l.held, is)
+	l.waiting = slices.DeleteFunc(l.waiting, is)
+	l.held = slices.DeleteFunc(l.held, is)
 }
 
 // arrive takes a request. A repeat keeps its place (6.3.5.4.4 step 4).
@@ -111,7 +112,8 @@ func (l *line) step(s *logged) error {
 	var err error
 	switch {
 	case !l.controls:
-		l.waiting, l.held = nil, nil
+		l.waiting = nil
+		l.held = nil
 	case s.Event.Split != nil:
 		l.inherit(floor)
 	default:

@@ -12,7 +12,8 @@ const linkSettles = 10 * latency
 
 // judgeRelay demands that only a talker's voice is relayed, to its listeners and nobody else.
 func (l *ledger) judgeRelay(p *relayed) error {
-	controller, g := l.controller(), l.grantOf(p.speaker)
+	controller := l.controller()
+	g := l.grantOf(p.speaker)
 	switch {
 	case slices.Contains(p.to, p.speaker):
 		return fmt.Errorf("%s was sent its own voice", p.speaker)

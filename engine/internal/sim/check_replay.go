@@ -29,13 +29,15 @@ func replay(log *callLog) (steps int, err error) {
 	checkpoints := log.checkpoints
 	for _, data := range log.records {
 		var record events.Record
-		if record, head, err = head.Open(data); err != nil {
+		record, head, err = head.Open(data)
+		if err != nil {
 			return steps, err
 		}
 		for i := range record.Steps {
 			steps++
 			next, decided, agreed := fold.Follow(state, &record.Steps[i])
-			if state = next; !agreed {
+			state = next
+			if !agreed {
 				return steps, fmt.Errorf("replay decides %v", decided)
 			}
 		}
@@ -57,8 +59,11 @@ func replay(log *callLog) (steps int, err error) {
 // sameState compares in memory, since comparing encodings would hide a field that is not stored.
 func sameState(a, b call.State) bool {
 	for _, s := range []*call.State{&a, &b} {
-		s.Roster, s.Timers = nilIfEmpty(s.Roster), nilIfEmpty(s.Timers)
-		s.Floor.Talkers, s.Floor.Queue, s.Floor.Held = nilIfEmpty(s.Floor.Talkers), nilIfEmpty(s.Floor.Queue), nilIfEmpty(s.Floor.Held)
+		s.Roster = nilIfEmpty(s.Roster)
+		s.Timers = nilIfEmpty(s.Timers)
+		s.Floor.Talkers = nilIfEmpty(s.Floor.Talkers)
+		s.Floor.Queue = nilIfEmpty(s.Floor.Queue)
+		s.Floor.Held = nilIfEmpty(s.Floor.Held)
 	}
 	return reflect.DeepEqual(&a, &b)
 }
@@ -73,7 +78,8 @@ func nilIfEmpty[S ~[]E, E any](list S) S {
 func (h *history) entryOfStep(id events.CallID, n int) int {
 	for i, e := range h.entries {
 		if e.call == id && e.step != nil {
-			if n--; n <= 0 {
+			n--
+			if n <= 0 {
 				return i
 			}
 		}

@@ -12,10 +12,10 @@ import (
 // of T1 or the end of a revoke: what others are told does not end it.
 func checkTalkers(h *history) *finding {
 	ledgers := map[events.CallID]*ledger{}
-	return h.walk(func(e *entry, v *view) error {
+	return h.walk(func(e *entry, v *setup) error {
 		l := ledgers[e.call]
 		if l == nil {
-			l = &ledger{history: h, view: v, all: ledgers, muted: map[events.ParticipantID]bool{}}
+			l = &ledger{history: h, setup: v, all: ledgers, muted: map[events.ParticipantID]bool{}}
 			ledgers[e.call] = l
 		}
 		l.now = e.at
@@ -32,7 +32,7 @@ func checkTalkers(h *history) *finding {
 // ledger is who may talk in one call.
 type ledger struct {
 	*history
-	*view
+	*setup
 	all map[events.CallID]*ledger
 
 	now, changed events.Time
@@ -172,7 +172,10 @@ func (l *ledger) withinLimit() error {
 	if !l.controls {
 		return nil
 	}
-	plain, overriding, mayPlain, mayOverride := 0, 0, 1, 0
+	plain := 0
+	overriding := 0
+	mayPlain := 1
+	mayOverride := 0
 	for _, g := range l.grants {
 		if g.overriding {
 			overriding++

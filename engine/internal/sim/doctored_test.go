@@ -10,7 +10,7 @@ import (
 )
 
 // A doctor falsifies one entry of a sound run, and reports whether that entry suited it.
-type doctor func(h *history, e *entry, v *view) bool
+type doctor func(h *history, e *entry, v *setup) bool
 
 func TestCheckersCatchDoctoredRuns(t *testing.T) {
 	for _, test := range []struct {
@@ -55,13 +55,13 @@ func TestCheckersCatchDoctoredRuns(t *testing.T) {
 		{"a snapshot loses a field", checkReplay, drift(func(c *checkpoint) { c.restored.Started = 0 }), "its tail differ"},
 
 		{"a request is not answered", checkProgress, ignoreRequest, "never answered"},
-		{"a radio is stuck", checkProgress, func(_ *history, e *entry, _ *view) bool {
+		{"a radio is stuck", checkProgress, func(_ *history, e *entry, _ *setup) bool {
 			if e.rest != nil {
 				e.rest.busy = []string{"ann is queued"}
 			}
 			return e.rest != nil
 		}, "stuck: ann"},
-		{"an idle floor is refused", checkProgress, func(_ *history, e *entry, _ *view) bool {
+		{"an idle floor is refused", checkProgress, func(_ *history, e *entry, _ *setup) bool {
 			if e.probe == nil || !e.probe.talked {
 				return false
 			}
@@ -85,8 +85,9 @@ func TestCheckersCatchDoctoredRuns(t *testing.T) {
 func doctored(t *testing.T, falsify doctor) *history {
 	t.Helper()
 	for seed := range Seed(500) {
-		h, done := play(seed), false
-		h.walk(func(e *entry, v *view) error {
+		h := play(seed)
+		done := false
+		h.walk(func(e *entry, v *setup) error {
 			done = done || v.controls && falsify(h, e, v)
 			return nil
 		})
@@ -100,7 +101,7 @@ func doctored(t *testing.T, falsify doctor) *history {
 
 // resend changes a message of the given type, if change finds it suitable.
 func resend(change func(*mcpt.Message) bool, kind mcpt.Type) doctor {
-	return func(_ *history, e *entry, _ *view) bool {
+	return func(_ *history, e *entry, _ *setup) bool {
 		for i := 0; e.step != nil && i < len(e.step.sent); i++ {
 			message, err := mcpt.Unmarshal(e.step.sent[i].packet)
 			if err == nil && message.Type == kind && change(&message) {
@@ -113,7 +114,7 @@ func resend(change func(*mcpt.Message) bool, kind mcpt.Type) doctor {
 }
 
 func reroute(wasRelayed bool, change func(*relayed)) doctor {
-	return func(_ *history, e *entry, v *view) bool {
+	return func(_ *history, e *entry, v *setup) bool {
 		if e.relayed == nil || wasRelayed != (len(e.relayed.to) > 0) || len(e.relayed.to) == 1 || len(v.members) < 3 || v.config.Temporary {
 			return false
 		}
@@ -122,7 +123,7 @@ func reroute(wasRelayed bool, change func(*relayed)) doctor {
 	}
 }
 
-func expireEarly(_ *history, e *entry, v *view) bool {
+func expireEarly(_ *history, e *entry, v *setup) bool {
 	if e.step == nil || e.step.Event.Expired == nil || e.step.Event.Expired.Name != events.EndOfMedia {
 		return false
 	}
@@ -131,7 +132,7 @@ func expireEarly(_ *history, e *entry, v *view) bool {
 }
 
 // jumpQueue gives a grant from the queue to the next in line.
-func jumpQueue(_ *history, e *entry, v *view) bool {
+func jumpQueue(_ *history, e *entry, v *setup) bool {
 	if e.step == nil || e.step.Event.Message == nil || v.config.Mode != events.Single || v.config.Temporary {
 		return false
 	}
@@ -146,7 +147,7 @@ func jumpQueue(_ *history, e *entry, v *view) bool {
 }
 
 func betray(secret func(*events.Participant) mcpt.URI) doctor {
-	return func(h *history, e *entry, v *view) bool {
+	return func(h *history, e *entry, v *setup) bool {
 		i := slices.IndexFunc(v.members, func(p *events.Participant) bool { return p.Privacy && secret(p) != "" })
 		return i >= 0 && resend(func(m *mcpt.Message) bool {
 			m.Alias = secret(v.members[i])
@@ -156,7 +157,7 @@ func betray(secret func(*events.Participant) mcpt.URI) doctor {
 }
 
 // forgetDecision seals the first record again, less a decision.
-func forgetDecision(h *history, _ *entry, _ *view) bool {
+func forgetDecision(h *history, _ *entry, _ *setup) bool {
 	record, _, err := events.Head{}.Open(h.logs[0].records[0])
 	must(err)
 	record.Steps[0].Decisions = record.Steps[0].Decisions[1:]
@@ -166,14 +167,14 @@ func forgetDecision(h *history, _ *entry, _ *view) bool {
 }
 
 func drift(change func(*checkpoint)) doctor {
-	return func(h *history, _ *entry, _ *view) bool {
+	return func(h *history, _ *entry, _ *setup) bool {
 		change(&h.logs[0].checkpoints[0])
 		return true
 	}
 }
 
 // ignoreRequest takes the answers out of a calm phase in which a press was denied.
-func ignoreRequest(h *history, e *entry, _ *view) bool {
+func ignoreRequest(h *history, e *entry, _ *setup) bool {
 	if e.probe == nil || e.probe.talked {
 		return false
 	}

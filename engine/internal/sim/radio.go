@@ -52,7 +52,8 @@ func (w *world) newRadio(s *server, settings events.Participant) *radio {
 	}
 	unique := !slices.ContainsFunc(w.radios, func(other *radio) bool { return other.ssrc == r.ssrc })
 	if d.Percent(50) {
-		r.settings.SSRC, r.settings.NAT = &r.ssrc, unique && d.Percent(15)
+		r.settings.SSRC = &r.ssrc
+		r.settings.NAT = unique && d.Percent(15)
 	}
 	if d.Percent(10) {
 		r.settings.Offer = &events.Offer{ToRadio: new(mcpt.SSRC(d.Uint32()))}
@@ -107,7 +108,8 @@ func (r *radio) takeAddress() {
 	if r.settings.NAT {
 		declared = r.network.address()
 	}
-	r.settings.FloorAddr, r.settings.MediaAddr = floorAt(declared), mediaAt(declared)
+	r.settings.FloorAddr = floorAt(declared)
+	r.settings.MediaAddr = mediaAt(declared)
 }
 
 // keepAlive shows the server where a radio behind NAT is.

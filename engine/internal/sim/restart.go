@@ -25,7 +25,8 @@ type store struct {
 
 // append logs a step. As under load, a record often holds several.
 func (s *server) append(step events.Step) {
-	if s.unsealed = append(s.unsealed, step); s.dice.Percent(12) {
+	s.unsealed = append(s.unsealed, step)
+	if s.dice.Percent(12) {
 		s.seal()
 	}
 }
@@ -36,14 +37,17 @@ func (s *server) seal() {
 	}
 	data, head, err := s.head.Seal(fold.Rules, s.epoch, s.unsealed)
 	must(err)
-	s.log.records, s.head, s.unsealed = append(s.log.records, data), head, s.unsealed[:0]
+	s.log.records = append(s.log.records, data)
+	s.head = head
+	s.unsealed = s.unsealed[:0]
 }
 
 func (s *server) takeSnapshot() {
 	s.seal()
 	data, err := cbor.Marshal(&s.state)
 	must(err)
-	s.snapshot, s.snapshotHead = data, s.head
+	s.snapshot = data
+	s.snapshotHead = s.head
 }
 
 // restore rebuilds the state from the snapshot and the tail, and keeps it beside the live one.
@@ -68,12 +72,16 @@ func (s *server) restore() call.State {
 
 func (s *server) crash() {
 	s.note(s.config.ID, "the server crashes")
-	s.down, s.doomed, s.history.soundLinks = true, false, false
+	s.down = true
+	s.doomed = false
+	s.history.soundLinks = false
 	s.clock.After(s.dice.Millis(1, 700), s.restart)
 }
 
 func (s *server) restart() {
-	s.state, s.relay, s.down = s.restore(), nil, false
+	s.state = s.restore()
+	s.relay = nil
+	s.down = false
 	s.epoch++
 	clear(s.lastVoice)
 	clear(s.lastMedia)

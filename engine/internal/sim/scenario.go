@@ -66,7 +66,8 @@ func drawURI(d dice, name string, percentLong int) mcpt.URI {
 
 // drawParticipant returns the settings of the next radio, less its addresses and SSRC.
 func (w *world) drawParticipant() events.Participant {
-	d, n := w.dice, len(w.radios)
+	d := w.dice
+	n := len(w.radios)
 	p := events.Participant{
 		ID: names[n], User: w.users[n], Role: events.Radio, SpareSSRC: mcpt.SSRC(d.Uint32()),
 		Queueing: d.Percent(70), ImplicitRequest: d.Percent(15), Initiator: n == 0 && d.Percent(90),
@@ -101,12 +102,15 @@ func (w *world) setUp() {
 	// The hardest corner, two talkers across a link, gets more than its share of runs.
 	corner := d.Percent(15)
 	if corner {
-		main.Type, main.Temporary, main.Mode = events.Normal, true, virtual.Pick(d, events.Dual, events.Dual, events.MultiTalker)
+		main.Type = events.Normal
+		main.Temporary = true
+		main.Mode = virtual.Pick(d, events.Dual, events.Dual, events.MultiTalker)
 		w.priorities = []mcpt.Priority{0, 255}
 	}
 	switch {
 	case main.Type == events.Ambient:
-		main.Mode, main.RemoteInitiated = events.Single, d.Percent(50)
+		main.Mode = events.Single
+		main.RemoteInitiated = d.Percent(50)
 	case main.Mode == events.MultiTalker && d.Percent(30):
 		main.AllowedTalkers = []mcpt.URI{w.users[0], w.users[2], w.users[3], w.users[5]}
 	}

@@ -35,8 +35,10 @@ func (w *world) newServer(config events.Call) *server {
 		world: w, config: config, ssrc: mcpt.SSRC(w.dice.Uint32()),
 		lastVoice: map[events.Party]events.Time{}, lastMedia: map[events.ParticipantID]events.Time{},
 	}
-	s.host, s.log = w.network.attach(s.receive), &callLog{id: config.ID}
-	w.servers, w.history.logs = append(w.servers, s), append(w.history.logs, s.log)
+	s.host = w.network.attach(s.receive)
+	s.log = &callLog{id: config.ID}
+	w.servers = append(w.servers, s)
+	w.history.logs = append(w.history.logs, s.log)
 	s.signal(events.Event{Created: &events.Created{Call: config, SSRC: s.ssrc, FloorAddr: floorAt(s.host), MediaAddr: mediaAt(s.host)}})
 	return s
 }
@@ -48,7 +50,8 @@ func (s *server) post(event events.Event) error {
 	if err != nil {
 		return err
 	}
-	s.state, s.relay = next, nil
+	s.state = next
+	s.relay = nil
 	step := &logged{Step: events.Step{Event: event, Decisions: decisions}}
 	s.record(s.config.ID, entry{step: step})
 	s.append(step.Step)

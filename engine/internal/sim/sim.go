@@ -71,7 +71,8 @@ type world struct {
 }
 
 func newWorld(seed Seed) *world {
-	d, c := virtual.NewDice[events.Duration](uint64(seed)), &clock{Now: dawn}
+	d := virtual.NewDice[events.Duration](uint64(seed))
+	c := &clock{Now: dawn}
 	w := &world{
 		dice: d, clock: c, network: &network{clock: c, dice: d, hosts: map[netip.Addr]func(datagram){}},
 		history: &history{entries: make([]entry, 0, 512)},
@@ -94,7 +95,8 @@ func (w *world) play() {
 }
 
 func (w *world) record(id events.CallID, e entry) {
-	e.at, e.call = w.clock.Now, id
+	e.at = w.clock.Now
+	e.call = id
 	w.history.entries = append(w.history.entries, e)
 }
 

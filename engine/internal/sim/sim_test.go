@@ -39,7 +39,8 @@ func TestSeeds(t *testing.T) {
 	for i := range Seed(count) {
 		if failure := Run(Seed(*firstSeed)+i, &tally); failure != nil {
 			t.Error(report(failure))
-			if failed++; failed == *failures {
+			failed++
+			if failed == *failures {
 				t.FailNow()
 			}
 		}
@@ -58,7 +59,8 @@ func play(seed Seed) *history {
 
 func TestSeedRepeatsItsRun(t *testing.T) {
 	for seed := range Seed(50) {
-		first, again := play(seed), play(seed)
+		first := play(seed)
+		again := play(seed)
 		if whole := 1 << 30; first.transcript(len(first.entries)-1, whole) != again.transcript(len(again.entries)-1, whole) {
 			t.Errorf("seed %d gave two different runs", seed)
 		}

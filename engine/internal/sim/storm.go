@@ -62,7 +62,8 @@ func (s *server) fail() {
 		s.takeSnapshot()
 	}
 	s.during(s.dice.Millis(0, 500), func() {
-		if s.doomed = !s.down && s.dice.Percent(50); !s.down && !s.doomed {
+		s.doomed = !s.down && s.dice.Percent(50)
+		if !s.down && !s.doomed {
 			s.crash()
 		}
 	})
@@ -94,7 +95,8 @@ func (w *world) join(s *server) {
 			return
 		}
 		r := w.newRadio(s, w.drawParticipant())
-		w.radios, w.history.radios = append(w.radios, r), append(w.history.radios, r.settings)
+		w.radios = append(w.radios, r)
+		w.history.radios = append(w.history.radios, r.settings)
 		s.signal(events.Event{Joined: &events.Joined{Participant: r.settings}})
 	})
 }

@@ -18,7 +18,7 @@ type Tally struct {
 // moment is one step, with the floor on either side of it.
 type moment struct {
 	*logged
-	*view
+	*setup
 	before, after *events.Floor
 	readings      []reading // of what it sent
 }
@@ -95,7 +95,7 @@ func (t *Tally) add(h *history) {
 	var reached [len(situations)]bool
 	floors := map[events.CallID]*events.Floor{}
 	var m moment
-	h.walk(func(e *entry, v *view) error {
+	h.walk(func(e *entry, v *setup) error {
 		if e.relayed != nil {
 			t.Voice++
 		}
@@ -107,7 +107,7 @@ func (t *Tally) add(h *history) {
 		if e.step.Event.Created != nil {
 			floors[e.call] = &events.Floor{}
 		}
-		m = moment{logged: e.step, view: v, before: floors[e.call], after: e.step.floor(floors[e.call]), readings: m.readings[:0]}
+		m = moment{logged: e.step, setup: v, before: floors[e.call], after: e.step.floor(floors[e.call]), readings: m.readings[:0]}
 		floors[e.call] = m.after
 		for _, d := range e.step.sent {
 			r, _ := read(d.packet)

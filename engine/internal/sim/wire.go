@@ -96,9 +96,11 @@ func read(p []byte) (r reading, err error) {
 	case p[0]>>5 != 0b100 || p[1] != 204 || string(p[8:12]) != "MCPT":
 		return r, errors.New("it is not an unpadded RTCP APP packet named MCPT")
 	}
-	r.kind, r.wantsAck = kind(p[0]&0x0f), p[0]&0x10 != 0
+	r.kind = kind(p[0] & 0x0f)
+	r.wantsAck = p[0]&0x10 != 0
 	for p = p[12:]; len(p) > 0; {
-		id, end := int(p[0]), 2+int(p[1])
+		id := int(p[0])
+		end := 2 + int(p[1])
 		next := (end + 3) / 4 * 4
 		if next > len(p) || !zeros(p[end:next]) {
 			return r, fmt.Errorf("field %d overruns the packet or is not padded with zeros", id)
@@ -107,14 +109,16 @@ func read(p []byte) (r reading, err error) {
 		if r.has != 0 && early != r.early {
 			return r, errors.New("it mixes two numberings")
 		}
-		if r.early = early; early {
+		r.early = early
+		if early {
 			id -= 102 + min(1, id/108)
 		}
 		field := fields(1) << id
 		if r.has&field != 0 || !r.take(field, p[2:end]) {
 			return r, fmt.Errorf("field %d is repeated, unknown or malformed: % x", id, p[2:end])
 		}
-		r.has, p = r.has|field, p[next:]
+		r.has = r.has | field
+		p = p[next:]
 	}
 	return r, nil
 }
@@ -155,13 +159,15 @@ func (r *reading) take(field fields, v []byte) bool {
 }
 
 func (r *reading) takeWord(field fields, v uint16) bool {
-	high, low := uint8(v>>8), uint8(v)
+	high := uint8(v >> 8)
+	low := uint8(v)
 	switch field {
 	case fPriority:
 		r.priority = high
 		return low == 0
 	case fQueueInfo:
-		r.position, r.priority = high, low
+		r.position = high
+		r.priority = low
 		return high > 0
 	case fIndicator:
 		r.indicator = v

@@ -108,11 +108,14 @@ func (s *Step) TakenByAll() mcpt.Message {
 	if len(talkers) == 1 {
 		return message
 	}
-	message.AudioSSRC, message.Location, message.Locations = mcpt.Optional[mcpt.SSRC]{}, mcpt.Optional[mcpt.Location]{}, nil
+	message.AudioSSRC = mcpt.Optional[mcpt.SSRC]{}
+	message.Location = mcpt.Optional[mcpt.Location]{}
+	message.Locations = nil
 	for i := range slices.Backward(talkers) {
 		t := &talkers[i]
 		user, alias := s.Identity(&t.Request)
-		if user = Listed(user); Fits(message.GrantedUsers, user) {
+		user = Listed(user)
+		if Fits(message.GrantedUsers, user) {
 			message.GrantedUsers = slices.Insert(message.GrantedUsers, 0, user)
 			message.AudioSSRCs = slices.Insert(message.AudioSSRCs, 0, t.AudioSSRC)
 			message.Aliases = slices.Insert(message.Aliases, 0, alias)

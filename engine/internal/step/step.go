@@ -1,6 +1,6 @@
-// Package step is the workbench of the server's state machines: one event's
-// changes to a call, and the decisions that record them. It holds what the
-// controlling and the non-controlling function do alike. It is pure.
+// Package step collects one event's changes to a call, and the decisions that
+// record them. It holds what the controlling and the non-controlling function
+// do alike. It is pure.
 package step
 
 import (
@@ -18,8 +18,8 @@ type Step struct {
 	before    events.Floor
 	changedBy events.Clause
 	decisions []events.Decision
-	room      int
-	spare     *call.Member // the copy from an edit that changed nothing
+	room      int          // how many decisions to allocate for
+	spare     *call.Member // left over from an edit that changed nothing, for the next to reuse
 }
 
 // Begin starts on an event that happened at the given time, with room for so many decisions.
@@ -101,11 +101,13 @@ func (s *Step) Notify(clause events.Clause, kind events.NoticeKind, party events
 func (s *Step) Edit(id events.ParticipantID, change func(*call.Member)) {
 	if old := s.Roster.Find(id); old != nil {
 		edited := s.spare
-		if s.spare = nil; edited == nil {
+		s.spare = nil
+		if edited == nil {
 			edited = new(call.Member)
 		}
 		*edited = *old
-		if change(edited); *edited != *old {
+		change(edited)
+		if *edited != *old {
 			s.Roster = s.Roster.With(edited)
 		} else {
 			s.spare = edited
