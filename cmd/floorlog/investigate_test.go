@@ -17,7 +17,7 @@ import (
 )
 
 // playIncident has ben queue behind ann, cy denied, and ben granted. It leaves ben talking.
-func playIncident(c liveCall) (ben handset) {
+func playIncident(c liveCall) {
 	ann, ben := c.join("ann", 5), c.join("ben", 5, func(j *api.Join) { j.Privacy = true })
 	cy := c.join("cy", 5, func(j *api.Join) { j.Queueing = false })
 	ann.presses(maySend)
@@ -28,7 +28,6 @@ func playIncident(c liveCall) (ben handset) {
 	testkit.Must(c.t, ann.Release())
 	ben.until(maySend)
 	ben.heardBy("two", ann)
-	return ben
 }
 
 func TestInvestigatingACall(t *testing.T) {

@@ -177,7 +177,7 @@ func TestTheReleasedJSONOfCommandsIsKept(t *testing.T) {
 	t.Parallel()
 	n := serve(t)
 	dir := t.TempDir()
-	c := newCall(t, n, "fire", func(c *events.Call) { c.Group = "sip:fire@example.test" })
+	c := newCall(t, n, "fire", atRest, func(c *events.Call) { c.Group = "sip:fire@example.test" })
 	playIncident(c)
 	testkit.Must(t, c.Release(patient(t), c.id, events.StepTwo))
 
