@@ -5,21 +5,28 @@ package testkit
 
 import (
 	"context"
-	"testing"
 	"time"
 )
 
+// T is the part of testing.TB that is used here. The demos use this package too,
+// and naming that type would link package testing into the product.
+type T interface {
+	Helper()
+	Fatalf(format string, args ...any)
+	Context() context.Context
+}
+
 // Must ends the test if err is not nil.
-func Must(tb testing.TB, err error) {
+func Must(tb T, err error) {
 	tb.Helper()
 	if err != nil {
-		tb.Fatal(err)
+		tb.Fatalf("%v", err)
 	}
 }
 
 // Eventually waits until holds returns true. After 30 seconds it ends the test
 // with a message that names what it waited for.
-func Eventually(tb testing.TB, what string, holds func() bool) {
+func Eventually(tb T, what string, holds func() bool) {
 	tb.Helper()
 	if !poll(time.Now().Add(30*time.Second), 2*time.Millisecond, holds) {
 		tb.Fatalf("gave up waiting for %s", what)
@@ -28,7 +35,7 @@ func Eventually(tb testing.TB, what string, holds func() bool) {
 
 // Retry repeats an operation until it succeeds. After a minute it ends the test
 // with the last error. The context interrupts an attempt that hangs.
-func Retry(tb testing.TB, attempt func(context.Context) error) {
+func Retry(tb T, attempt func(context.Context) error) {
 	tb.Helper()
 	deadline := time.Now().Add(time.Minute)
 	var err error
