@@ -9,6 +9,7 @@ import (
 	"iter"
 
 	"github.com/floorlog/floorlog/events"
+	"github.com/floorlog/floorlog/replay/internal/recode"
 )
 
 // Result is the verdict on one call.
@@ -35,8 +36,8 @@ type Result struct {
 	Filed events.Index `json:"filed,omitempty"`
 }
 
-// Divergence is the first event that decided otherwise than was logged. One
-// that was logged under today's rules goes before any that was not.
+// Divergence is the first of the gravest events that decided otherwise than was
+// logged. Gravest is one that was logged under today's rules, and least one that differs in encoding only.
 type Divergence struct {
 	Record   events.Index      `json:"record"`
 	Event    events.Event      `json:"event"`
@@ -46,6 +47,9 @@ type Divergence struct {
 	// If the two versions differ, the rules have changed since the call, and the log is not at fault.
 	LoggedRules   events.RulesVersion `json:"logged_rules"`
 	ReplayedRules events.RulesVersion `json:"replayed_rules"`
+
+	// EncodingOnly says that other rules sent the same messages, with their fields in another order or with no phrase.
+	EncodingOnly bool `json:"encoding_only,omitempty"`
 }
 
 // OtherRules reports whether the event was logged under another version of the rules.
@@ -120,12 +124,21 @@ func (r *Result) compare(state *follower, record *events.Record) {
 	for i := range record.Steps {
 		logged := &record.Steps[i]
 		decided, agreed := state.follow(logged)
-		if !agreed && (r.Divergence == nil || r.Divergence.OtherRules() && record.Rules == state.rules()) {
-			r.Divergence = &Divergence{
+		if !agreed {
+			r.diverge(&Divergence{
 				Record: record.Index, Event: logged.Event, Logged: logged.Decisions, Replayed: decided,
 				LoggedRules: record.Rules, ReplayedRules: state.rules(),
-			}
+			})
 		}
 		r.Events++
+	}
+}
+
+// diverge keeps a divergence, unless one as grave came before it.
+func (r *Result) diverge(d *Divergence) {
+	d.EncodingOnly = d.OtherRules() && events.SameDecisions(recode.Decisions(d.Logged), d.Replayed)
+	kept := r.Divergence
+	if kept == nil || kept.OtherRules() && !d.OtherRules() || kept.EncodingOnly && !d.EncodingOnly {
+		r.Divergence = d
 	}
 }

@@ -127,3 +127,11 @@ func checkTampering(t *testing.T, file, head string) {
 		t.Errorf("a failed export left %q among %v", kept, left)
 	}
 }
+
+func TestReplayOfAnOlderCallSaysThatTheRulesDiffer(t *testing.T) {
+	t.Parallel()
+	older, err := filepath.Abs("../../replay/bundle/testdata/format-1.bundle")
+	testkit.Must(t, err)
+	contains(t, floorlog(t, 0, "replay", "--bundle", older), "Whole, but the rules differ", "Head hash")
+	contains(t, floorlog(t, 0, "replay", "--bundle", older, "--json"), `"identical":false`, `"rules_differ":true`)
+}

@@ -42,7 +42,7 @@ func (c *replayCommand) verify(s *source) error {
 	if err != nil {
 		return err
 	}
-	return printResult(c.JSON, result, result.Identical, func() error { return c.Zone.Verdict(os.Stdout, &result) })
+	return printResult(c.JSON, result, result.Identical || result.RulesDiffer, func() error { return c.Zone.Verdict(os.Stdout, &result) })
 }
 
 func (c *replayCommand) whatIf(s *source, changes *whatif.Changes) error {

@@ -7,6 +7,7 @@ import (
 	"github.com/floorlog/floorlog/events/mcpt"
 	"github.com/floorlog/floorlog/replay"
 	"github.com/floorlog/floorlog/replay/explain"
+	"github.com/floorlog/floorlog/replay/internal/recode"
 )
 
 // compare notes a first difference between the sides' moves, either of which may be nil.
@@ -63,29 +64,10 @@ func sent(move *replay.Move) (list []events.Decision) {
 	}
 	for _, d := range move.Decisions {
 		if d.Send != nil || d.Notice != nil {
-			list = append(list, events.Decision{Send: inPresentForm(d.Send), Notice: d.Notice})
+			list = append(list, events.Decision{Send: d.Send, Notice: d.Notice})
 		}
 	}
-	return list
-}
-
-// inPresentForm returns a message as today's rules would encode it, so that an
-// older call's order of fields is not taken for a difference. It may be nil.
-func inPresentForm(send *events.Send) *events.Send {
-	if send == nil {
-		return nil
-	}
-	message, err := mcpt.Unmarshal(send.Packet)
-	if err != nil {
-		return send
-	}
-	message.AddRejectPhrase()
-	recoded := *send
-	recoded.Packet, err = message.Marshal()
-	if err != nil {
-		return send
-	}
-	return &recoded
+	return recode.Decisions(list)
 }
 
 func side(move *replay.Move, floor events.Floor) Side {

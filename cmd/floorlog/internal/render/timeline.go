@@ -107,12 +107,18 @@ func (z Zone) Verdict(w io.Writer, result *replay.Result) error {
 	if result.Identical {
 		fmt.Fprintf(out, "Identical: %d events in %d records decide as was logged.\nHead hash %v\n", result.Events, result.Records, result.Hash)
 	}
+	if result.RulesDiffer {
+		fmt.Fprintf(out, "Whole, but the rules differ: %d events in %d records were logged under rules version %d, and this floorlog has version %d.\nHead hash %v\n",
+			result.Events, result.Records, result.Divergence.LoggedRules, result.Divergence.ReplayedRules, result.Hash)
+	}
 	if result.Filed != 0 && result.Damage == "" {
 		fmt.Fprintf(out, "The filed hash vouches for records 1 to %d of %d.\n", result.Filed, result.Records)
 	}
-	if d := result.Divergence; d != nil {
+	if d := result.Divergence; result.RulesDiffer && d.EncodingOnly {
+		fmt.Fprintln(out, "Every event decides as was logged. Only the order of fields in some messages, or a Deny's phrase, is not as it would be now.")
+	} else if d != nil {
 		fmt.Fprintf(out, "Record %d differs.\n", d.Record)
-		if d.LoggedRules != d.ReplayedRules {
+		if d.OtherRules() && result.Damage == "" {
 			fmt.Fprintf(out, "It was decided under rules version %d, and this floorlog has version %d: the rules differ, the log is not damaged.\n",
 				d.LoggedRules, d.ReplayedRules)
 		}
