@@ -58,6 +58,10 @@ type Commit struct {
 	Steps    []events.Step
 	Rosters  []call.Roster // as each step left it
 	Appended time.Duration // how long the journal took
+
+	// Now is the call's own time when the record was acknowledged. Its deadlines
+	// go by that, which is not this host's clock if that is wrong or was set back.
+	Now events.Time
 }
 
 // Config is what an Engine works with.
@@ -68,6 +72,13 @@ type Config struct {
 
 	MaxCalls int          // 0 means MaxCalls
 	Strain   func() error // if set, says why the outlet could not carry another call
+
+	// Clock, if set, times every event in place of this host's clock and of the time that the event came with.
+	Clock func() events.Time
+
+	// Format, if set, returns the newest format that may be stored. An event that
+	// needs a newer one is refused with an *events.FeatureError.
+	Format func() events.FormatVersion
 }
 
 // Engine is the writers of one shard, for as long as this node owns it.

@@ -20,6 +20,7 @@ type writer struct {
 	engine    *Engine
 	id        events.CallID
 	committed snapshot.Call // changed by the running goroutine alone, under the engine's lock
+	time      callTime
 	inbox     []input
 	running   bool
 	fencing   bool // it counts towards maxFencing
@@ -121,13 +122,17 @@ func (w *writer) fold(inputs []input) *draft {
 	d := &draft{Commit: Commit{Call: w.id, State: w.committed.State}, refusals: make([]error, len(inputs))}
 	if claim := w.engine.config.Claim; w.committed.Live() && w.committed.Head.Epoch < claim.Epoch {
 		// A live call always takes this event.
-		_ = d.add(events.Event{At: events.At(time.Now()), Resumed: &events.Resumed{Node: claim.Node}})
+		_ = d.add(events.Event{At: w.now(), Resumed: &events.Resumed{Node: claim.Node}})
 	}
 	if len(inputs) > 0 {
 		d.arrived = inputs[0].arrived
 	}
 	for i := range inputs {
 		event, err := inputs[i].eventFor(&d.State)
+		event.At = w.timeOf(&inputs[i])
+		if err == nil {
+			err = w.engine.checkFormat(&event)
+		}
 		switch {
 		case w.committed.Damage != "":
 			err = fmt.Errorf("%w: call %s is not served", events.ErrDamaged, events.Quote(w.id))
@@ -146,9 +151,32 @@ func (in *input) eventFor(state *call.State) (events.Event, error) {
 	if in.ctx.Err() != nil {
 		return events.Event{}, context.Cause(in.ctx) // its caller has been told that it failed
 	}
-	event, err := in.build(state)
-	event.At = in.event.At
-	return event, err
+	return in.build(state)
+}
+
+// timeOf returns the call's time when an input arrived.
+func (w *writer) timeOf(in *input) events.Time {
+	clock := w.engine.config.Clock
+	if clock == nil {
+		return in.event.At
+	}
+	waited := events.Duration(time.Since(in.arrived))
+	return w.time.read(in.arrived, clock().Add(-waited), w.committed.State.Now)
+}
+
+// now returns the call's present time.
+func (w *writer) now() events.Time {
+	now := time.Now()
+	return w.timeOf(&input{event: events.Event{At: events.At(now)}, arrived: now})
+}
+
+// checkFormat refuses an event that some node could not read.
+func (e *Engine) checkFormat(event *events.Event) error {
+	needed := event.Needs()
+	if needed.Format > events.FirstFormat && e.config.Format != nil && needed.Format > e.config.Format() {
+		return &events.FeatureError{Feature: needed}
+	}
+	return nil
 }
 
 func (d *draft) add(event events.Event) error {
@@ -186,6 +214,7 @@ func (w *writer) store(d *draft) error {
 	}
 	d.Appended = time.Since(began)
 	w.commit(snapshot.Call{State: d.State, Head: head, Seq: seq}, d.arrived)
+	d.Now = max(w.now(), d.State.Now)
 	e.config.Outlet.Release(&d.Commit)
 	return nil
 }

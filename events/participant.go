@@ -60,6 +60,11 @@ type Participant struct {
 	Paired bool `cbor:"26,keyasint,omitempty" json:"paired,omitempty"`
 }
 
+// signalsFloorSSRC reports whether signalling has fixed the SSRC of the participant's floor messages.
+func (p *Participant) signalsFloorSSRC() bool {
+	return p.SSRC != nil || p.Offer != nil && p.Offer.FromRadio != nil
+}
+
 // ServiceIPs are the server's addresses as one participant knows them. Its packets must leave from them.
 type ServiceIPs struct {
 	Floor netip.Addr `cbor:"1,keyasint,omitzero"`

@@ -9,12 +9,6 @@ import (
 	"github.com/fxamacker/cbor/v2"
 )
 
-// FormatVersion numbers the encoding of records.
-type FormatVersion uint16
-
-// Format is the version that this release writes, and the newest it reads.
-const Format FormatVersion = 1
-
 // RulesVersion numbers the behaviour of the state machines.
 type RulesVersion uint16
 
@@ -69,7 +63,7 @@ type Head struct {
 
 // Seal makes the next record of the chain. It returns the record's bytes and the new head.
 func (h Head) Seal(rules RulesVersion, epoch Epoch, steps []Step) ([]byte, Head, error) {
-	record := Record{Format: Format, Rules: rules, Epoch: epoch, Index: h.Index + 1, Previous: h.Hash, Steps: steps}
+	record := Record{Format: formatFor(steps), Rules: rules, Epoch: epoch, Index: h.Index + 1, Previous: h.Hash, Steps: steps}
 	data, err := cbor.Marshal(&record)
 	if err != nil {
 		return nil, h, fmt.Errorf("encoding record %d: %w", record.Index, err)

@@ -108,8 +108,7 @@ func (v *verdict) options(p *Participant) {
 	v.check("type", text(p.Type, MaxParticipantType))
 	v.check("hears", oneOf(p.Hears, HearsBoth, HearsOverriding, HearsOverridden))
 	v.check("upgrade", validUpgrade(p.Upgrade))
-	anySSRC := p.SSRC == nil && (p.Offer == nil || p.Offer.FromRadio == nil)
-	v.refuse("srtcp", p.SRTCP != nil && anySSRC && p.Role != Radio,
+	v.refuse("srtcp", p.SRTCP != nil && !p.signalsFloorSSRC() && p.Role != Radio,
 		`needs "ssrc", or mc_floor_ssrc in the offer, since another server sends for all its calls from one address`)
 	v.refuse("nat", p.NAT && p.Role != Radio, "is for radios only")
 	v.refuse("nat_ip", p.NATIP.IsValid() && !p.NAT, `needs "nat"`)

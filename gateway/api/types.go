@@ -187,6 +187,16 @@ type Cluster struct {
 	Node   string  `json:"node"`
 	Shards []Shard `json:"shards"`
 	Nodes  []Node  `json:"nodes"`
+
+	// Format is the newest that may be stored. Upgrade is set while that is not the newest of the node that answered.
+	Format  events.FormatVersion `json:"format,omitempty"`
+	Upgrade *Upgrade             `json:"upgrade,omitempty"`
+}
+
+// Upgrade is what cannot be used until every node has been upgraded.
+type Upgrade struct {
+	Features   []string `json:"features"`
+	WaitingFor string   `json:"waiting_for"` // the nodes, in words
 }
 
 // Shard is a service address and who serves it.
@@ -212,6 +222,14 @@ type Node struct {
 	Name    string `json:"name"`
 	Alive   bool   `json:"alive"`
 	Drained bool   `json:"drained"`
+
+	// Version is empty for a node of the first release, which announces none.
+	Version string               `json:"version,omitempty"`
+	Format  events.FormatVersion `json:"format,omitempty"` // the newest that it reads
+	Rules   events.RulesVersion  `json:"rules,omitempty"`
+
+	// ClockOffset is how far its clock is ahead of that of the node that answered, if that is known.
+	ClockOffset *events.Duration `json:"clock_offset,omitempty"`
 }
 
 // Error is the "error" of a 4xx or 5xx answer.
@@ -228,18 +246,19 @@ type Code string
 
 // The codes, each with the status that it comes under.
 const (
-	Invalid          Code = "invalid"            // 400
-	Unauthorised     Code = "unauthorised"       // 401
-	Forbidden        Code = "forbidden"          // 403
-	NotFound         Code = "not_found"          // 404
-	MethodNotAllowed Code = "method_not_allowed" // 405
-	Conflict         Code = "conflict"           // 409
-	Ambiguous        Code = "ambiguous"          // 409
-	Full             Code = "full"               // 409
-	KeyReused        Code = "key_reused"         // 409
-	NoCommonCodec    Code = "no_common_codec"    // 409
-	TooLarge         Code = "too_large"          // 413
-	NotJSON          Code = "not_json"           // 415
-	Damaged          Code = "damaged"            // 500
-	Unavailable      Code = "unavailable"        // 503
+	Invalid           Code = "invalid"            // 400
+	Unauthorised      Code = "unauthorised"       // 401
+	Forbidden         Code = "forbidden"          // 403
+	NotFound          Code = "not_found"          // 404
+	MethodNotAllowed  Code = "method_not_allowed" // 405
+	Conflict          Code = "conflict"           // 409
+	Ambiguous         Code = "ambiguous"          // 409
+	Full              Code = "full"               // 409
+	KeyReused         Code = "key_reused"         // 409
+	NoCommonCodec     Code = "no_common_codec"    // 409
+	UpgradeUnfinished Code = "upgrade_unfinished" // 409
+	TooLarge          Code = "too_large"          // 413
+	NotJSON           Code = "not_json"           // 415
+	Damaged           Code = "damaged"            // 500
+	Unavailable       Code = "unavailable"        // 503
 )

@@ -64,7 +64,7 @@ func TestStoreFixture(t *testing.T) {
 		testkit.Must(t, ended.Release(s.ctx, ended.id, events.StepTwo))
 		calls = append(calls, c, ended)
 	}
-	calls = append(calls, oddsAndEnds(s), protectedCall(s))
+	calls = append(calls, oddsAndEnds(s), protectedCall(s), secondFormat(s))
 	heads := map[events.CallID]events.Head{}
 	for _, c := range calls {
 		heads[c.id] = c.get().Head
@@ -84,6 +84,25 @@ func (s *server) storeFolder(path string, heads map[events.CallID]events.Head) {
 	testkit.Must(t, archive.AddFS(os.DirFS(s.config.Data)))
 	testkit.Must(t, archive.Close())
 	testkit.Must(t, file.Close())
+}
+
+// secondFormat is a call with what format 2 added.
+func secondFormat(s *server) call {
+	c := s.call("format 2")
+	c.joinWith("ann", amrAs(114), signalledFrom(s.radios), func(j *api.Join) {
+		j.Plain = true
+		j.Roaming = true
+	})
+	ben := c.invite("ben")
+	c.change(ben, api.ParticipantChange{Answer: ben.amr(96, "", "a=recvonly\r\n")})
+	c.invite("cy", func(j *api.Join) { j.AnswerWithin = events.MinTimer })
+	c.awaitNotice(events.Unanswered, "cy")
+	dee := c.joinSilent("dee", newKey())
+	c.refuses("key_reused", dee.peer, dee.gets(mcpt.Idle))
+	c.awaitNotice(events.KeyReused, "dee")
+	dee.sends(mcpt.Request)
+	dee.gets(mcpt.Granted)
+	return c
 }
 
 // oddsAndEnds is a call with what the stories leave out: SDP, NAT, a location, a leaver, an expiry and a notice.
@@ -255,7 +274,7 @@ func (c call) isWhole(stored events.Head) {
 		testkit.Must(c.tb, err)
 		again, _, err := head.Seal(record.Rules, record.Epoch, record.Steps)
 		testkit.Must(c.tb, err)
-		equal(c.tb, fmt.Sprintf("record %d of %s is read whole", record.Index, c.id), record.Format != events.Format || bytes.Equal(again, data), true)
+		equal(c.tb, fmt.Sprintf("record %d of %s is read whole", record.Index, c.id), bytes.Equal(again, data), true)
 		head = next
 	}
 	result, err := replay.Verify(c.Records(c.ctx, c.id), stored)

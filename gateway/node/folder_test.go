@@ -65,7 +65,7 @@ func TestANewerFormatIsRefused(t *testing.T) {
 
 	c := start(t).call("c")
 	c.stop()
-	c.tamper([]byte{0xa2, 1, 2, 6, 0x61, 'x'}) // format 2, with key 6 of another type
+	c.tamper([]byte{0xa2, 1, byte(events.Format + 1), 6, 0x61, 'x'}) // the next format, with key 6 of another type
 	equal(t, "a newer record", errors.Is(failure(t, configIn(c.config.Data)), events.ErrNewerFormat), true)
 }
 

@@ -52,7 +52,8 @@ type Node struct {
 	role        role
 	listener    net.Listener
 	certificate *certificate // nil without TLS
-	parts       []io.Closer  // in the order opened
+	upkeep      *upkeep
+	parts       []io.Closer // in the order opened
 
 	stop context.CancelFunc
 	done chan struct{}
@@ -77,6 +78,7 @@ func Start(ctx context.Context, config Config) (*Node, error) {
 	api.Token, api.AuditToken, api.Pprof = config.Token, config.AuditToken, config.Pprof
 	build := ThisBuild()
 	parts.Metrics.Watch(metrics.Build(build), n.standing)
+	parts.Metrics.WatchUpkeep(n.readUpkeep)
 	config.Logger.Info("starting", "version", build.Version, "data", config.Data)
 
 	running, stop := context.WithCancel(context.Background())
@@ -110,6 +112,9 @@ func (n *Node) open(ctx context.Context, config *Config) (parts shard.Parts, err
 		return parts, err
 	}
 	n.parts = append(n.parts, lock)
+	n.upkeep = startUpkeep(config)
+	n.parts = append(n.parts, n.upkeep)
+	n.upkeep.share(&parts)
 	if n.listener, err = net.ListenTCP("tcp", address); err != nil {
 		return parts, fmt.Errorf("--http: %w", err)
 	}
@@ -152,6 +157,11 @@ func (n *Node) standing() metrics.Standing {
 		standing.CertificateExpiry = n.certificate.current().Leaf.NotAfter
 	}
 	return standing
+}
+
+func (n *Node) readUpkeep() metrics.Upkeep {
+	shards, _ := n.role.Shards() // there are none while the node starts
+	return n.upkeep.read(shards)
 }
 
 // run serves HTTP for as long as the role runs, so that a draining node still answers.

@@ -123,3 +123,51 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "The control API's certificate on {{ $labels.instance }} has less than 14 days left"
+
+      - alert: FloorlogClusterCertificateExpiring
+        expr: (floorlog_cluster_certificate_expiry_timestamp_seconds > 0) - time() < 30 * 86400
+        labels: {severity: warning}
+        annotations:
+          summary: "The {{ $labels.certificate }} certificate that {{ $labels.instance }} uses for its journal has less than 30 days left"
+
+      - alert: FloorlogDiskLow
+        expr: floorlog_disk_free_bytes < 0.1 * floorlog_disk_size_bytes
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: "Less than a tenth of the disk of {{ $labels.instance }} is free"
+
+      - alert: FloorlogJournalOutgrowingDisk
+        expr: sum by (job, instance) (deriv(floorlog_journal_bytes[1h])) * 2 * 86400 > sum by (job, instance) (floorlog_disk_free_bytes and floorlog_disk_size_bytes > 0)
+        for: 30m
+        labels: {severity: warning}
+        annotations:
+          summary: "At its present rate the journal fills the disk of {{ $labels.instance }} within two days"
+
+      - alert: FloorlogNoRecentBackup
+        expr: time() - max by (job) (floorlog_last_backup_timestamp_seconds) > 2 * 86400
+        for: 1h
+        labels: {severity: warning}
+        annotations:
+          summary: "No node has sent a backup in the last two days"
+
+      - alert: FloorlogRetentionStalled
+        expr: floorlog_retention_stalled == 1
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} cannot remove what retention asks for in shard {{ $labels.shard }}; its log says why"
+
+      - alert: FloorlogClockSkew
+        expr: abs(floorlog_clock_skew_seconds) > 1
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: "The clock of {{ $labels.instance }} differs from the other nodes' by more than a second"
+
+      - alert: FloorlogUpgradeUnfinished
+        expr: max by (job) (floorlog_upgrade_waiting) == 1
+        for: 6h
+        labels: {severity: warning}
+        annotations:
+          summary: "Some features wait for a node that has not been upgraded; floorlog cluster status says which"

@@ -47,6 +47,7 @@ func (m *Member) nextBeat() beat {
 	defer m.mu.Unlock()
 	m.noteOwnStall()
 	b := beat{Node: m.Node, Run: m.runID, Stamp: time.Since(m.started), Drained: m.drained, Shards: map[journal.Shard]shardReport{}}
+	b.About = aboutSelf(&m.Parts)
 	for name, s := range m.shards {
 		b.Shards[name] = s.report()
 	}
@@ -68,6 +69,7 @@ func (m *Member) hearBeat(b *beat, _ string) {
 		m.Parts.Logger.Error("another process has this node's name; each needs its own", "node", m.Node)
 		return
 	}
+	m.hearAbout(b)
 	if answer := m.witnessBeat(b); len(answer.Backed)+len(answer.Refused) > 0 {
 		publish(m.conn, subjectOf(b.Node, echoKind), answer)
 	}

@@ -42,6 +42,7 @@ type beat struct {
 	Stamp   time.Duration                 `json:"stamp"` // when it was sent, by the sender's monotonic clock
 	Drained bool                          `json:"drained,omitempty"`
 	Shards  map[journal.Shard]shardReport `json:"shards"`
+	About   about                         `json:"about"`
 }
 
 // shardReport is what a heartbeat says of the sender's part in one shard.

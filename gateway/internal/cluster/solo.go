@@ -149,5 +149,7 @@ func (s *Solo) Status(context.Context) api.Cluster {
 			status.MediaAddr = service.Gateway.MediaAddr()
 		}
 	}
-	return api.Cluster{Node: soloNode, Shards: []api.Shard{status}, Nodes: []api.Node{{Name: soloNode, Alive: true}}}
+	node := api.Node{Name: soloNode, Alive: true}
+	aboutSelf(&s.Parts).describe(&node, &s.Parts)
+	return api.Cluster{Node: soloNode, Shards: []api.Shard{status}, Nodes: []api.Node{node}, Format: s.Parts.Upgrade.Format()}
 }

@@ -18,11 +18,14 @@ const leaderTimeout = 200 * time.Millisecond
 // Status describes the cluster by the latest heartbeats.
 func (m *Member) Status(ctx context.Context) api.Cluster {
 	status := api.Cluster{Node: m.Node, Shards: []api.Shard{}, Nodes: []api.Node{}}
+	describeUpgrade(&status, m.Parts.Upgrade)
 	var shards []*shard.Shard
 	m.mu.Lock()
 	for _, name := range slices.Sorted(maps.Keys(m.peers)) {
 		p := m.peers[name]
-		status.Nodes = append(status.Nodes, api.Node{Name: name, Alive: time.Since(p.heard) < m.Delay, Drained: p.Drained})
+		node := api.Node{Name: name, Alive: time.Since(p.heard) < m.Delay, Drained: p.Drained}
+		p.About.describe(&node, &m.Parts)
+		status.Nodes = append(status.Nodes, node)
 	}
 	for _, name := range slices.Sorted(maps.Keys(m.shards)) {
 		status.Shards = append(status.Shards, m.shards[name].status())

@@ -10,6 +10,7 @@ import (
 
 	"github.com/floorlog/floorlog/gateway/api"
 	"github.com/floorlog/floorlog/gateway/internal/integrity"
+	"github.com/floorlog/floorlog/gateway/internal/notes"
 	"github.com/floorlog/floorlog/gateway/internal/shard"
 )
 
@@ -48,7 +49,9 @@ func (s *Server) backup(w http.ResponseWriter, r *http.Request, _ *request) erro
 	defer done()
 	if err := sh.Parts.Journal.Backup(r.Context(), &stream{w: w}); err != nil {
 		sh.Parts.Logger.Warn("a backup failed", "error", err)
+		return nil
 	}
+	sh.Parts.Notes.Change(func(n *notes.Notes) { n.LastBackup = sh.Parts.Clock.Now() })
 	return nil
 }
 

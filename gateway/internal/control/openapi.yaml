@@ -276,7 +276,7 @@ components:
     Unauthorised: {description: The token is missing or wrong, content: *failure}
     Forbidden: {description: "The audit token will not do; or with no token, the request came from a foreign web page", content: *failure}
     NotFound: {description: "No such call, participant, node or profile of the runtime", content: *failure}
-    Conflict: {description: "The present state forbids it, the packets would be ambiguous, the call is full, the key has been used, or no codec is shared", content: *failure}
+    Conflict: {description: "The present state forbids it, the packets would be ambiguous, the call is full, the key has been used, no codec is shared, or a node has yet to be upgraded", content: *failure}
     Removed: {description: Retention has removed the call, content: *failure}
     TooLarge: {description: The body is over 1 MiB, content: *failure}
     NotJSON: {description: The content type is not JSON, content: *failure}
@@ -311,7 +311,7 @@ components:
         code:
           type: string
           enum: [invalid, unauthorised, forbidden, not_found, method_not_allowed, conflict, ambiguous, full, key_reused, removed,
-            no_common_codec, too_large, not_json, damaged, unavailable]
+            no_common_codec, upgrade_unfinished, too_large, not_json, damaged, unavailable]
         message: &text {type: string}
 
     CallSettings:
@@ -664,7 +664,24 @@ components:
       properties:
         node: {type: string, description: The one that answered}
         shards: {type: array, items: {$ref: "#/components/schemas/Shard"}}
-        nodes: {type: array, items: {type: object, required: [name, alive, drained], properties: {name: *text, alive: *flag, drained: *flag}}}
+        nodes: {type: array, items: {$ref: "#/components/schemas/Node"}}
+        format: {<<: *count, description: The newest format that may be stored}
+        upgrade:
+          type: object
+          description: What cannot be used until every node has been upgraded
+          required: [features, waiting_for]
+          properties: {features: {type: array, items: *text}, waiting_for: *text}
+    Node:
+      type: object
+      required: [name, alive, drained]
+      properties:
+        name: *text
+        alive: *flag
+        drained: *flag
+        version: {type: string, description: Absent for a node of the first release}
+        format: {<<: *count, description: The newest that it reads}
+        rules: *count
+        clock_offset: {<<: *duration, description: How far its clock is ahead of that of the node that answered}
     Shard:
       type: object
       required: [name, floor_addr, media_addr, owner, epoch, calls, standbys]

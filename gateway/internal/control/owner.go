@@ -14,6 +14,7 @@ import (
 	"github.com/floorlog/floorlog/engine/fold"
 	"github.com/floorlog/floorlog/engine/snapshot"
 	"github.com/floorlog/floorlog/events"
+	"github.com/floorlog/floorlog/gateway/api"
 	"github.com/floorlog/floorlog/gateway/internal/cluster"
 	"github.com/floorlog/floorlog/gateway/internal/shard"
 )
@@ -86,6 +87,9 @@ func (s *Server) changeHere(ctx context.Context, sh *shard.Shard, found *route, 
 		return reply{}, fmt.Errorf("the journal cannot be written: %w", err)
 	}
 	result, err := found.change(s, ctx, owned{sh, service}, req)
+	if _, tooNew := errors.AsType[*events.FeatureError](err); tooNew {
+		err = refusal(http.StatusConflict, api.UpgradeUnfinished, fmt.Sprintf("%v (%s)", err, sh.Parts.Upgrade.Waiting()))
+	}
 	if errors.Is(err, engine.ErrStopped) {
 		err = cluster.ErrUnanswered // its record may have been stored as the engine stopped
 	}

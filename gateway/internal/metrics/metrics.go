@@ -25,6 +25,7 @@ type Metrics struct {
 	SendErrors  prometheus.Counter
 	Calls       prometheus.Gauge
 	Unreachable prometheus.Gauge
+	Removed     prometheus.Counter
 	Takeovers   prometheus.Counter
 	Access      prometheus.Histogram
 	Append      prometheus.Histogram
@@ -51,6 +52,7 @@ func New() *Metrics {
 		Unreachable: with.NewGauge(prometheus.GaugeOpts{
 			Name: "unreachable_participants", Help: "Participants that this node serves and the network cannot deliver to.",
 		}),
+		Removed:   with.NewCounter(prometheus.CounterOpts{Name: "retention_removed_calls_total", Help: "Ended calls that this node has removed."}),
 		Takeovers: with.NewCounter(prometheus.CounterOpts{Name: "takeovers_total", Help: "Shards that this node took from a silent owner."}),
 		Access: with.NewHistogram(prometheus.HistogramOpts{
 			Name: "access_seconds", Help: "From the arrival of a Request to the sending of its answer.", Buckets: latencies,

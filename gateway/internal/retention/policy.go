@@ -15,8 +15,8 @@ type Policy struct {
 	Size uint64        // of a shard's log, in bytes
 }
 
-func (p Policy) tooOld(ended events.Time, now time.Time) bool {
-	return p.Age > 0 && now.Sub(ended.UTC()) >= p.Age
+func (p Policy) tooOld(ended, now events.Time) bool {
+	return p.Age > 0 && now.Sub(ended) >= events.Duration(p.Age)
 }
 
 func (p Policy) tooLarge(size uint64) bool { return p.Size > 0 && size > p.Size }

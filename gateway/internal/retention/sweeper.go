@@ -1,14 +1,17 @@
 package retention
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
+	"sync/atomic"
 	"time"
 
 	"github.com/floorlog/floorlog/engine"
 	"github.com/floorlog/floorlog/events"
 	"github.com/floorlog/floorlog/events/journal"
+	"github.com/floorlog/floorlog/gateway/internal/clock"
 	"github.com/floorlog/floorlog/projections"
 )
 
@@ -34,6 +37,11 @@ type Sweeper struct {
 	Policy   Policy
 	Follower *engine.Follower
 	Leased   func() bool // nothing is removed while it returns false
+	Clock    *clock.Clock
+	Removed  func() // counts a call
+
+	stalled atomic.Bool
+	doubt   error // why the time that calls are aged by lags behind the clock
 
 	purged  journal.Seq                // no tombstone up to here has records left
 	spared  map[events.CallID]struct{} // calls that are kept because they are damaged
@@ -52,7 +60,9 @@ func (s *Sweeper) Run(ctx context.Context) {
 		case <-time.After(wait):
 		}
 		err := s.Sweep(ctx)
-		noteworthy := err != nil || s.removed > 0 || s.stuck
+		err = cmp.Or(err, s.doubt)
+		s.stalled.Store(err != nil || s.stuck)
+		noteworthy := s.Stalled() || s.removed > 0
 		if ctx.Err() != nil || !noteworthy || time.Since(reported) < reportEvery {
 			continue
 		}
@@ -68,6 +78,9 @@ func (s *Sweeper) Run(ctx context.Context) {
 		s.removed = 0
 	}
 }
+
+// Stalled reports whether the last sweep left something undone that the policy asks for, or may have.
+func (s *Sweeper) Stalled() bool { return s.stalled.Load() }
 
 // Sweep removes all that is due, in rounds of a few calls.
 func (s *Sweeper) Sweep(ctx context.Context) error {
@@ -121,8 +134,12 @@ func (s *Sweeper) removeDue(ctx context.Context, size uint64) (tried int, err er
 		return 0, err
 	}
 	s.stuck = len(oldest) == 0 && s.Policy.tooLarge(size)
+	var now events.Time
+	if s.Policy.Age > 0 {
+		now, s.doubt = s.Clock.Proven()
+	}
 	for _, ending := range oldest {
-		due := s.Policy.tooOld(ending.At, time.Now()) || s.Policy.tooLarge(size)
+		due := s.Policy.tooOld(ending.At, now) || s.Policy.tooLarge(size)
 		if !due || !s.Leased() {
 			break
 		}
@@ -186,10 +203,11 @@ func (s *Sweeper) remove(ctx context.Context, id events.CallID) (freed uint64, e
 	if head != known.Head || !known.State.Ended() || known.Damage != "" {
 		return 0, fmt.Errorf("%w: its %d records are not the %d with which it ended", events.ErrDamaged, head.Index, known.Head.Index)
 	}
-	_, err = s.Follower.Log.Remove(ctx, id, known.Seq, events.Tombstone{Removed: events.At(time.Now()), Head: head})
+	_, err = s.Follower.Log.Remove(ctx, id, known.Seq, events.Tombstone{Removed: s.Clock.Now(), Head: head})
 	if err != nil {
 		return 0, err
 	}
 	s.removed++
+	s.Removed()
 	return freed, nil
 }

@@ -43,8 +43,21 @@ func (s *Shard) Records(ctx context.Context, id events.CallID, after journal.Seq
 // sweep applies the retention policy until stop is called.
 func (s *Shard) sweep(leased func() bool) (stop func()) {
 	ctx, cancel := context.WithCancel(context.Background())
-	sweeper := &retention.Sweeper{Policy: s.Parts.Retention, Follower: s.Follower, Leased: leased}
+	sweeper := &retention.Sweeper{
+		Policy: s.Parts.Retention, Follower: s.Follower, Leased: leased, Clock: s.Parts.Clock, Removed: s.Parts.Metrics.Removed.Inc,
+	}
+	s.sweeper.Store(sweeper)
 	var running sync.WaitGroup
 	running.Go(func() { sweeper.Run(ctx) })
-	return func() { cancel(); running.Wait() }
+	return func() {
+		cancel()
+		running.Wait()
+		s.sweeper.CompareAndSwap(sweeper, nil)
+	}
+}
+
+// RetentionStalled reports whether this node owns the shard, and cannot remove what the policy asks for.
+func (s *Shard) RetentionStalled() bool {
+	sweeper := s.sweeper.Load()
+	return sweeper != nil && sweeper.Stalled()
 }

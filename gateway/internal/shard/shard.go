@@ -14,9 +14,12 @@ import (
 	"github.com/floorlog/floorlog/events"
 	"github.com/floorlog/floorlog/events/journal"
 	"github.com/floorlog/floorlog/events/srtcp"
+	"github.com/floorlog/floorlog/gateway/internal/clock"
 	"github.com/floorlog/floorlog/gateway/internal/metrics"
+	"github.com/floorlog/floorlog/gateway/internal/notes"
 	"github.com/floorlog/floorlog/gateway/internal/retention"
 	"github.com/floorlog/floorlog/gateway/internal/udp"
+	"github.com/floorlog/floorlog/gateway/internal/upgrade"
 	"github.com/floorlog/floorlog/projections"
 )
 
@@ -30,6 +33,10 @@ type Parts struct {
 	Seal      *srtcp.Keyring // nil if the operator gave none
 	Limits    Limits
 	Retention retention.Policy
+
+	Clock   *clock.Clock
+	Upgrade *upgrade.Gate
+	Notes   *notes.File
 
 	FloorDSCP, MediaDSCP udp.DSCP
 }
@@ -56,6 +63,7 @@ type Shard struct {
 
 	service atomic.Pointer[Service]
 	surveys atomic.Int32
+	sweeper atomic.Pointer[retention.Sweeper] // while the node owns the shard
 }
 
 // Open opens a shard's log and snapshots. The caller runs its Follower.
@@ -132,7 +140,10 @@ func (s *Shard) Serve(claim journal.Claim, at Address, leased func() bool) (*Ser
 		return nil, err
 	}
 	service := &Service{
-		Engine:  engine.New(engine.Config{Log: s.Log, Claim: claim, Outlet: gateway, MaxCalls: s.Parts.Limits.Calls, Strain: gateway.Strain}),
+		Engine: engine.New(engine.Config{
+			Log: s.Log, Claim: claim, Outlet: gateway, MaxCalls: s.Parts.Limits.Calls, Strain: gateway.Strain,
+			Clock: s.Parts.Clock.Now, Format: s.Parts.Upgrade.Format,
+		}),
 		Gateway: gateway, shard: s, epoch: claim.Epoch, leased: leased,
 	}
 	service.stopSweeping = s.sweep(leased)

@@ -17,6 +17,7 @@ func (g *Gateway) enrol(id events.CallID, state *call.State) *liveCall {
 	c := g.calls[id]
 	if c == nil {
 		c = newLiveCall(id, state.Created.SSRC)
+		c.setTime(state.Now)
 		g.calls[id] = c
 		g.config.Metrics.Calls.Inc()
 	}

@@ -3,7 +3,6 @@ package udp
 import (
 	"net/netip"
 	"slices"
-	"time"
 
 	"github.com/floorlog/floorlog/engine/call"
 	"github.com/floorlog/floorlog/events"
@@ -28,10 +27,10 @@ func nobody(why reason, suspects []*endpoint) match {
 }
 
 // sole returns the one endpoint that passes a test, and how many different ones do, counting up to two.
-func sole(endpoints []*endpoint, passes func(*call.Member) bool) (found *endpoint, n int) {
+func sole(endpoints []*endpoint, passes func(*endpoint) bool) (found *endpoint, n int) {
 	for _, p := range endpoints {
 		switch {
-		case p == found || !passes(p.member):
+		case p == found || !passes(p):
 		case found != nil:
 			return nil, 2
 		default:
@@ -42,14 +41,14 @@ func sole(endpoints []*endpoint, passes func(*call.Member) bool) (found *endpoin
 	return found, n
 }
 
-func anyone(*call.Member) bool { return true }
+func anyone(*endpoint) bool { return true }
 
 // find says whose a packet is. It goes from the surest sign to the weakest, and
 // where two participants fit equally well, it chooses neither.
 func (x *index) find(source netip.AddrPort, ssrc mcpt.SSRC) match {
 	if known := x.byKey[key{source, ssrc}]; len(known) > 0 {
 		// A link that is paired has an SSRC of its own, so the shared one is another link's.
-		return narrow(known, anyone, func(m *call.Member) bool { return !m.IsPaired() })
+		return narrow(known, anyone, func(p *endpoint) bool { return !p.member.IsPaired() })
 	}
 	there := x.byAddress[source]
 	// Another server sends a radio's voice back under the radio's SSRC, which must not pass for the radio.
@@ -78,11 +77,10 @@ func (x *index) find(source netip.AddrPort, ssrc mcpt.SSRC) match {
 
 // findMoved picks from radios behind NAT the one that may have turned up at a new address.
 func (x *index) findMoved(radios []*endpoint, source netip.AddrPort) match {
-	at := events.At(time.Now())
 	return narrow(radios,
-		func(m *call.Member) bool { return x.judge(m, source, at).Accepted() },
-		func(m *call.Member) bool { return x.expectedAt(m, source) },
-		func(m *call.Member) bool { return x.signalled(m) == source })
+		func(p *endpoint) bool { return x.judge(p.member, source, p.call.now()).Accepted() },
+		func(p *endpoint) bool { return x.expectedAt(p.member, source) },
+		func(p *endpoint) bool { return x.signalled(p.member) == source })
 }
 
 func (x *index) expectedAt(m *call.Member, source netip.AddrPort) bool {
@@ -91,10 +89,10 @@ func (x *index) expectedAt(m *call.Member, source netip.AddrPort) bool {
 }
 
 // narrow applies one more test for as long as several endpoints pass all those before.
-func narrow(endpoints []*endpoint, tests ...func(*call.Member) bool) match {
+func narrow(endpoints []*endpoint, tests ...func(*endpoint) bool) match {
 	for depth := range tests {
-		p, n := sole(endpoints, func(m *call.Member) bool {
-			return !slices.ContainsFunc(tests[:depth+1], func(passes func(*call.Member) bool) bool { return !passes(m) })
+		p, n := sole(endpoints, func(p *endpoint) bool {
+			return !slices.ContainsFunc(tests[:depth+1], func(passes func(*endpoint) bool) bool { return !passes(p) })
 		})
 		if n == 1 {
 			return match{endpoint: p}
@@ -115,7 +113,7 @@ func (x *index) blame(suspects []*endpoint, source netip.AddrPort, ssrc mcpt.SSR
 	switch {
 	case n != 1:
 		return match{why: unknownSource}
-	case x.judge(p.member, source, events.At(time.Now())) == call.LateSource:
+	case x.judge(p.member, source, p.call.now()) == call.LateSource:
 		return nobody(oldSource, suspects[:1])
 	}
 	return nobody(unknownSource, suspects[:1])

@@ -5,7 +5,6 @@ import (
 	"errors"
 	"net/netip"
 	"slices"
-	"time"
 
 	"github.com/floorlog/floorlog/engine/call"
 	"github.com/floorlog/floorlog/events"
@@ -74,11 +73,10 @@ func (g *Gateway) candidates(datagram []byte, source netip.AddrPort, label srtcp
 	g.mu.RLock()
 	defer g.mu.RUnlock()
 	x := &g.directory.floor
-	at := events.At(time.Now())
 	add := func(endpoints ...*endpoint) {
 		for _, p := range endpoints {
 			listed := slices.ContainsFunc(list, func(o origin) bool { return o.endpoint == p })
-			if p.keys[0] != nil && !listed && len(list) < maxTrials && p.member.FloorSource(source, at).Accepted() {
+			if p.keys[0] != nil && !listed && len(list) < maxTrials && p.member.FloorSource(source, p.call.now()).Accepted() {
 				list = append(list, origin{endpoint: p, member: p.member, keys: p.keys})
 			}
 		}
@@ -109,7 +107,7 @@ func (o *origin) open(datagram []byte, label srtcp.Label) (packets []byte, why r
 		if key == nil || key.sealed.MKI != label.MKI {
 			continue
 		}
-		logged, taken := o.member.WindowOf(key.sealed.Fingerprint, events.At(time.Now()))
+		logged, taken := o.member.WindowOf(key.sealed.Fingerprint, o.endpoint.call.now())
 		if !taken {
 			continue
 		}

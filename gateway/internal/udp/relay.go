@@ -87,7 +87,7 @@ func (r *relay) take(packet []byte, source netip.AddrPort) {
 	}
 	moved := false
 	if v.sender.NAT && (v.sender.MediaOpen() || source != v.sender.MediaAt()) {
-		moved = v.sender.MediaSource(source, events.At(time.Now())) == call.NewSource
+		moved = v.sender.MediaSource(source, v.from.call.now()) == call.NewSource
 	}
 	if moved && v.sender.MediaOpen() && !v.from.latch(source) {
 		r.dropOf(v.from, mediaSocket, unknownSource, source)

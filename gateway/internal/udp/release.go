@@ -21,6 +21,9 @@ type liveCall struct {
 	ssrc mcpt.SSRC
 	open atomic.Bool // it carries traffic
 
+	// epoch is the call's own time at the zero moment. Its deadlines go by that, and not by this host's clock.
+	epoch atomic.Int64
+
 	// Guarded by the gateway's lock.
 	roster    call.Roster
 	endpoints map[events.ParticipantID]*endpoint
@@ -41,6 +44,11 @@ func newLiveCall(id events.CallID, ssrc mcpt.SSRC) *liveCall {
 	return &liveCall{id: id, ssrc: ssrc, endpoints: map[events.ParticipantID]*endpoint{}, timers: map[events.Running]*time.Timer{}}
 }
 
+func (c *liveCall) setTime(at events.Time) { c.epoch.Store(int64(at) - int64(now())) }
+
+// now returns the call's own time.
+func (c *liveCall) now() events.Time { return events.Time(c.epoch.Load() + int64(now())) }
+
 // Release acts on a stored record: the relay changes first, then the messages
 // that announce it go out, and then the timers are set.
 func (g *Gateway) Release(commit *engine.Commit) {
@@ -49,6 +57,7 @@ func (g *Gateway) Release(commit *engine.Commit) {
 	if c == nil {
 		return
 	}
+	c.setTime(commit.Now)
 	g.route(c, state)
 	serial := state.Protection.Next
 	for i := range commit.Steps {
@@ -160,7 +169,7 @@ func (g *Gateway) deliver(c *liveCall, step *events.Step, roster call.Roster, se
 		serial++
 		g.config.Metrics.Sent.WithLabelValues(typeOf(send.Packet).String()).Add(float64(sent))
 		if request && len(send.To) == 1 && send.To[0] == step.Event.Message.From {
-			g.config.Metrics.Access.Observe(time.Since(step.Event.At.UTC()).Seconds())
+			g.config.Metrics.Access.Observe(time.Duration(c.now().Sub(step.Event.At)).Seconds())
 			request = false
 		}
 	}

@@ -10,9 +10,7 @@ import (
 
 // setTimers makes the real timers those that the state says are running.
 func (g *Gateway) setTimers(c *liveCall, state *call.State) {
-	// The call's own time never runs backwards, so it is the one to go by if
-	// this clock is behind that of an earlier owner, or has been set back.
-	current := max(events.At(time.Now()), state.Now)
+	current := c.now()
 	c.timing.Lock()
 	defer c.timing.Unlock()
 	if c.timers == nil {

@@ -62,7 +62,7 @@ func Cluster(w io.Writer, status *api.Cluster) error {
 		fmt.Fprintf(rows, "%s\t%s\t%s\t%d\t%d\t%s\t%s\n", cell(s.Name), cell(string(floor)), cell(s.Owner), s.Epoch, s.Calls,
 			cell(s.Leader), cmp.Or(strings.Join(standbys, ", "), "-"))
 	}
-	fmt.Fprintln(rows, "\nNODE\tSTATE")
+	fmt.Fprintln(rows, "\nNODE\tSTATE\tVERSION\tFORMAT\tCLOCK")
 	for _, n := range status.Nodes {
 		state := "alive"
 		switch {
@@ -71,7 +71,24 @@ func Cluster(w io.Writer, status *api.Cluster) error {
 		case n.Drained:
 			state = "drained"
 		}
-		fmt.Fprintf(rows, "%s\t%s\n", cell(n.Name), state)
+		fmt.Fprintf(rows, "%s\t%s\t%s\t%d\t%s\n", cell(n.Name), state, cell(n.Version), max(n.Format, events.FirstFormat), clockOffset(n.ClockOffset))
+	}
+	if u := status.Upgrade; u != nil {
+		fmt.Fprintf(rows, "\nThe cluster stores format %d, because %s. These wait until every node is upgraded:\n", status.Format, Line(u.WaitingFor))
+		for _, feature := range u.Features {
+			fmt.Fprintf(rows, "  %s\n", Line(feature))
+		}
 	}
 	return rows.Flush()
+}
+
+// clockOffset says how a node's clock stands to that of the node that was asked.
+func clockOffset(offset *events.Duration) string {
+	switch {
+	case offset == nil:
+		return "-"
+	case *offset < 0:
+		return (-*offset).String() + " behind"
+	}
+	return offset.String() + " ahead"
 }

@@ -1,0 +1,252 @@
+# Tests of packaging/alerts.yml, for "promtool test rules". Each has two clusters:
+# the alert must fire for the job "floorlog", and not for the job "well".
+rule_files: [../packaging/alerts.yml]
+evaluation_interval: 1m
+tests:
+  - name: NodeDown
+    interval: 1m
+    input_series:
+      - {series: 'up{job="well",instance="n1"}', values: '1x60'}
+      - {series: 'up{job="floorlog",instance="n1"}', values: '0x60'}
+    promql_expr_test:
+      - expr: count by (job) (ALERTS{alertname="FloorlogNodeDown",alertstate="firing"})
+        eval_time: 1h
+        exp_samples: [{labels: '{job="floorlog"}', value: 1}]
+  - name: ShardUnserved
+    interval: 1m
+    input_series:
+      - {series: 'floorlog_shard_owned{job="well",instance="n1",shard="main"}', values: '1x60'}
+      - {series: 'floorlog_shard_owned{job="floorlog",instance="n1",shard="main"}', values: '0x60'}
+    promql_expr_test:
+      - expr: count by (job) (ALERTS{alertname="FloorlogShardUnserved",alertstate="firing"})
+        eval_time: 1h
+        exp_samples: [{labels: '{job="floorlog"}', value: 1}]
+  - name: JournalUnwritable
+    interval: 1m
+    input_series:
+      - {series: 'floorlog_journal_writable{job="well",instance="n1",shard="main"}', values: '1x60'}
+      - {series: 'floorlog_journal_writable{job="floorlog",instance="n1",shard="main"}', values: '0x60'}
+    promql_expr_test:
+      - expr: count by (job) (ALERTS{alertname="FloorlogJournalUnwritable",alertstate="firing"})
+        eval_time: 1h
+        exp_samples: [{labels: '{job="floorlog"}', value: 1}]
+  - name: NotReady
+    interval: 1m
+    input_series:
+      - {series: 'floorlog_ready{job="well",instance="n1"}', values: '0x60'}
+      - {series: 'floorlog_drained{job="well",instance="n1"}', values: '1x60'}
+      - {series: 'floorlog_ready{job="floorlog",instance="n1"}', values: '0x60'}
+      - {series: 'floorlog_drained{job="floorlog",instance="n1"}', values: '0x60'}
+    promql_expr_test:
+      - expr: count by (job) (ALERTS{alertname="FloorlogNotReady",alertstate="firing"})
+        eval_time: 1h
+        exp_samples: [{labels: '{job="floorlog"}', value: 1}]
+  - name: NodeUnheard
+    interval: 1m
+    input_series:
+      - {series: 'floorlog_cluster_nodes_alive{job="well",instance="n1"}', values: '3x60'}
+      - {series: 'floorlog_cluster_nodes{job="well",instance="n1"}', values: '3x60'}
+      - {series: 'floorlog_cluster_nodes_alive{job="floorlog",instance="n1"}', values: '2x60'}
+      - {series: 'floorlog_cluster_nodes{job="floorlog",instance="n1"}', values: '3x60'}
+    promql_expr_test:
+      - expr: count by (job) (ALERTS{alertname="FloorlogNodeUnheard",alertstate="firing"})
+        eval_time: 1h
+        exp_samples: [{labels: '{job="floorlog"}', value: 1}]
+  - name: NoStandby
+    interval: 1m
+    input_series:
+      - {series: 'floorlog_shard_standbys{job="well",instance="n1",shard="main"}', values: '0x60'}
+      - {series: 'floorlog_shard_owned{job="well",instance="n1",shard="main"}', values: '1x60'}
+      - {series: 'floorlog_cluster_nodes{job="well",instance="n1"}', values: '1x60'}
+      - {series: 'floorlog_shard_standbys{job="floorlog",instance="n1",shard="main"}', values: '0x60'}
+      - {series: 'floorlog_shard_owned{job="floorlog",instance="n1",shard="main"}', values: '1x60'}
+      - {series: 'floorlog_cluster_nodes{job="floorlog",instance="n1"}', values: '3x60'}
+    promql_expr_test:
+      - expr: count by (job) (ALERTS{alertname="FloorlogNoStandby",alertstate="firing"})
+        eval_time: 1h
+        exp_samples: [{labels: '{job="floorlog"}', value: 1}]
+  - name: StandbyLagging
+    interval: 1m
+    input_series:
+      - {series: 'floorlog_standby_lag_entries{job="well",instance="n1",shard="main"}', values: '10x60'}
+      - {series: 'floorlog_standby_lag_entries{job="floorlog",instance="n1",shard="main"}', values: '9000x60'}
+    promql_expr_test:
+      - expr: count by (job) (ALERTS{alertname="FloorlogStandbyLagging",alertstate="firing"})
+        eval_time: 1h
+        exp_samples: [{labels: '{job="floorlog"}', value: 1}]
+  - name: Takeover
+    interval: 1m
+    input_series:
+      - {series: 'floorlog_takeovers_total{job="well",instance="n1"}', values: '1x60'}
+      - {series: 'floorlog_takeovers_total{job="floorlog",instance="n1"}', values: '0x55 1x5'}
+    promql_expr_test:
+      - expr: count by (job) (ALERTS{alertname="FloorlogTakeover",alertstate="firing"})
+        eval_time: 1h
+        exp_samples: [{labels: '{job="floorlog"}', value: 1}]
+  - name: SlowAccess
+    interval: 1m
+    input_series:
+      - {series: 'floorlog_access_seconds_bucket{job="well",instance="n1",le="0.01"}', values: '0+100x60'}
+      - {series: 'floorlog_access_seconds_bucket{job="well",instance="n1",le="3"}', values: '0+100x60'}
+      - {series: 'floorlog_access_seconds_bucket{job="well",instance="n1",le="+Inf"}', values: '0+100x60'}
+      - {series: 'floorlog_access_seconds_bucket{job="floorlog",instance="n1",le="0.01"}', values: '0x60'}
+      - {series: 'floorlog_access_seconds_bucket{job="floorlog",instance="n1",le="3"}', values: '0+100x60'}
+      - {series: 'floorlog_access_seconds_bucket{job="floorlog",instance="n1",le="+Inf"}', values: '0+100x60'}
+    promql_expr_test:
+      - expr: count by (job) (ALERTS{alertname="FloorlogSlowAccess",alertstate="firing"})
+        eval_time: 1h
+        exp_samples: [{labels: '{job="floorlog"}', value: 1}]
+  - name: SlowJournal
+    interval: 1m
+    input_series:
+      - {series: 'floorlog_append_seconds_bucket{job="well",instance="n1",le="0.01"}', values: '0+100x60'}
+      - {series: 'floorlog_append_seconds_bucket{job="well",instance="n1",le="3"}', values: '0+100x60'}
+      - {series: 'floorlog_append_seconds_bucket{job="well",instance="n1",le="+Inf"}', values: '0+100x60'}
+      - {series: 'floorlog_append_seconds_bucket{job="floorlog",instance="n1",le="0.01"}', values: '0x60'}
+      - {series: 'floorlog_append_seconds_bucket{job="floorlog",instance="n1",le="3"}', values: '0+100x60'}
+      - {series: 'floorlog_append_seconds_bucket{job="floorlog",instance="n1",le="+Inf"}', values: '0+100x60'}
+    promql_expr_test:
+      - expr: count by (job) (ALERTS{alertname="FloorlogSlowJournal",alertstate="firing"})
+        eval_time: 1h
+        exp_samples: [{labels: '{job="floorlog"}', value: 1}]
+  - name: LosingMessages
+    interval: 1m
+    input_series:
+      - {series: 'floorlog_dropped_total{job="well",instance="n1",socket="floor",reason="backlog"}', values: '5x60'}
+      - {series: 'floorlog_dropped_total{job="floorlog",instance="n1",socket="floor",reason="backlog"}', values: '0+1x60'}
+    promql_expr_test:
+      - expr: count by (job) (ALERTS{alertname="FloorlogLosingMessages",alertstate="firing"})
+        eval_time: 1h
+        exp_samples: [{labels: '{job="floorlog"}', value: 1}]
+  - name: RadioFlooding
+    interval: 1m
+    input_series:
+      - {series: 'floorlog_dropped_total{job="well",instance="n1",socket="floor",reason="too_fast"}', values: '5x60'}
+      - {series: 'floorlog_dropped_total{job="floorlog",instance="n1",socket="floor",reason="too_fast"}', values: '0+9x60'}
+    promql_expr_test:
+      - expr: count by (job) (ALERTS{alertname="FloorlogRadioFlooding",alertstate="firing"})
+        eval_time: 1h
+        exp_samples: [{labels: '{job="floorlog"}', value: 1}]
+  - name: KeyUnusable
+    interval: 1m
+    input_series:
+      - {series: 'floorlog_dropped_total{job="well",instance="n1",socket="floor",reason="key_unavailable"}', values: '5x60'}
+      - {series: 'floorlog_dropped_total{job="floorlog",instance="n1",socket="floor",reason="key_unavailable"}', values: '0+1x60'}
+    promql_expr_test:
+      - expr: count by (job) (ALERTS{alertname="FloorlogKeyUnusable",alertstate="firing"})
+        eval_time: 1h
+        exp_samples: [{labels: '{job="floorlog"}', value: 1}]
+  - name: RefusingRequests
+    interval: 1m
+    input_series:
+      - {series: 'floorlog_http_responses_total{job="well",instance="n1",status="503"}', values: '5x60'}
+      - {series: 'floorlog_http_responses_total{job="floorlog",instance="n1",status="503"}', values: '0+1x60'}
+    promql_expr_test:
+      - expr: count by (job) (ALERTS{alertname="FloorlogRefusingRequests",alertstate="firing"})
+        eval_time: 1h
+        exp_samples: [{labels: '{job="floorlog"}', value: 1}]
+  - name: DamagedCall
+    interval: 1m
+    input_series:
+      - {series: 'floorlog_http_responses_total{job="well",instance="n1",status="500"}', values: '5x60'}
+      - {series: 'floorlog_http_responses_total{job="floorlog",instance="n1",status="500"}', values: '0+1x60'}
+    promql_expr_test:
+      - expr: count by (job) (ALERTS{alertname="FloorlogDamagedCall",alertstate="firing"})
+        eval_time: 1h
+        exp_samples: [{labels: '{job="floorlog"}', value: 1}]
+  - name: CannotSend
+    interval: 1m
+    input_series:
+      - {series: 'floorlog_send_errors_total{job="well",instance="n1"}', values: '5x60'}
+      - {series: 'floorlog_send_errors_total{job="floorlog",instance="n1"}', values: '0+1x60'}
+    promql_expr_test:
+      - expr: count by (job) (ALERTS{alertname="FloorlogCannotSend",alertstate="firing"})
+        eval_time: 1h
+        exp_samples: [{labels: '{job="floorlog"}', value: 1}]
+  - name: RadiosUnreachable
+    interval: 1m
+    input_series:
+      - {series: 'floorlog_unreachable_participants{job="well",instance="n1"}', values: '0x55 1x5'}
+      - {series: 'floorlog_unreachable_participants{job="floorlog",instance="n1"}', values: '1x60'}
+    promql_expr_test:
+      - expr: count by (job) (ALERTS{alertname="FloorlogRadiosUnreachable",alertstate="firing"})
+        eval_time: 1h
+        exp_samples: [{labels: '{job="floorlog"}', value: 1}]
+  - name: CertificateExpiring
+    interval: 1m
+    input_series:
+      - {series: 'floorlog_certificate_expiry_timestamp_seconds{job="well",instance="n1"}', values: '0x60'}
+      - {series: 'floorlog_certificate_expiry_timestamp_seconds{job="floorlog",instance="n1"}', values: '86400x60'}
+    promql_expr_test:
+      - expr: count by (job) (ALERTS{alertname="FloorlogCertificateExpiring",alertstate="firing"})
+        eval_time: 1h
+        exp_samples: [{labels: '{job="floorlog"}', value: 1}]
+  - name: ClusterCertificateExpiring
+    interval: 1m
+    input_series:
+      - {series: 'floorlog_cluster_certificate_expiry_timestamp_seconds{job="well",instance="n1",certificate="node"}', values: '9000000x60'}
+      - {series: 'floorlog_cluster_certificate_expiry_timestamp_seconds{job="floorlog",instance="n1",certificate="node"}', values: '86400x60'}
+    promql_expr_test:
+      - expr: count by (job) (ALERTS{alertname="FloorlogClusterCertificateExpiring",alertstate="firing"})
+        eval_time: 1h
+        exp_samples: [{labels: '{job="floorlog"}', value: 1}]
+  - name: DiskLow
+    interval: 1m
+    input_series:
+      - {series: 'floorlog_disk_free_bytes{job="well",instance="n1"}', values: '500x60'}
+      - {series: 'floorlog_disk_size_bytes{job="well",instance="n1"}', values: '1000x60'}
+      - {series: 'floorlog_disk_free_bytes{job="floorlog",instance="n1"}', values: '50x60'}
+      - {series: 'floorlog_disk_size_bytes{job="floorlog",instance="n1"}', values: '1000x60'}
+    promql_expr_test:
+      - expr: count by (job) (ALERTS{alertname="FloorlogDiskLow",alertstate="firing"})
+        eval_time: 1h
+        exp_samples: [{labels: '{job="floorlog"}', value: 1}]
+  - name: JournalOutgrowingDisk
+    interval: 1m
+    input_series:
+      - {series: 'floorlog_journal_bytes{job="well",instance="n1",shard="main"}', values: '0+1000x60'}
+      - {series: 'floorlog_disk_free_bytes{job="well",instance="n1"}', values: '8000000x60'}
+      - {series: 'floorlog_disk_size_bytes{job="well",instance="n1"}', values: '9000000x60'}
+      - {series: 'floorlog_journal_bytes{job="floorlog",instance="n1",shard="main"}', values: '0+1000x60'}
+      - {series: 'floorlog_disk_free_bytes{job="floorlog",instance="n1"}', values: '1000000x60'}
+      - {series: 'floorlog_disk_size_bytes{job="floorlog",instance="n1"}', values: '9000000x60'}
+    promql_expr_test:
+      - expr: count by (job) (ALERTS{alertname="FloorlogJournalOutgrowingDisk",alertstate="firing"})
+        eval_time: 1h
+        exp_samples: [{labels: '{job="floorlog"}', value: 1}]
+  - name: NoRecentBackup
+    interval: 1m
+    input_series:
+      - {series: 'floorlog_last_backup_timestamp_seconds{job="well",instance="n1"}', values: '0x60'}
+      - {series: 'floorlog_last_backup_timestamp_seconds{job="floorlog",instance="n1"}', values: '-200000x60'}
+    promql_expr_test:
+      - expr: count by (job) (ALERTS{alertname="FloorlogNoRecentBackup",alertstate="firing"})
+        eval_time: 1h
+        exp_samples: [{labels: '{job="floorlog"}', value: 1}]
+  - name: RetentionStalled
+    interval: 1m
+    input_series:
+      - {series: 'floorlog_retention_stalled{job="well",instance="n1",shard="main"}', values: '0x60'}
+      - {series: 'floorlog_retention_stalled{job="floorlog",instance="n1",shard="main"}', values: '1x60'}
+    promql_expr_test:
+      - expr: count by (job) (ALERTS{alertname="FloorlogRetentionStalled",alertstate="firing"})
+        eval_time: 1h
+        exp_samples: [{labels: '{job="floorlog"}', value: 1}]
+  - name: ClockSkew
+    interval: 1m
+    input_series:
+      - {series: 'floorlog_clock_skew_seconds{job="well",instance="n1"}', values: '0.2x60'}
+      - {series: 'floorlog_clock_skew_seconds{job="floorlog",instance="n1"}', values: '-5x60'}
+    promql_expr_test:
+      - expr: count by (job) (ALERTS{alertname="FloorlogClockSkew",alertstate="firing"})
+        eval_time: 1h
+        exp_samples: [{labels: '{job="floorlog"}', value: 1}]
+  - name: UpgradeUnfinished
+    interval: 1m
+    input_series:
+      - {series: 'floorlog_upgrade_waiting{job="well",instance="n1"}', values: '1x60 0x300'}
+      - {series: 'floorlog_upgrade_waiting{job="floorlog",instance="n1"}', values: '1x360'}
+    promql_expr_test:
+      - expr: count by (job) (ALERTS{alertname="FloorlogUpgradeUnfinished",alertstate="firing"})
+        eval_time: 6h
+        exp_samples: [{labels: '{job="floorlog"}', value: 1}]

@@ -1,0 +1,80 @@
+package events
+
+import "fmt"
+
+// FormatVersion numbers what records may hold. A release reads every version up to its own.
+type FormatVersion uint16
+
+// Format is the newest version that this release reads. It writes each record in
+// the oldest version that can hold it, so that an older node of a cluster can follow.
+const Format FormatVersion = 2
+
+// FirstFormat is the version of the first release.
+const FirstFormat FormatVersion = 1
+
+// Feature is something that a release older than its format would get wrong.
+// A key that an older release can pass over without harm is not one.
+type Feature struct {
+	Name   string
+	Format FormatVersion
+
+	usedBy func(*Event) bool
+}
+
+// features is the one list of what is newer than the first format.
+var features = []Feature{
+	{"offers made by the server", 2, func(e *Event) bool { return e.Invited != nil }},
+	{"notices of unreachable radios and reused keys", 2, func(e *Event) bool { return e.Observed != nil }},
+	{"plain radios", 2, ofParticipant(func(p *Participant) bool { return p.Plain })},
+	{"nat_ip and roaming", 2, ofParticipant(func(p *Participant) bool { return p.NATIP.IsValid() || p.Roaming })},
+	{"NAT or SRTCP with no signalled SSRC", 2, ofParticipant(func(p *Participant) bool {
+		return (p.NAT || p.SRTCP != nil) && !p.signalsFloorSSRC()
+	})},
+	{"links that share an address", 2, ofParticipant(func(p *Participant) bool { return p.Paired })},
+}
+
+func ofParticipant(uses func(*Participant) bool) func(*Event) bool {
+	return func(e *Event) bool {
+		return e.Joined != nil && uses(&e.Joined.Participant) || e.Updated != nil && uses(&e.Updated.Participant)
+	}
+}
+
+// FeaturesAfter returns the names of the features that a format cannot hold.
+func FeaturesAfter(format FormatVersion) (names []string) {
+	for i := range features {
+		if features[i].Format > format {
+			names = append(names, features[i].Name)
+		}
+	}
+	return names
+}
+
+// Needs returns the newest feature that the event uses. With none, it has no name and the first format.
+func (e *Event) Needs() Feature {
+	newest := Feature{Format: FirstFormat}
+	if e.Message != nil || e.Media != nil || e.Expired != nil {
+		return newest // nearly every event is one of these
+	}
+	for i := range features {
+		if features[i].Format > newest.Format && features[i].usedBy(e) {
+			newest = features[i]
+		}
+	}
+	return newest
+}
+
+// FeatureError refuses an event that some node of the cluster could not read.
+type FeatureError struct{ Feature Feature }
+
+func (e *FeatureError) Error() string {
+	return fmt.Sprintf("%s must wait until every node of the cluster reads format %d", e.Feature.Name, e.Feature.Format)
+}
+
+// formatFor returns the oldest version that can hold some steps.
+func formatFor(steps []Step) FormatVersion {
+	format := FirstFormat
+	for i := range steps {
+		format = max(format, steps[i].Event.Needs().Format)
+	}
+	return format
+}
