@@ -17,7 +17,7 @@ import (
 
 // Rules is the version of a radio's state machines, apart from the server's. It
 // rises with every change that makes any event decide differently.
-const Rules events.RulesVersion = 1
+const Rules events.RulesVersion = 2
 
 type machine interface {
 	Step(now time.Time, in participant.Input) []participant.Output

@@ -29,6 +29,7 @@ func (m *machine) inHasPermission(in *offnet.Input) {
 	case in.Is(mcpt.PositionRequest):
 		m.Under("7.2.3.5.8")
 		m.SendPosition(message)
+	case in.Kind == participant.Press && m.UpgradeBurst(in.Request):
 	case in.ExpiryOf(T206):
 		m.WarnTalker()
 	case in.ExpiryOf(T207):

@@ -34,13 +34,13 @@ type machine struct {
 	counters Counters
 	c201     events.Count // not kept in T201's run, since voice resets the counter and not the timer
 	c205     events.Count // how often the grant has been sent
-	grant    offnet.Grant // in 'O: pending granted'
 }
 
 // New returns a participant in 'Start-stop'.
 func New(config Config) *Machine {
 	config = config.withDefaults()
-	lengths := offnet.Lengths{T203: config.Timers.T203, T206: config.Timers.T206, T207: config.Timers.T207}
+	t := config.Timers
+	lengths := offnet.Lengths{Repeat: t.T201, T203: t.T203, T206: t.T206, T207: t.T207}
 	radio := offnet.NewRadio(config.User, config.SSRC, config.Group, lengths)
 	return &Machine{machine{Radio: radio, timers: config.Timers, counters: config.Counters}}
 }

@@ -21,7 +21,7 @@ func (m *machine) inPendingRequest(in *offnet.Input) {
 		m.releaseFloor()
 	case in.ExpiryOf(T201):
 		m.requestUnanswered()
-	case m.ForMe(in, mcpt.Granted) && m.Believes(message.SSRC):
+	case m.GrantsRequest(in) && m.Believes(message.SSRC):
 		m.requestGranted(message)
 	case m.GrantsOther(in) && m.Believes(message.SSRC):
 		m.takenWhilePending("7.2.3.6.8", message)
@@ -30,13 +30,12 @@ func (m *machine) inPendingRequest(in *offnet.Input) {
 		m.countRequests(1)
 	case in.Is(mcpt.Taken):
 		m.takenWhilePending("7.2.3.6.11", message)
-	case in.Is(mcpt.Release) && m.IsCurrent(message.SSRC):
+	case in.Is(mcpt.Release) && m.Expects(message.SSRC):
 		m.Under("7.2.3.4.3")
 		m.NoteRelease(message)
 		m.Stop(T203)
 	case in.Kind == participant.Press:
-		m.Held = true
-		m.discard()
+		m.pressWhilePending(in.Request)
 	default:
 		m.discard()
 	}
@@ -55,6 +54,16 @@ func (m *machine) enterPendingRequest() {
 	m.SendRequest(m.Own())
 	m.Enter(PendingRequest, T203)
 	m.countRequests(1)
+}
+
+// pressWhilePending asks afresh if the press ranks higher than the request.
+func (m *machine) pressWhilePending(request participant.Request) {
+	if !m.Upgrade(request) {
+		m.discard()
+		return
+	}
+	m.Under("7.2.1.2")
+	m.enterPendingRequest()
 }
 
 // countRequests sets C201 and restarts T201.
@@ -110,6 +119,10 @@ func (m *machine) requestGranted(granted *mcpt.Message) {
 	m.Under("7.2.3.6.7")
 	m.NoteGrant(granted)
 	m.Adopt(granted)
+	if grant, found := m.Preemptor(); found {
+		m.giveWay(grant)
+		return
+	}
 	m.floorWon(granted)
 }
 

@@ -55,7 +55,7 @@ func (m *machine) whileWaiting(in *offnet.Input) {
 	case in.ExpiryOf(T204):
 		m.positionTimedOut()
 	case in.Kind == participant.Press:
-		m.Held = true
+		m.pressWhileWaiting(in.Request)
 	default:
 		m.discard()
 	}
@@ -66,10 +66,15 @@ func (m *machine) whileWaiting(in *offnet.Input) {
 func (m *machine) whileOffered(in *offnet.Input) {
 	switch message := &in.Message; {
 	case in.Kind == participant.Press:
+		m.Upgrade(in.Request)
 		m.acceptGrant()
 	case m.Voice(in):
 		m.OfferLost("7.2.3.8.2", nil)
 		m.listen("7.2.3.8.2", in.Source)
+	case m.GrantsOther(in) && m.Believes(message.SSRC) && m.PlaceIn(message) != mcpt.NotQueued:
+		m.Under("7.2.3.8.9")
+		m.resumeWaiting()
+		m.takenWhileQueued(message)
 	case m.GrantsOther(in) && m.Believes(message.SSRC), in.Is(mcpt.Taken):
 		m.OfferLost("7.2.3.8.9", message)
 		m.floorTaken("7.2.3.8.9", message)
@@ -78,14 +83,42 @@ func (m *machine) whileOffered(in *offnet.Input) {
 		m.enterSilence()
 	case in.Is(mcpt.Release):
 		m.Dequeue("7.2.3.5.3", message)
-	case in.Is(mcpt.Request) && m.IsCurrent(m.SSRC):
-		// This radio made the offer itself, so no other arbitrator will answer.
+	case in.Is(mcpt.Request) && m.ClaimIn(message).Preempts(m.Own()):
+		m.giveWay(offnet.Grant{To: m.ClaimIn(message)})
+	case in.Is(mcpt.Request):
 		m.Under("7.2.3.7.10")
-		m.PlaceOrDeny(message)
+		m.AnswerAsGrantee(message)
+	case in.Is(mcpt.PositionRequest) && m.IsCurrent(m.SSRC):
+		m.Under("7.2.3.5.8")
+		m.SendPosition(message)
 	default:
 		m.discard()
 	}
 }
+
+// giveWay hands a floor that this radio has not begun to use to a request that pre-empts it.
+func (m *machine) giveWay(grant offnet.Grant) {
+	m.GiveWay(grant.To)
+	m.enterPendingGranted(grant)
+}
+
+// resumeWaiting enters 'O: queued' with no offer, since another radio holds the queue now.
+func (m *machine) resumeWaiting() {
+	m.Queue = nil
+	m.Enter(Queued)
+	m.AwaitMedia()
+}
+
+// pressWhileWaiting asks afresh if the press ranks higher than the request in the queue.
+func (m *machine) pressWhileWaiting(request participant.Request) {
+	if m.Upgrade(request) {
+		m.Under("7.2.1.2")
+		m.enterPendingRequest()
+	}
+}
+
+// holdsQueue reports whether others wait behind an offer that this radio made itself.
+func (m *machine) holdsQueue() bool { return m.IsCurrent(m.SSRC) && len(m.Queue) > 0 }
 
 // voiceWhileQueued plays the talker (7.2.3.8.2). One who was not expected may
 // never have been handed the queue, so it is asked afresh.
@@ -113,6 +146,10 @@ func (m *machine) positionTold(info *mcpt.Message) {
 // withdrawRequest leaves the queue (7.2.3.8.5).
 func (m *machine) withdrawRequest() {
 	m.Under("7.2.3.8.5")
+	if m.holdsQueue() {
+		m.grantNext()
+		return
+	}
 	m.SendRelease(0)
 	m.enterHasNoPermission()
 }
@@ -122,7 +159,11 @@ func (m *machine) withdrawRequest() {
 func (m *machine) grantedFromQueue(granted *mcpt.Message) {
 	m.Under("7.2.3.8.6")
 	m.NoteGrant(granted)
-	m.Adopt(granted)
+	m.Refresh(granted)
+	if grant, found := m.Preemptor(); found {
+		m.giveWay(grant)
+		return
+	}
 	if m.offered() {
 		return
 	}
@@ -139,6 +180,10 @@ func (m *machine) grantedFromQueue(granted *mcpt.Message) {
 // offerLapsed gives up a grant that the user did not take (7.2.3.8.7).
 func (m *machine) offerLapsed() {
 	m.OfferLost("7.2.3.8.7", nil)
+	if m.holdsQueue() {
+		m.grantNext()
+		return
+	}
 	m.enterSilence()
 }
 
@@ -150,13 +195,14 @@ func (m *machine) acceptGrant() {
 }
 
 // takenWhileQueued follows the queue to its next holder (7.2.3.8.9), and asks
-// again if this request did not go with it. A Granted with no Queue Size does not say.
+// again if this request pre-empts that holder or did not go with the queue. A Granted
+// with no Queue Size does not say whether it did.
 func (m *machine) takenWhileQueued(message *mcpt.Message) {
 	m.Under("7.2.3.8.9")
 	m.NoteGrant(message)
 	m.AwaitMedia()
 	switch place := m.PlaceIn(message); {
-	case place == mcpt.NotQueued && (message.Queue.Present || message.Type == mcpt.Taken):
+	case m.PreemptsGrantee(message), place == mcpt.NotQueued && (message.Queue.Present || message.Type == mcpt.Taken):
 		m.enterPendingRequest()
 	case place != mcpt.NotQueued && place != m.Position:
 		m.Placed(place, message)

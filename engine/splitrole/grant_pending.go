@@ -13,21 +13,27 @@ func (m *machine) inGrantPending(in *offnet.Input) {
 	case in.ExpiryOf(T23):
 		m.grantSentExpired(in.Timer.Count)
 	case in.ExpiryOf(T24), in.Is(mcpt.Release) && m.IsCurrent(message.SSRC) && !endsBurst(in):
-		m.Under("split 7.3.3.4.2")
-		m.enterServerReleasing(m.counters.N25)
+		m.grantUnused()
 	case in.Is(mcpt.Release) && !m.IsCurrent(message.SSRC):
 		m.Dequeue("split 7.3.3.4.3", message)
 	case in.Is(mcpt.Request):
 		m.requestDuringHandOver(message)
+	case m.Crosses(in):
+		m.grantsCrossed()
+	case (in.Is(mcpt.Deny) || in.Is(mcpt.PositionInfo)) && !m.GranteeAnswers(in):
+		m.discard()
 	case m.AnnouncesOther(in), in.Kind == participant.Receive && m.IsCurrent(message.SSRC):
 		m.yieldToServer(in)
 	case m.Voice(in):
-		m.grantTakenUp(in.Source)
-	case m.Queue.Has(m.User) && isButton(in):
-		m.buttonWhileServing("split 7.3.3.4.7", in)
+		m.grantTakenUp(in)
 	case in.Kind == participant.Press:
-		m.Under("split 7.3.3.4.7")
-		m.Refuse(mcpt.DenyFloorTaken)
+		m.pressDuringHandOver(in.Request)
+	case in.ExpiryOf(T22):
+		m.pursueOwn()
+	case in.Kind == participant.KeepPlace && m.Queue.Has(m.User):
+		m.Held = false
+	case in.Kind == participant.Release && (m.asking() || m.Queue.Has(m.User)):
+		m.withdrawOwn("split 7.3.3.4.7")
 	case in.Kind == participant.Release:
 		m.Discard("split 7.3.3.4.7")
 	default:
@@ -35,15 +41,32 @@ func (m *machine) inGrantPending(in *offnet.Input) {
 	}
 }
 
-func (m *machine) enterGrantPending(g offnet.Grant) {
-	m.grant = g
-	m.Appoint(g.To)
-	m.Enter(GrantPending)
+// asking reports whether the server's own user is asking the grantee to give way.
+func (m *machine) asking() bool { return m.State == GrantPending && m.Runs(T22) }
+
+// passFloor makes a grant, which may be to this radio.
+func (m *machine) passFloor(grant offnet.Grant) {
+	if grant.To.User == m.User {
+		m.grantSelf()
+	} else {
+		m.enterGrantPending(grant)
+	}
+}
+
+func (m *machine) enterGrantPending(grant offnet.Grant) {
+	if m.State != GrantPending {
+		m.Stop(T22)
+	}
+	m.BeginGrant(grant)
+	m.Enter(GrantPending, T22)
 	m.sendGrant(0)
 }
 
 func (m *machine) sendGrant(repeats events.Count) {
-	m.SendGranted(m.grant.To)
+	if repeats == 0 || m.MayRepeatGrant() {
+		m.SendGranted(m.Grant.To)
+	}
+	m.NoteOwnPlace()
 	m.Start(T23, m.timers.T23, repeats)
 }
 
@@ -54,26 +77,84 @@ func (m *machine) grantSentExpired(repeats events.Count) {
 	switch {
 	case repeats < m.counters.N23:
 		m.sendGrant(repeats + 1)
-	case m.grant.FromQueue:
+	case m.Grant.FromQueue:
 		m.Start(T24, m.timers.T24, 0)
 	default:
-		m.enterServerReleasing(m.counters.N25)
+		m.grantUnused()
 	}
 }
 
-// requestDuringHandOver leaves it to the next Granted to answer a Request (7.3.3.4.4).
+// grantsCrossed leaves it to the grantee to repeat its Granted, if that was no stale copy.
+func (m *machine) grantsCrossed() {
+	m.Under("split 7.3.3.4.5")
+	m.NoteCrossing()
+	m.Stop(T23)
+	m.Start(T24, m.timers.T24, 0)
+}
+
+// grantUnused takes the grant back with a last Release (7.3.3.4.2), unless a request is waiting to pre-empt it.
+func (m *machine) grantUnused() {
+	if next, found := m.NextGrant(m.asking()); found && !next.FromQueue {
+		m.Under("7.2.1.2")
+		m.passFloor(next)
+		return
+	}
+	m.Under("split 7.3.3.4.2")
+	m.enterServerReleasing(m.counters.N25)
+}
+
+// requestDuringHandOver leaves it to the next Granted to answer an ordinary Request (7.3.3.4.4).
 // During T24 there is none, and a requester who heard nothing would seize the floor.
+// A request that pre-empts the grantee gets the floor if the grantee does not give way itself.
 func (m *machine) requestDuringHandOver(request *mcpt.Message) {
 	m.Under("split 7.3.3.4.4")
-	switch {
-	case !m.Runs(T24):
-		m.Discard("split 7.3.3.4.4")
+	switch claim := m.ClaimIn(request); {
 	case m.IsCurrent(request.SSRC):
-		// The wait starts afresh, or it could end before the grantee is heard.
-		m.Stop(T24)
-		m.sendGrant(0)
+		m.requestByGrantee(request)
+	case claim.Preempts(m.Grant.To) && m.Contest(claim):
+		m.Under("7.2.1.2")
+		m.enterGrantPending(offnet.Grant{To: claim})
+	case claim.Preempts(m.Grant.To), m.asking():
+		// The floor is about to move, and its next holder will answer the repeat.
+		m.Discard("7.2.1.2")
+	case m.Runs(T24), claim.MayPreempt() && m.MayJoinLate(claim):
+		m.AnswerForGrantee(request)
 	default:
-		m.PlaceOrDeny(request)
+		m.Discard("split 7.3.3.4.4")
+	}
+}
+
+// requestByGrantee starts the wait afresh, or it could end before the grantee is heard.
+func (m *machine) requestByGrantee(request *mcpt.Message) {
+	m.RankGrantee(request)
+	if waitsForRepeat := m.Runs(T23) && !m.HandedBack(); waitsForRepeat || !m.MayRepeatGrant() {
+		m.Discard("split 7.3.3.4.4")
+		return
+	}
+	m.Stop(T24)
+	m.sendGrant(0)
+}
+
+// pressDuringHandOver treats the server's own user like any other (7.3.3.4.7).
+func (m *machine) pressDuringHandOver(request participant.Request) {
+	m.Under("split 7.3.3.4.7")
+	if m.PressDuringHandOver(request, m.asking()) {
+		m.pursueOwn()
+	}
+}
+
+// pursueOwn asks the grantee to give way to this radio's request, and takes the floor if it stays silent.
+func (m *machine) pursueOwn() {
+	m.Under("7.2.1.2")
+	switch own := m.Own(); {
+	case !own.Preempts(m.Grant.To):
+		m.Stop(T22)
+		m.QueueOwn()
+	case m.Contest(own):
+		m.grantSelf()
+	default:
+		m.SendRequest(own)
+		m.Start(T22, m.timers.T22, 0)
 	}
 }
 
@@ -81,21 +162,35 @@ func (m *machine) requestDuringHandOver(request *mcpt.Message) {
 // It is not called for late answers from the previous server: if both yielded, the queue would be lost.
 func (m *machine) yieldToServer(in *offnet.Input) {
 	m.Under("split 7.3.3.4.5")
-	if m.Queue.Has(m.User) {
-		m.enterRequestQueued(m.Queue.Position(m.User), nil)
-		m.inRequestQueued(in)
+	if m.resumeOwn() {
+		m.inState(in)
 		return
 	}
 	m.fallSilent("split 7.3.3.4.5", in)
 }
 
-// grantTakenUp hears the new talker (7.3.3.4.6), in whose queue this radio's own request may now be.
-func (m *machine) grantTakenUp(source mcpt.SSRC) {
+// grantTakenUp hears the new talker (7.3.3.4.6).
+func (m *machine) grantTakenUp(in *offnet.Input) {
 	m.Under("split 7.3.3.4.6")
-	if m.Queue.Has(m.User) {
-		m.enterRequestQueued(m.Queue.Position(m.User), nil)
-		m.voiceWhileQueued(source)
+	if m.resumeOwn() {
+		m.inState(in)
 		return
 	}
-	m.listen("split 7.3.3.4.6", source)
+	m.listen("split 7.3.3.4.6", in.Source)
+}
+
+// resumeOwn carries the server's own request on as a participant's, and reports whether there is one.
+func (m *machine) resumeOwn() bool {
+	switch {
+	case m.asking():
+		m.Position = 0
+		m.Queue = nil
+		m.withdrawn = false
+		m.Enter(RequestPending, T22)
+	case m.Queue.Has(m.User):
+		m.enterRequestQueued(m.Queue.Position(m.User), nil)
+	default:
+		return false
+	}
+	return true
 }

@@ -16,7 +16,7 @@ func (m *machine) inInitiating(in *offnet.Input) {
 		m.Dequeue("split 7.2.3.3.2", message)
 	case in.ExpiryOf(T21):
 		m.afterSilenceExpired(in.Timer.Count)
-	case m.ForMe(in, mcpt.Granted):
+	case m.GrantsRequest(in):
 		m.requestGranted("split 7.2.3.3.4", message)
 	case m.Voice(in):
 		m.voiceWhileInitiating(in.Source)
@@ -28,11 +28,13 @@ func (m *machine) inInitiating(in *offnet.Input) {
 		m.requestAccepted("split 7.2.3.3.8", message)
 	case m.ForMe(in, mcpt.Deny):
 		m.requestRejected("split 7.2.3.3.9", message)
+	case in.Kind == participant.Press && m.Upgrade(in.Request):
+		m.Under("7.2.1.2")
+		m.enterInitiating()
 	case in.Kind == participant.Press:
-		m.Held = true
 		m.Discard("split 7.2.3.3.10")
 	case in.Kind == participant.Release:
-		m.abandonRequest()
+		m.abandonRequest("split 7.2.3.3.11")
 	default:
 		m.discard()
 	}
@@ -79,7 +81,7 @@ func (m *machine) afterSilenceExpired(repeats events.Count) {
 // already have queued or granted the request, so one that could be waits for its answer.
 func (m *machine) voiceWhileInitiating(source mcpt.SSRC) {
 	m.Under("split 7.2.3.3.5")
-	if !m.Group.Queueing && !m.Own().Outranks(offnet.Claim{}) {
+	if !m.Group.Queueing && !m.Own().MayPreempt() {
 		m.Refuse(mcpt.DenyFloorTaken)
 		m.listen("split 7.2.3.3.5", source)
 		return
@@ -100,10 +102,11 @@ func (m *machine) contend(request *mcpt.Message) {
 	}
 }
 
-// abandonRequest ends the request when the user lets go (7.2.3.3.11). Somebody may have queued the request by now.
-func (m *machine) abandonRequest() {
-	m.Under("split 7.2.3.3.11")
-	if m.Group.Queueing {
+// abandonRequest ends the request when the user lets go (7.2.3.3.11). Somebody may
+// have queued the request by now, or be about to take a grant back for it.
+func (m *machine) abandonRequest(clause events.Clause) {
+	m.Under(clause)
+	if m.Group.Queueing || m.Own().MayPreempt() {
 		m.sendWithdrawal()
 	}
 	m.enterSilence()

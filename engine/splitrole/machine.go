@@ -39,15 +39,15 @@ type machine struct {
 	timers   Timers
 	counters Counters
 
-	withdrawn bool         // in 'O: request pending': the user has let go
-	challenge challenge    // in 'O: server speaking'
-	grant     offnet.Grant // in 'O: grant pending'
+	withdrawn bool      // in 'O: request pending': the user has let go
+	challenge challenge // in 'O: server speaking'
 }
 
 // New returns a radio in 'Start-stop'.
 func New(config Config) *Machine {
 	config = config.withDefaults()
-	lengths := offnet.Lengths{T203: config.Timers.T203, T206: config.Timers.T206, T207: config.Timers.T207}
+	t := config.Timers
+	lengths := offnet.Lengths{Repeat: max(t.T21, t.T22), T203: t.T203, T206: t.T206, T207: t.T207}
 	radio := offnet.NewRadio(config.User, config.SSRC, config.Group, lengths)
 	return &Machine{machine{Radio: radio, timers: config.Timers, counters: config.Counters}}
 }

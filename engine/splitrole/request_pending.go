@@ -10,7 +10,7 @@ import (
 // inRequestPending is 'O: request pending' (7.2.3.6).
 func (m *machine) inRequestPending(in *offnet.Input) {
 	switch message := &in.Message; {
-	case m.ForMe(in, mcpt.Granted):
+	case m.GrantsRequest(in):
 		m.requestGranted("split 7.2.3.6.2", message)
 	case in.ExpiryOf(T22):
 		m.requestSentExpired(in.Timer.Count)
@@ -27,6 +27,12 @@ func (m *machine) inRequestPending(in *offnet.Input) {
 	case m.Voice(in) && m.Believes(in.Source):
 		m.Under("split 7.2.3.6.9")
 		m.Play(in.Source)
+	case in.Kind == participant.Press && m.Upgrade(in.Request):
+		m.Under("7.2.1.2")
+		m.enterRequestPending()
+	case in.Kind == participant.Release && m.Own().MayPreempt():
+		// A repeat of the Request could stop a talker for nothing.
+		m.abandonRequest("split 7.2.3.6.10")
 	case in.Kind == participant.Press, in.Kind == participant.Release:
 		m.noteButton(in.Kind == participant.Press)
 	default:
@@ -59,19 +65,27 @@ func (m *machine) requestGranted(clause events.Clause, granted *mcpt.Message) {
 		m.enterServerReleasing(0)
 		return
 	}
+	if grant, found := m.Preemptor(); found {
+		m.giveWay(grant)
+		return
+	}
 	m.floorWon(granted)
 }
 
-// requestSentExpired asks again, and in the end gives up (7.2.3.6.3).
+// requestSentExpired asks again, and in the end gives up (7.2.3.6.3). A request that may pre-empt
+// is never given up: it goes on while the server is heard, and after that as on a free floor.
 func (m *machine) requestSentExpired(repeats events.Count) {
 	m.Under("split 7.2.3.6.3")
-	if repeats >= m.counters.N22 {
+	switch {
+	case repeats < m.counters.N22, m.Own().MayPreempt() && !m.Quiet():
+		m.SendRequest(m.Own())
+		m.Start(T22, m.timers.T22, repeats+1)
+	case m.Own().MayPreempt():
+		m.enterInitiating()
+	default:
 		m.Notify(participant.RequestTimedOut, nil)
 		m.enterSilence()
-		return
 	}
-	m.SendRequest(m.Own())
-	m.Start(T22, m.timers.T22, repeats+1)
 }
 
 // requestRejected ends the request (7.2.3.3.9, 7.2.3.6.4, 7.2.3.7.5).
@@ -93,15 +107,20 @@ func (m *machine) requestAccepted(clause events.Clause, info *mcpt.Message) {
 	m.enterRequestQueued(info.QueueInfo.Value.Position, info)
 }
 
-// passedOver learns that somebody else has the floor, and whether this request
-// is in the queue that went with it (7.2.3.3.7, 7.2.3.6.6).
+// passedOver learns that somebody else has the floor, and whether this request is in the queue
+// that went with it (7.2.3.3.7, 7.2.3.6.6). One that pre-empts, or may yet be queued, goes on.
 func (m *machine) passedOver(clause events.Clause, in *offnet.Input) {
 	m.Under(clause)
 	m.observe(in)
-	if place := m.PlaceIn(&in.Message); place != mcpt.NotQueued && m.Group.Queueing {
+	switch place := m.PlaceIn(&in.Message); {
+	case m.PreemptsGrantee(&in.Message):
+		m.enterRequestPending()
+	case place != mcpt.NotQueued && m.Group.Queueing:
 		m.enterRequestQueued(place, &in.Message)
-		return
+	case m.MayJoinLate(m.Own()):
+		m.enterRequestPending()
+	default:
+		m.Refuse(mcpt.DenyFloorTaken)
+		m.enterSilence()
 	}
-	m.Refuse(mcpt.DenyFloorTaken)
-	m.enterSilence()
 }

@@ -9,11 +9,10 @@ import (
 // inRequestQueued is 'O: request queued' (7.2.3.7).
 func (m *machine) inRequestQueued(in *offnet.Input) {
 	switch message := &in.Message; {
-	case m.ForMe(in, mcpt.Granted):
+	case m.ForMe(in, mcpt.Granted) && m.Believes(message.SSRC):
 		m.grantedFromQueue(message)
 	case in.ExpiryOf(T24):
-		m.OfferLost("split 7.2.3.7.3", nil)
-		m.enterSilence()
+		m.offerLapsed()
 	case m.ForMe(in, mcpt.Deny) && m.Expects(message.SSRC):
 		m.requestRejected("split 7.2.3.7.5", message)
 	case in.Kind == participant.KeepPlace:
@@ -37,7 +36,7 @@ func (m *machine) whileWaiting(in *offnet.Input) {
 	case m.Voice(in) && m.Believes(in.Source):
 		m.voiceWhileQueued(in.Source)
 	case in.Kind == participant.Press:
-		m.Held = true
+		m.pressWhileWaiting(in.Request)
 	case m.AnnouncesOther(in):
 		m.takenWhileQueued(in)
 	case m.PlacesMe(in):
@@ -63,22 +62,55 @@ func (m *machine) whileWaiting(in *offnet.Input) {
 func (m *machine) whileOffered(in *offnet.Input) {
 	switch message := &in.Message; {
 	case in.Kind == participant.Press:
+		m.Upgrade(in.Request)
 		m.acceptGrant()
 	case m.Voice(in):
 		m.OfferLost("split 7.2.3.7.7", nil)
 		m.listen("split 7.2.3.7.7", in.Source)
+	case m.GrantsOther(in) && m.PlaceIn(message) != mcpt.NotQueued:
+		m.Under("split 7.2.3.7.6")
+		m.enterRequestQueued(m.PlaceIn(message), message)
+		m.takenWhileQueued(in)
 	case m.AnnouncesOther(in), endsBurst(in) && m.IsCurrent(message.SSRC):
 		m.OfferLost("split 7.2.3.7.6", message)
 		m.fallSilent("split 7.2.3.7.6", in)
 	case in.Is(mcpt.Release):
 		m.Dequeue("split 7.2.3.7.6", message)
-	case in.Is(mcpt.Request) && m.IsCurrent(m.SSRC):
-		// This radio made the offer itself, so no other server will answer.
+	case in.Is(mcpt.Request) && m.ClaimIn(message).Preempts(m.Own()):
+		m.giveWay(offnet.Grant{To: m.ClaimIn(message)})
+	case in.Is(mcpt.Request):
 		m.Under("split 7.3.3.4.4")
-		m.PlaceOrDeny(message)
+		m.AnswerAsGrantee(message)
 	default:
 		m.discard()
 	}
+}
+
+// giveWay hands a floor that this radio has not begun to use to a request that pre-empts it.
+func (m *machine) giveWay(grant offnet.Grant) {
+	m.GiveWay(grant.To)
+	m.enterGrantPending(grant)
+}
+
+// pressWhileWaiting asks afresh if the press ranks higher than the request in the queue.
+func (m *machine) pressWhileWaiting(request participant.Request) {
+	if m.Upgrade(request) {
+		m.Under("7.2.1.2")
+		m.enterRequestPending()
+	}
+}
+
+// holdsQueue reports whether others wait behind an offer that this radio made itself.
+func (m *machine) holdsQueue() bool { return m.IsCurrent(m.SSRC) && len(m.Queue) > 0 }
+
+// offerLapsed gives up a grant that the user did not take (7.2.3.7.3).
+func (m *machine) offerLapsed() {
+	m.OfferLost("split 7.2.3.7.3", nil)
+	if m.holdsQueue() {
+		m.enterServerReleasing(m.counters.N25)
+		return
+	}
+	m.enterSilence()
 }
 
 // enterRequestQueued waits for a grant, unless the user let go while the answer was on its way.
@@ -98,7 +130,11 @@ func (m *machine) enterRequestQueued(place mcpt.Position, news *mcpt.Message) {
 func (m *machine) grantedFromQueue(granted *mcpt.Message) {
 	m.Under("split 7.2.3.7.2")
 	m.NoteGrant(granted)
-	m.Adopt(granted)
+	m.Refresh(granted)
+	if grant, found := m.Preemptor(); found {
+		m.giveWay(grant)
+		return
+	}
 	if !m.offered() {
 		m.floorWon(granted)
 	}
@@ -123,15 +159,15 @@ func (m *machine) acceptGrant() {
 	m.enterServerSpeaking()
 }
 
-// takenWhileQueued follows the queue to its next holder, and asks again if this request did not go with it.
+// takenWhileQueued follows the queue to its next holder, and asks again if this
+// request pre-empts that holder or did not go with the queue.
 func (m *machine) takenWhileQueued(in *offnet.Input) {
 	m.Under("split 7.2.3.7.6")
 	m.observe(in)
-	switch place := m.PlaceIn(&in.Message); place {
-	case m.Position:
-	case mcpt.NotQueued:
+	switch place := m.PlaceIn(&in.Message); {
+	case place == mcpt.NotQueued, m.PreemptsGrantee(&in.Message):
 		m.enterRequestPending()
-	default:
+	case place != m.Position:
 		m.Placed(place, &in.Message)
 	}
 }
@@ -149,6 +185,11 @@ func (m *machine) voiceWhileQueued(source mcpt.SSRC) {
 
 // withdrawRequest leaves the queue (7.2.3.7.9).
 func (m *machine) withdrawRequest() {
+	if m.holdsQueue() {
+		m.Held = false
+		m.enterServerReleasing(m.counters.N25)
+		return
+	}
 	m.sendWithdrawal()
 	m.enterSilence()
 }

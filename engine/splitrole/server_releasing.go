@@ -12,8 +12,12 @@ func (m *machine) inServerReleasing(in *offnet.Input) {
 	switch message := &in.Message; {
 	case in.ExpiryOf(T25):
 		m.floorReleasedExpired(in.Timer.Count)
-	case m.Queue.Has(m.User) && isButton(in):
-		m.buttonWhileServing("split 7.3.3.3.3", in)
+	case in.Kind == participant.KeepPlace && m.Queue.Has(m.User):
+		m.Held = false
+	case in.Kind == participant.Release && m.Queue.Has(m.User):
+		m.withdrawOwn("split 7.3.3.3.3")
+	case in.Kind == participant.Press && m.Queue.Has(m.User):
+		m.pressWhileQueuedHere(in.Request)
 	case in.Kind == participant.Press:
 		m.pressWhileReleasing(in.Request)
 	case in.Is(mcpt.Request):
@@ -45,10 +49,8 @@ func (m *machine) floorReleasedExpired(repeats events.Count) {
 		m.enterServerReleasing(repeats + 1)
 	case len(m.Queue) == 0:
 		m.enterServerSilence()
-	case m.Queue[0].User == m.User:
-		m.grantSelf()
 	default:
-		m.enterGrantPending(m.NextGrant())
+		m.passFloor(m.HeadGrant())
 	}
 }
 
@@ -65,25 +67,31 @@ func (m *machine) pressWhileReleasing(request participant.Request) {
 	case m.leads(own):
 		m.grantSelf()
 	case m.Enqueue(own):
+		m.AnnounceOwn()
 		m.Placed(m.Queue.Position(m.User), nil)
 	default:
 		m.Refuse(mcpt.DenyQueueFull)
 	}
 }
 
-func isButton(in *offnet.Input) bool {
-	return in.Kind == participant.Press || in.Kind == participant.Release || in.Kind == participant.KeepPlace
+// pressWhileQueuedHere moves the server's own request up its queue, if the press ranks higher.
+func (m *machine) pressWhileQueuedHere(request participant.Request) {
+	m.Under("7.2.1.2")
+	if m.Upgrade(request) {
+		m.Enqueue(m.Own())
+		m.AnnounceOwn()
+		m.NoteOwnPlace()
+	}
 }
 
-// buttonWhileServing follows the button of a server whose own request is in its queue.
-func (m *machine) buttonWhileServing(clause events.Clause, in *offnet.Input) {
+// withdrawOwn gives up the server's own request.
+func (m *machine) withdrawOwn(clause events.Clause) {
 	m.Under(clause)
-	m.Held = in.Kind == participant.Press
-	if in.Kind == participant.Release {
-		m.Position = 0
-		m.Queue.Remove(m.User)
-		m.sendWithdrawal() // a grantee may hold a copy of the queue
-	}
+	m.Held = false
+	m.Position = 0
+	m.Withdraw(m.User)
+	m.Stop(T22)
+	m.sendWithdrawal() // a grantee may hold a copy of the queue
 }
 
 // requestWhileReleasing grants a request that nobody is ahead of, and queues any other (7.3.3.3.4).

@@ -44,6 +44,7 @@ func (m *machine) inServerSpeaking(in *offnet.Input) {
 		m.Dequeue("split 7.3.3.2.7", message)
 	case in.Kind == participant.Receive:
 		m.Discard("split 7.3.3.2.7")
+	case in.Kind == participant.Press && m.UpgradeBurst(in.Request):
 	case in.Kind == participant.Press:
 		m.Discard("split 7.3.3.2.8")
 	case in.ExpiryOf(T206):

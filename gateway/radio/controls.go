@@ -20,8 +20,8 @@ type Request struct {
 // revoked, it takes another Press to ask again.
 func (r *Radio) Press() error { return r.PressWith(Request{Priority: r.config.Priority}) }
 
-// PressWith is Press at another priority, or for an emergency. It does not alter
-// a request that is already pending, queued or granted.
+// PressWith is Press at another priority, or for an emergency. With a server it does not
+// alter a request that is already pending, queued or granted. Off the network a higher rank upgrades it.
 func (r *Radio) PressWith(request Request) error {
 	_, err := r.command(events.Control{Action: events.ActionPress, Priority: request.Priority, Type: request.Type})
 	return err

@@ -1,16 +1,21 @@
 package radio_test
 
 import (
+	"bytes"
 	"context"
 	"errors"
+	"os"
 	"testing"
 	"time"
 
+	"github.com/floorlog/floorlog/engine/handset"
 	"github.com/floorlog/floorlog/events"
 	"github.com/floorlog/floorlog/events/folder"
 	"github.com/floorlog/floorlog/events/mcpt"
 	"github.com/floorlog/floorlog/events/testkit"
 	"github.com/floorlog/floorlog/gateway/radio"
+	"github.com/floorlog/floorlog/replay"
+	"github.com/floorlog/floorlog/replay/bundle"
 )
 
 func served(t *testing.T, r *radio.Radio) *peer {
@@ -42,6 +47,23 @@ func TestAnOnNetworkJournalReplays(t *testing.T) {
 	if tuned.Timers["T101"] != events.Duration(time.Hour) || tuned.Timers["T132"] != events.Duration(2*time.Second) ||
 		tuned.Counters["C101"] != 3 || tuned.Timers["T201"] != 0 {
 		t.Errorf("the first event holds %+v", tuned)
+	}
+}
+
+// The fixture is of a radio that denied an emergency during a hand-over. It is never
+// written again: every later release must open it.
+func TestAJournalOfEarlierRulesOpensAndReplaySaysThatTheyDiffer(t *testing.T) {
+	data, err := os.ReadFile("testdata/rules-1.bundle")
+	testkit.Must(t, err)
+	reader, err := bundle.NewReader(bytes.NewReader(data))
+	testkit.Must(t, err)
+	result, err := replay.Verify(reader.Records(), events.Head{})
+	testkit.Must(t, err)
+	if result.Damage != "" || !result.RulesDiffer {
+		t.Fatalf("replay gives %+v, want a whole chain under other rules", result)
+	}
+	if d := result.Divergence; d.LoggedRules != 1 || d.ReplayedRules != handset.Rules {
+		t.Errorf("logged under rules %d and replayed under %d, want 1 and %d", d.LoggedRules, d.ReplayedRules, handset.Rules)
 	}
 }
 

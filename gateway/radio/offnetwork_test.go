@@ -91,6 +91,10 @@ func (m *member) until(done func(radio.Status) bool) radio.Status {
 
 func maySend(s radio.Status) bool { return s.MaySend }
 
+func first(s radio.Status) bool { return s.Position == 1 }
+
+func offered(s radio.Status) bool { return s.Offered }
+
 func talking(user mcpt.URI) func(radio.Status) bool {
 	return func(s radio.Status) bool { return len(s.Talkers) == 1 && s.Talkers[0].User == user }
 }
@@ -187,7 +191,7 @@ func handsOver(t *testing.T, split bool, ann, ben, cy *member) {
 	cy.until(talking("ann"))
 	ann.says(100, ben, cy)
 	testkit.Must(t, ben.Press())
-	ben.until(func(s radio.Status) bool { return s.Position == 1 })
+	ben.until(first)
 	ann.says(100, ben, cy)
 	testkit.Must(t, ann.Release())
 	ben.until(maySend)
@@ -239,6 +243,37 @@ func TestPrivateCallIsPreempted(t *testing.T) {
 		testkit.Must(t, ann.Leave())
 		wantError(t, ann.Press(), radio.ErrNoCall)
 		wantActivity(t, ann.history(), "ann 3 revoked; ben 3 call_released; asked: granted at 0")
+	})
+}
+
+func TestAnEmergencyTakesTheFloorFromAGrantee(t *testing.T) {
+	inBothDesigns(t, func(t *testing.T, off radio.OffNetwork) {
+		off.Queueing = true
+		timers := unhurried
+		timers.T233 = time.Hour
+		timers.T24 = time.Hour
+		group := newGroup(t, timers, off, radio.Call{ImplicitRequest: true}, "ann", "ben", "cy")
+		ann, ben, cy := group[0], group[1], group[2]
+		ann.until(maySend)
+		ann.says(3, ben, cy)
+		testkit.Must(t, ben.Press())
+		ben.until(first)
+		testkit.Must(t, ben.KeepPlace())
+		testkit.Must(t, ann.Release())
+		ben.until(offered)
+		cy.until(talking("ben"))
+
+		testkit.Must(t, cy.PressWith(radio.Request{Type: mcpt.EmergencyCall}))
+		cy.until(maySend)
+		ben.until(first)
+		cy.says(3, ann, ben)
+		testkit.Must(t, cy.Release())
+		ben.until(offered)
+		testkit.Must(t, ben.Press())
+		ben.says(3, ann)
+		for _, m := range group {
+			m.history()
+		}
 	})
 }
 

@@ -19,8 +19,8 @@ type arbitrators struct {
 
 // trail is a burst that has ended, but whose last packets may still come.
 type trail struct {
-	source mcpt.SSRC
-	until  time.Time
+	source       mcpt.SSRC
+	since, until time.Time
 }
 
 func (a *arbitrators) talker() participant.Talker { return cmp.Or(a.candidate, a.current) }
@@ -37,8 +37,12 @@ func (r *Radio) Expects(ssrc mcpt.SSRC) bool {
 // expected, or there is no current one, or the current one has fallen quiet.
 // This radio's own SSRC is believed too: it heads a Granted from a peer that follows 7.2.3.5.7 literally.
 func (r *Radio) Believes(ssrc mcpt.SSRC) bool {
-	a := &r.arbitrators
-	return r.Expects(ssrc) || ssrc == r.SSRC || !a.current.SSRC.Present || r.now.Sub(a.heard) >= Linger
+	return r.Expects(ssrc) || ssrc == r.SSRC || r.Quiet()
+}
+
+// Quiet reports whether there is no current arbitrator, or it has been unheard for Linger.
+func (r *Radio) Quiet() bool {
+	return !r.arbitrators.current.SSRC.Present || r.now.Sub(r.arbitrators.heard) >= Linger
 }
 
 // Follow makes a sender the current arbitrator. If that is a change, the candidate is cleared.
@@ -75,6 +79,7 @@ func (r *Radio) Forget() {
 func (r *Radio) Render(source mcpt.SSRC) {
 	known := mcpt.Is(r.arbitrators.talker().SSRC, source)
 	r.Follow(source)
+	r.forgetRequest(source)
 	r.arbitrators.candidate = participant.Talker{}
 	if !known {
 		r.indicator = 0
@@ -110,22 +115,34 @@ func (r *Radio) NoteRelease(release *mcpt.Message) {
 }
 
 // Trail notes that a source's burst has just ended.
-func (r *Radio) Trail(source mcpt.SSRC) {
+func (r *Radio) Trail(source mcpt.SSRC) { r.trailUntil(source, r.now.Add(Linger)) }
+
+func (r *Radio) trailUntil(source mcpt.SSRC, until time.Time) {
 	r.endTrail(source)
 	a := &r.arbitrators
 	if len(a.trails) == maxTrails {
 		a.trails = slices.Delete(a.trails, 0, 1)
 	}
-	a.trails = append(a.trails, trail{source, r.now.Add(Linger)})
+	a.trails = append(a.trails, trail{source, r.now, until})
 }
 
 func (r *Radio) endTrail(source mcpt.SSRC) {
 	r.arbitrators.trails = slices.DeleteFunc(r.arbitrators.trails, func(t trail) bool { return t.source == source })
 }
 
-// Trailing reports whether a source's burst ended less than Linger ago.
+// Trailing reports whether a source's burst has ended so lately that its packets may still come.
 func (r *Radio) Trailing(source mcpt.SSRC) bool {
-	return slices.ContainsFunc(r.arbitrators.trails, func(t trail) bool { return t.source == source && r.now.Before(t.until) })
+	_, trailing := r.trailOf(source)
+	return trailing
+}
+
+func (r *Radio) trailOf(source mcpt.SSRC) (ended time.Time, trailing bool) {
+	for _, t := range r.arbitrators.trails {
+		if t.source == source && r.now.Before(t.until) {
+			return t.since, true
+		}
+	}
+	return time.Time{}, false
 }
 
 // Rival returns the other talker that a talker learns of from RTP, a Taken or a

@@ -17,9 +17,10 @@ const (
 
 // Lengths are those of the timers that both designs use.
 type Lengths struct {
-	T203 time.Duration // End of RTP media
-	T206 time.Duration // Stop talking warning
-	T207 time.Duration // Stop talking
+	Repeat time.Duration // between repeats of a Request
+	T203   time.Duration // End of RTP media
+	T206   time.Duration // Stop talking warning
+	T207   time.Duration // Stop talking
 }
 
 // AwaitMedia starts or restarts the wait for the talker's next packet.
@@ -57,4 +58,13 @@ func (r *Radio) OfferLost(clause events.Clause, news *mcpt.Message) {
 func (r *Radio) RefuseInBroadcast() {
 	r.Under("7.2.3.2.9")
 	r.Refuse(mcpt.DenyReceiveOnly)
+}
+
+// UpgradeBurst raises the talker's rank if a press asks for more, and reports whether it did.
+func (r *Radio) UpgradeBurst(request participant.Request) bool {
+	if !r.Upgrade(request) {
+		return false
+	}
+	r.Appoint(r.Own())
+	return true
 }

@@ -43,6 +43,13 @@ func (r *Radio) ForMe(in *Input, kind mcpt.Type) bool {
 	return in.Is(kind) && in.Message.User == r.User
 }
 
+// GrantsRequest reports whether the input is a Granted for this radio's pending request. One that
+// may have crossed the Release of the press before is not: its sender takes that as the end of the
+// grant, and may give the floor to another. If it is for the new request, it will be repeated.
+func (r *Radio) GrantsRequest(in *Input) bool {
+	return r.ForMe(in, mcpt.Granted) && !r.now.Before(r.crossingUntil)
+}
+
 // GrantsOther reports whether the input is a Granted for somebody else.
 func (r *Radio) GrantsOther(in *Input) bool { return in.Is(mcpt.Granted) && in.Message.User != r.User }
 

@@ -20,6 +20,13 @@ const (
 	// must be unheard before a stranger is believed.
 	Linger = 200 * time.Millisecond
 
+	// shortLinger takes its place for a radio that is at once granted the floor again,
+	// so that its new burst loses one packet at most.
+	shortLinger = 20 * time.Millisecond
+
 	// maxTrails bounds the ended bursts that are remembered. The oldest goes first.
 	maxTrails = 4
+
+	// maxOverheard bounds the Requests whose type is remembered. It is more than fit in a queue, and the oldest goes first.
+	maxOverheard = 64
 )

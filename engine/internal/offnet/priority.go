@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"maps"
 
+	"github.com/floorlog/floorlog/engine/participant"
 	"github.com/floorlog/floorlog/events"
 	"github.com/floorlog/floorlog/events/mcpt"
 )
@@ -68,13 +69,15 @@ func (r *Radio) ClaimIn(request *mcpt.Message) Claim {
 }
 
 // Own is this radio's latest request, as the others will rank it.
-func (r *Radio) Own() Claim {
-	priority := r.Group.priority(r.User, r.request.Priority)
+func (r *Radio) Own() Claim { return r.claimFor(r.request) }
+
+func (r *Radio) claimFor(request participant.Request) Claim {
+	priority := r.Group.priority(r.User, request.Priority)
 	if r.Call.MaxPriority.Present {
 		priority = min(priority, r.Call.MaxPriority.Value)
 	}
 	// Only the call can be a broadcast, or one press could put a talker beyond pre-emption.
-	bits := r.Call.Type | r.request.Type&^mcpt.BroadcastCall
+	bits := r.Call.Type | request.Type&^mcpt.BroadcastCall
 	return Claim{User: r.User, SSRC: r.SSRC, Priority: priority, Type: bits & callTypes}
 }
 
@@ -101,6 +104,9 @@ func (c Claim) Outranks(other Claim) bool { return c.compare(other) > 0 }
 func (c Claim) Preempts(talker Claim) bool {
 	return c.Outranks(talker) && talker.Urgency() != Emergency && talker.Type&mcpt.BroadcastCall == 0
 }
+
+// MayPreempt reports whether the claim pre-empts any talker at all.
+func (c Claim) MayPreempt() bool { return c.Preempts(Claim{}) }
 
 // Beats settles a race between two claims, by SSRC if they rank alike (7.2.3.6.10).
 func (c Claim) Beats(other Claim) bool {

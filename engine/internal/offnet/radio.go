@@ -21,6 +21,7 @@ type Radio struct {
 	State participant.State
 	Call  participant.Call
 	Queue Queue
+	Grant Grant // the latest that this radio has made
 
 	// Held is whether the button is down, and Position the place of this radio's request.
 	Held     bool
@@ -29,6 +30,11 @@ type Radio struct {
 	lengths         Lengths
 	request         participant.Request
 	released        bool // by call control, until the next Establish
+	asked           question
+	releaseTravels  time.Time                // until when a Granted may cross this radio's latest Release
+	crossingUntil   time.Time                // until when a Granted may be for the press before the latest
+	grantor         mcpt.Optional[mcpt.SSRC] // of the latest grant to this radio, until it makes one itself
+	overheard       []overheard              // at most maxOverheard
 	timers          []participant.Running
 	arbitrators     arbitrators
 	indicator       mcpt.Indicator
@@ -46,8 +52,8 @@ func NewRadio(user mcpt.URI, ssrc mcpt.SSRC, group Group, lengths Lengths) Radio
 }
 
 // Begin prepares for one input. It reports false if no state may act on it: a
-// stale expiry, the radio's own traffic, a request that names nobody, or
-// anything after the call's release.
+// stale expiry, the radio's own traffic, a request that names nobody, an answer
+// that may be to an earlier and lesser request, or anything after the call's release.
 func (r *Radio) Begin(now time.Time, in *Input) bool {
 	r.now = now
 	r.outputs = nil
@@ -58,8 +64,13 @@ func (r *Radio) Begin(now time.Time, in *Input) bool {
 		return r.expire(in.Timer)
 	case in.Kind == participant.Media:
 		return in.Source != r.SSRC
+	case in.Is(mcpt.Request) && r.fromAnother(&in.Message):
+		r.overhear(&in.Message)
+		return true
 	case in.Is(mcpt.Request), in.Is(mcpt.PositionRequest):
-		return in.Message.SSRC != r.SSRC && in.Message.User != "" && in.Message.User != r.User
+		return r.fromAnother(&in.Message)
+	case (r.ForMe(in, mcpt.Deny) || r.ForMe(in, mcpt.PositionInfo)) && now.Before(r.asked.lesserUntil):
+		return false
 	case in.Is(mcpt.Granted) && !in.Message.AudioSSRC.Present:
 		// A peer that follows 7.2.3.5.7 literally puts the grantee's SSRC in the header, which may be this radio's.
 		return true
@@ -67,6 +78,10 @@ func (r *Radio) Begin(now time.Time, in *Input) bool {
 		return in.Message.SSRC != r.SSRC
 	}
 	return true
+}
+
+func (r *Radio) fromAnother(request *mcpt.Message) bool {
+	return request.SSRC != r.SSRC && request.User != "" && request.User != r.User
 }
 
 // Outputs returns what the step has produced.
@@ -142,8 +157,19 @@ func (r *Radio) ReleaseCall() {
 func (r *Radio) Press(request participant.Request) {
 	r.request = request
 	r.Held = true
+	r.crossingUntil = r.releaseTravels
 	r.denied = mcpt.Optional[mcpt.Cause]{}
 	r.revoked = mcpt.Optional[mcpt.Cause]{}
+}
+
+// Upgrade takes a press while a request stands. It reports whether the press ranks higher, and so replaces the request.
+func (r *Radio) Upgrade(request participant.Request) bool {
+	r.Held = true
+	if !r.claimFor(request).Outranks(r.Own()) {
+		return false
+	}
+	r.request = request
+	return true
 }
 
 // DropRequest forgets the press, this radio's place in the queue, and any queue that it holds.

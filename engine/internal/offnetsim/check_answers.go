@@ -42,7 +42,7 @@ func checkAnswers(h *history, tally *Tally) *finding {
 		switch {
 		case s.talking, s.kind == vanishes, s.kind == participant.Release, s.tells(refusals...):
 			r.open = false
-		case s.tells(participant.RequestQueued, participant.FloorGranted):
+		case s.tells(participant.RequestQueued, participant.FloorGranted), s.presses() && s.position != 0:
 			r.answered = true
 		}
 	}

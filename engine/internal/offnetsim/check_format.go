@@ -11,6 +11,14 @@ import (
 // maxDatagram is the most that a message may take.
 const maxDatagram = 1200
 
+// checkBounded demands that the run was not stopped for its length.
+func checkBounded(h *history, _ *Tally) *finding {
+	if h.overflows() {
+		return found(h.transitions[len(h.transitions)-1].at, "the radios answer each other without end")
+	}
+	return nil
+}
+
 // checkFormat demands that every message encodes, fits one datagram, and holds what 8.2 gives it off the network.
 func checkFormat(h *history, _ *Tally) *finding {
 	for i := range h.transitions {

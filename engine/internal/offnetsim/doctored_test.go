@@ -7,6 +7,7 @@ import (
 
 	"github.com/floorlog/floorlog/engine/offnetwork"
 	"github.com/floorlog/floorlog/engine/participant"
+	"github.com/floorlog/floorlog/events/mcpt"
 )
 
 // TestCheckersObject doctors the history of a sound run, once for each checker, and expects that checker's complaint.
@@ -48,6 +49,24 @@ func TestCheckersObject(t *testing.T) {
 			change(h, telling(participant.FloorGranted), func(s *transition) {
 				s.outputs = []participant.Output{{Kind: participant.Notify, Notice: participant.FloorDenied}}
 			})
+		}},
+		{checkRank, "has waited", func(h *history) {
+			change(h, func(s *transition) bool { return s.presses() && s.talker.Present }, func(s *transition) { s.input.Request.Type = mcpt.EmergencyCall })
+		}},
+		{checkRank, "is refused", func(h *history) {
+			change(h, func(s *transition) bool { return s.presses() && s.talker.Present }, func(s *transition) {
+				s.input.Request.Type = mcpt.EmergencyCall
+				s.outputs = []participant.Output{{Kind: participant.Notify, Notice: participant.FloorDenied}}
+			})
+		}},
+		{checkViews, "does not show that", func(h *history) {
+			change(h, func(s *transition) bool { return s.talker.Present }, func(s *transition) { s.talker.Value++ })
+		}},
+		{checkViews, "the floor is free", func(h *history) {
+			change(h, func(s *transition) bool { return s.state == offnetwork.Silence }, func(s *transition) { s.position = 1 })
+		}},
+		{checkBounded, "without end", func(h *history) {
+			h.transitions = append(h.transitions, make([]transition, maxTransitions)...)
 		}},
 		{checkRest, "is still in", func(h *history) {
 			change(h, func(s *transition) bool { return s.state == offnetwork.Silence }, func(s *transition) { s.state = offnetwork.Queued })

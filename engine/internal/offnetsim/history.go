@@ -7,12 +7,18 @@ import (
 	"strings"
 	"time"
 
+	"github.com/floorlog/floorlog/engine/offnetwork"
 	"github.com/floorlog/floorlog/engine/participant"
+	"github.com/floorlog/floorlog/engine/splitrole"
 	"github.com/floorlog/floorlog/events/mcpt"
 )
 
 // vanishes is the last input of a radio that is switched off. No machine sees it.
 const vanishes participant.InputKind = "vanishes"
+
+// maxTransitions is several times what the longest sound run takes. Radios that answer
+// each other without end are stopped there, before they fill the memory.
+const maxTransitions = 200_000
 
 // history is all that the checkers know of a run.
 type history struct {
@@ -30,6 +36,8 @@ func newHistory(s *scenario) *history {
 	return &history{scenario: s, transitions: make([]transition, 0, 1024)}
 }
 
+func (h *history) overflows() bool { return len(h.transitions) >= maxTransitions }
+
 // transition is one input to one machine, and what came of it.
 type transition struct {
 	at      time.Duration
@@ -39,8 +47,48 @@ type transition struct {
 	input   *participant.Input // nil for voice, which kind and source describe
 	outputs []participant.Output
 	packets [][]byte // one for each Send
-	state   participant.State
-	talking bool
+
+	belief // afterwards
+}
+
+// belief is what the checkers need of a radio's status.
+type belief struct {
+	state    participant.State
+	talking  bool
+	offered  bool
+	position mcpt.Position
+	talker   mcpt.Optional[mcpt.SSRC] // another radio
+	denied   mcpt.Optional[mcpt.Cause]
+}
+
+func beliefOf(status participant.Status) belief {
+	b := belief{state: status.State, talking: status.MaySend, offered: status.Offered, position: status.Position, denied: status.Denied}
+	if len(status.Talkers) > 0 {
+		b.talker = status.Talkers[0].SSRC
+	}
+	return b
+}
+
+// holds reports whether the radio talks, or may do so at a press.
+func (b belief) holds() bool { return b.talking || b.offered }
+
+// handsOver reports whether the radio has granted the floor, and waits to see it taken up.
+func (b belief) handsOver() bool {
+	return b.state == offnetwork.PendingGranted || b.state == splitrole.GrantPending
+}
+
+// granted returns the Granted that the radio sent, or nil.
+func (s *transition) granted() *mcpt.Message {
+	for i := range s.outputs {
+		if out := &s.outputs[i]; out.Kind == participant.Send && out.Message.Type == mcpt.Granted {
+			return out.Message
+		}
+	}
+	return nil
+}
+
+func (s *transition) receives(kind mcpt.Type) bool {
+	return s.kind == participant.Receive && s.input.Message.Type == kind
 }
 
 func (s *transition) isVoice() bool {
@@ -107,6 +155,8 @@ func (h *history) describe(s *transition) string {
 		cause = fmt.Sprintf("%s from %s", s.input.Message.Type, h.name(h.radioWith(s.input.Message.SSRC)))
 	case participant.Media:
 		cause = "voice from " + h.name(h.radioWith(s.source))
+	case participant.Press:
+		cause = fmt.Sprintf("press at %d [%s]", s.input.Request.Priority, s.input.Request.Type)
 	case participant.Expire:
 		cause = string(s.input.Timer.Name)
 	}

@@ -4,18 +4,24 @@ import (
 	"time"
 
 	"github.com/floorlog/floorlog/engine/internal/virtual"
+	"github.com/floorlog/floorlog/engine/offnetwork"
 	"github.com/floorlog/floorlog/engine/participant"
+	"github.com/floorlog/floorlog/engine/splitrole"
 	"github.com/floorlog/floorlog/events/mcpt"
 )
 
 // person is the user of a radio, who acts on its notices alone.
 type person struct {
-	wants bool // has pressed, and not yet finished or given up
-	plan  int  // counts changes of plan, so that an old one is dropped
-	aware bool // has already reacted to being queued
+	wants   bool // has pressed, and not yet finished or given up
+	plan    int  // counts changes of plan, so that an old one is dropped
+	aware   bool // has already reacted to being queued
+	refused bool // has been told that the press or the burst is over
 }
 
-func (r *radio) busy() bool { return r.wants && !r.gone }
+// busy reports whether the user wants the floor, or the radio is still serving a queue.
+func (r *radio) busy() bool {
+	return !r.gone && (r.wants || r.handsOver() || r.state == splitrole.ServerReleasing)
+}
 
 // later does something unless the plan has changed by then.
 func (r *radio) later(least, most time.Duration, do func()) {
@@ -48,10 +54,31 @@ func (r *radio) press() {
 	}
 }
 
+// raiseAlarm presses for an emergency or an imminent peril. If the user is
+// already asking, waiting or talking, that upgrades the request.
+func (r *radio) raiseAlarm() {
+	if !r.pressing {
+		return
+	}
+	request := participant.Request{
+		Type:     virtual.Pick(r.dice, mcpt.EmergencyCall, mcpt.EmergencyCall, mcpt.ImminentPerilCall),
+		Priority: virtual.Pick[mcpt.Priority](r.dice, 0, 0, 5),
+	}
+	if r.wants && !r.refused {
+		r.step(participant.Input{Kind: participant.Press, Request: request})
+		return
+	}
+	r.pressWith(request)
+	if r.Percent(15) {
+		r.later(0, 150*ms, r.letGo)
+	}
+}
+
 func (r *radio) pressWith(request participant.Request) {
 	r.plan++
 	r.wants = true
 	r.aware = false
+	r.refused = false
 	r.step(participant.Input{Kind: participant.Press, Request: request})
 }
 
@@ -65,6 +92,7 @@ func (r *radio) letGo() {
 }
 
 func (r *radio) beginTalking() {
+	r.refused = false
 	r.plan++
 	switch {
 	case !r.wants:
@@ -86,7 +114,12 @@ func (r *radio) told(notice participant.Notice) {
 	case participant.FloorDenied, participant.FloorLost, participant.FloorRevoked,
 		participant.RequestTimedOut, participant.QueueTimedOut:
 		r.plan++
-		r.later(50*ms, 300*ms, r.letGo)
+		r.refused = true
+		if r.scenario.stubborn {
+			r.later(time.Second, 2*time.Second, r.letGo)
+		} else {
+			r.later(50*ms, 300*ms, r.letGo)
+		}
 	case participant.RequestQueued:
 		r.waitInQueue()
 	case participant.FloorGranted:
@@ -109,6 +142,18 @@ func (r *radio) waitInQueue() {
 	}
 	if r.Percent(15) {
 		r.later(0, 2*time.Second, r.letGo)
+	}
+	if r.absent < r.scenario.absences && r.Percent(50) {
+		r.later(0, 300*ms, r.goOutOfRange)
+	}
+}
+
+// goOutOfRange leaves the call without a word, if the radio is still only waiting.
+func (r *radio) goOutOfRange() {
+	waiting := r.state == offnetwork.Queued || r.state == splitrole.RequestQueued
+	if waiting && !r.offered && !r.gone {
+		r.absent++
+		r.switchOff()
 	}
 }
 

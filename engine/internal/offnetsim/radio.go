@@ -12,13 +12,11 @@ type radio struct {
 	*world
 	identity
 	person
+	belief
 
 	index       int
 	machine     machine
 	timers      []*timer
-	state       participant.State
-	talking     bool
-	offered     bool
 	burst       int // numbers the bursts, so that the voice of an earlier one stops
 	receiveOnly bool
 	gone        bool
@@ -68,7 +66,7 @@ func (r *radio) receive(source mcpt.SSRC, packet []byte) {
 }
 
 func (r *radio) step(in participant.Input) {
-	if r.gone {
+	if r.gone || r.history.overflows() {
 		return
 	}
 	outputs := r.machine.Step(dawn.Add(r.Now), in)
@@ -76,20 +74,19 @@ func (r *radio) step(in participant.Input) {
 	if !s.isVoice() {
 		s.input = new(in)
 	}
-	wasTalking := r.talking
+	before := r.belief
 	if s.eventful() {
-		status := r.machine.Status()
-		r.state = status.State
-		r.talking = status.MaySend
-		r.offered = status.Offered
+		r.belief = beliefOf(r.machine.Status())
 	}
-	s.state = r.state
-	s.talking = r.talking
+	s.belief = r.belief
 	for i := range outputs {
 		r.carryOut(&outputs[i], &s)
 	}
 	r.history.transitions = append(r.history.transitions, s)
-	if r.talking && !wasTalking {
+	if r.handsOver() && !before.handsOver() {
+		r.handOverBegins(r)
+	}
+	if r.talking && !before.talking {
 		r.burst++
 		r.speak(r.burst, r.Between(0, r.scenario.voice))
 		r.beginTalking()

@@ -22,6 +22,9 @@ type scenario struct {
 
 	originated bool          // the first radio sets the call up by asking for the floor
 	ranked     bool          // presses differ in priority and urgency
+	alarms     bool          // urgent presses come at any moment, by anybody, and above all during hand-overs
+	stubborn   bool          // a user who is refused goes on holding the button
+	absences   int           // how many waiters go out of range, which is no fault of the network
 	steady     bool          // users hold the button until they have talked or been refused
 	warning    time.Duration // T206; zero for the default
 	inactivity time.Duration // T230 or T20; zero for the default
@@ -31,7 +34,8 @@ type scenario struct {
 	storm      time.Duration // how long the faults last
 	faults     faults
 	partitions int
-	vanishings int
+	vanishings int // of talkers
+	restarts   int // of any radio
 }
 
 func drawScenario(design Design, d dice) *scenario {
@@ -57,10 +61,14 @@ func drawScenario(design Design, d dice) *scenario {
 		s.group.NumLevelHierarchy = mcpt.Some[mcpt.Priority](7)
 		s.group.UserPriority = map[mcpt.URI]mcpt.Priority{s.user(1): 2}
 	}
-	if d.Percent(75) {
+	s.alarms = s.ranked && d.Percent(70)
+	s.stubborn = d.Percent(30)
+	s.absences = virtual.Pick(d, 0, 0, 1, 3)
+	if d.Percent(65) {
 		s.faults = drawFaults(d)
 		s.partitions = virtual.Pick(d, 0, 1, 2)
 		s.vanishings = virtual.Pick(d, 0, 0, 1, 2)
+		s.restarts = virtual.Pick(d, 0, 0, 1, 2)
 	}
 	return s
 }
@@ -69,10 +77,12 @@ func (s *scenario) user(n int) mcpt.URI {
 	return mcpt.URI(fmt.Sprintf("sip:%c%s@example.test", 'a'+n, strings.Repeat("_", s.padding)))
 }
 
-// faultless reports whether nothing at all goes wrong, so that more can be demanded.
-func (s *scenario) faultless() bool { return s.faults == faults{} && s.partitions+s.vanishings == 0 }
+// faultless reports whether nothing is lost and no arbitrator vanishes, so that more can be demanded.
+func (s *scenario) faultless() bool {
+	return s.faults == faults{} && s.partitions+s.vanishings+s.restarts == 0
+}
 
 func (s *scenario) String() string {
-	return fmt.Sprintf("%d radios, private %t, type [%s], queueing %t, voice every %s; for %s: %+v, %d partitions, %d vanishings",
-		s.radios, s.call.Private, s.call.Type, s.group.Queueing, s.voice, s.storm.Round(ms), s.faults, s.partitions, s.vanishings)
+	return fmt.Sprintf("%d radios, private %t, type [%s], queueing %t, voice every %s; for %s: %+v, %d partitions, %d vanishings, %d restarts",
+		s.radios, s.call.Private, s.call.Type, s.group.Queueing, s.voice, s.storm.Round(ms), s.faults, s.partitions, s.vanishings, s.restarts)
 }

@@ -43,11 +43,14 @@ var checkers = []struct {
 	promise string
 	check   func(*history, *Tally) *finding
 }{
+	{"the traffic is bounded", checkBounded},
 	{"every message is well formed", checkFormat},
 	{"one talker", checkTalkers},
 	{"everybody hears the talker", checkHearing},
 	{"every press gets an answer", checkAnswers},
 	{"priority and the queue are honoured", checkOrder},
+	{"a higher request gets the floor", checkRank},
+	{"every radio shows what the arbitrator knows", checkViews},
 	{"no radio stays stuck", checkRest},
 	{"the same inputs give the same outputs", checkReplay},
 }

@@ -25,12 +25,13 @@ const (
 // mustReach are the rarer situations, without which the seeds would prove little.
 var mustReach = map[Design][]events.Clause{
 	Standard: {
-		twoTalkers, "7.1", "7.2.3.2.2", "7.2.3.2.4", "7.2.3.2.9", "7.2.3.3.5", "7.2.3.3.7", "7.2.3.4.4", "7.2.3.5.7",
+		twoTalkers, granteeGivesWay, grantTakenBack, "7.1", "7.2.3.2.2", "7.2.3.2.4", "7.2.3.2.9", "7.2.3.3.5", "7.2.3.3.7", "7.2.3.4.4", "7.2.3.5.7",
 		"7.2.3.5.10", "7.2.3.5.11", "7.2.3.6.10", "7.2.3.7.4", "7.2.3.7.5", "7.2.3.7.6", "7.2.3.7.7", "7.2.3.7.10",
 		"7.2.3.8.4", "7.2.3.8.7", "7.2.3.8.8", "7.2.3.8.10", "7.2.3.8.13",
 	},
 	SplitRoles: {
-		twoTalkers, "split 7.2.3.3.2", "split 7.2.3.3.5", "split 7.2.3.3.7", "split 7.2.3.6.3", "split 7.2.3.6.6",
+		twoTalkers, granteeGivesWay, grantTakenBack,
+		"split 7.2.3.3.2", "split 7.2.3.3.5", "split 7.2.3.3.7", "split 7.2.3.6.3", "split 7.2.3.6.6",
 		"split 7.2.3.7.3", "split 7.2.3.7.4", "split 7.2.3.7.9", "split 7.2.3.12.2", "split 7.3.3.1", "split 7.3.3.2.4",
 		"split 7.3.3.2.5", "split 7.3.3.2.6", "split 7.3.3.3.3", "split 7.3.3.3.4", "split 7.3.3.4.5", "split 7.3.3.5.3",
 		"7.2.3.4.4", "7.2.3.8.10",

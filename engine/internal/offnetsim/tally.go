@@ -8,15 +8,20 @@ import (
 	"github.com/floorlog/floorlog/events"
 )
 
-// twoTalkers is the one situation that no clause stands for.
-const twoTalkers events.Clause = "two talkers"
+// The situations that no clause stands for.
+const (
+	twoTalkers      events.Clause = "two talkers"
+	granteeGivesWay events.Clause = "a grantee gives way"
+	grantTakenBack  events.Clause = "a grant is taken back"
+)
 
 // Tally is what a number of runs reached, to show that their passing means something.
 type Tally struct {
 	Runs, Steps int
 
-	// The longest that any run took, once calm, to end an overlap and to answer a press.
-	LongestOverlap, LongestAnswer time.Duration
+	// The longest that any run took, once calm, to end an overlap, to answer a press, and
+	// to displace a talker or a grantee whom a request pre-empts.
+	LongestOverlap, LongestAnswer, LongestOutranked time.Duration
 
 	clauses map[events.Clause]int
 }
@@ -44,6 +49,6 @@ func (t *Tally) Missed(clauses ...events.Clause) []events.Clause {
 }
 
 func (t *Tally) String() string {
-	return fmt.Sprintf("%d runs, %d transitions, %d overlaps; once calm, longest overlap %s and longest wait for an answer %s",
-		t.Runs, t.Steps, t.clauses[twoTalkers], t.LongestOverlap.Round(ms), t.LongestAnswer.Round(ms))
+	return fmt.Sprintf("%d runs, %d transitions, %d overlaps; once calm, longest overlap %s, wait for an answer %s and wait to pre-empt %s",
+		t.Runs, t.Steps, t.clauses[twoTalkers], t.LongestOverlap.Round(ms), t.LongestAnswer.Round(ms), t.LongestOutranked.Round(ms))
 }

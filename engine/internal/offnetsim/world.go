@@ -29,6 +29,7 @@ type world struct {
 	radios   []*radio
 	faults   faults
 	pressing bool
+	absent   int // waiters who have gone out of range
 }
 
 // play runs a call with faults, then without them, then with no presses, and then has one radio try the floor.
@@ -45,6 +46,9 @@ func play(s *scenario, d dice) *history {
 	}
 	for range s.vanishings {
 		w.After(w.Between(0, s.storm), w.vanish)
+	}
+	for range s.restarts {
+		w.After(w.Between(0, s.storm), w.restart)
 	}
 	w.After(w.Between(0, s.pause), w.somebodyPresses)
 	w.Pass(s.storm)
@@ -90,7 +94,40 @@ func (w *world) somebodyPresses() {
 			w.After(virtual.Pick(w.dice, 0, w.Between(0, 10*ms), w.Between(0, 130*ms)), virtual.Pick(w.dice, w.radios...).press)
 		}
 	}
+	if w.scenario.alarms && w.Percent(10) {
+		w.After(w.Between(0, w.scenario.pause), virtual.Pick(w.dice, w.radios...).raiseAlarm)
+	}
 	w.After(w.Between(0, w.scenario.pause), w.somebodyPresses)
+}
+
+// handOverBegins may bring urgent presses: as the Granted travels, while it is repeated, or as
+// its offer lapses. They come from anybody, the grantor included. A grantee may accept just then.
+func (w *world) handOverBegins(grantor *radio) {
+	for w.scenario.alarms && w.Percent(25) {
+		delay := virtual.Pick(w.dice, w.Between(0, 15*ms), w.Between(0, 400*ms), w.Between(0, 3400*ms), w.Between(2900*ms, 3400*ms))
+		anybody := virtual.Pick(w.dice, w.radios...)
+		w.After(delay, virtual.Pick(w.dice, grantor, anybody, anybody, anybody).raiseAlarm)
+		if w.Percent(30) {
+			w.After(delay+w.Between(0, virtual.Pick(w.dice, 15*ms, 100*ms)), w.acceptOffers)
+		}
+	}
+}
+
+func (w *world) acceptOffers() {
+	for _, r := range w.radios {
+		if r.offered && r.wants {
+			r.input(participant.Press)()
+		}
+	}
+}
+
+// restart switches any radio off and on again, whatever it is doing.
+func (w *world) restart() {
+	r := virtual.Pick(w.dice, w.radios...)
+	if !r.gone {
+		r.switchOff()
+		w.switchOn(r.user, r.name+"'").establish(false)
+	}
 }
 
 // vanish switches off the next radio to talk. Half come back, knowing nothing.
