@@ -1,6 +1,7 @@
 package mcpt
 
 import (
+	"reflect"
 	"slices"
 	"strings"
 	"testing"
@@ -54,14 +55,34 @@ func TestFieldsGoInTheOrderOfTheTables(t *testing.T) {
 }
 
 func TestPlainKeepsAllThatAnEarlyParserCanRead(t *testing.T) {
-	for _, kind := range []Type{Granted, Taken, Idle, Deny, Revoke} {
+	for kind, want := range map[Type][]byte{
+		Granted:      {1, 14, 0, 6, 11, 13},
+		Taken:        {4, 5, 6, 8, 11, 13, 14},
+		Idle:         {8, 11, 13},
+		Deny:         {2, 6, 11},
+		Revoke:       {2, 11},
+		PositionInfo: {6, 9, 3, 11, 13},
+		Ack:          {10, 12, 11},
+	} {
 		m := everyField
 		m.Type = kind
-		want := slices.DeleteFunc(idsOf(t, &m), func(id byte) bool {
-			return id > 14 || id == 13 && (kind == Deny || kind == Revoke)
-		})
 		if got := idsOf(t, new(m.Plain())); !slices.Equal(got, want) {
 			t.Errorf("a plain %v has the fields %v, want %v", kind, got, want)
+		}
+	}
+}
+
+func TestPlainAddsWhatAnEarlyParserTakesForGranted(t *testing.T) {
+	broadcast := Some(BroadcastCall)
+	for _, test := range []struct{ given, want Message }{
+		{Message{Type: Taken}, Message{Type: Taken, GrantedParty: Anonymous, MayRequest: Some(true)}},
+		{Message{Type: Taken, GrantedParty: "a", Indicator: broadcast}, Message{Type: Taken, GrantedParty: "a", MayRequest: Some(false), Indicator: broadcast}},
+		{Message{Type: Taken, MayRequest: Some(false)}, Message{Type: Taken, GrantedParty: Anonymous, MayRequest: Some(false)}},
+		{Message{Type: Revoke}, Message{Type: Revoke, Cause: Some(RevokeOther)}},
+		{Message{Type: PositionInfo}, Message{Type: PositionInfo, QueueInfo: Some(QueueInfo{Position: PositionUnknown})}},
+	} {
+		if got := test.given.Plain(); !reflect.DeepEqual(got, test.want) {
+			t.Errorf("%v became %v, want %v", test.given, got, test.want)
 		}
 	}
 }

@@ -26,7 +26,8 @@ func (w lengthWidth) cut(b []byte) (value, rest []byte, ok bool) {
 	if w == wide {
 		length = int(binary.BigEndian.Uint16(b))
 	}
-	if b = b[w:]; length > len(b) {
+	b = b[w:]
+	if length > len(b) {
 		return nil, nil, false
 	}
 	return b[:length], b[length:], true
@@ -70,7 +71,8 @@ func readTrack(value []byte) *TrackInfo {
 	if len(value) < 2 || len(value) > MaxValue {
 		return nil
 	}
-	typeLength, body := int(value[1]), value[2:]
+	typeLength := int(value[1])
+	body := value[2:]
 	if padded(typeLength) >= len(body) || len(body)%wordSize != 0 || !utf8.Valid(body[:typeLength]) {
 		return nil
 	}
@@ -115,13 +117,15 @@ func readURIs(value []byte, width lengthWidth) []URI {
 	if len(value) == 0 || int(value[0]) >= len(value) {
 		return nil
 	}
-	uris, rest := make([]URI, value[0]), value[1:]
+	uris := make([]URI, value[0])
+	rest := value[1:]
 	for i := range uris {
 		uri, after, ok := width.cut(rest)
 		if !ok || !utf8.Valid(uri) {
 			return nil
 		}
-		uris[i], rest = URI(uri), after
+		uris[i] = URI(uri)
+		rest = after
 	}
 	if !onlyPadding(rest) {
 		return nil
@@ -145,7 +149,9 @@ func readQueuedUsers(field []byte) (users []URI, size int, ok bool) {
 			case len(list) > 0:
 				return list, len(field) - len(rest), true
 			case list != nil && !ok:
-				users, size, ok = list, len(field)-len(rest), true
+				users = list
+				size = len(field) - len(rest)
+				ok = true
 			}
 		}
 	}
@@ -168,12 +174,15 @@ func readLocations(value []byte) []Location {
 	if len(value) == 0 || int(value[0]) >= len(value) {
 		return nil
 	}
-	locations, rest := make([]Location, value[0]), value[1:]
+	locations := make([]Location, value[0])
+	rest := value[1:]
 	for i := range locations {
-		var ok bool
-		if locations[i], rest, ok = cutLocation(rest); !ok {
+		location, after, ok := cutLocation(rest)
+		if !ok {
 			return nil
 		}
+		locations[i] = location
+		rest = after
 	}
 	if !onlyPadding(rest) {
 		return nil

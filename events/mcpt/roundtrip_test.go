@@ -114,7 +114,8 @@ func FuzzSplit(f *testing.F) {
 				continue
 			}
 			var found bool
-			if _, rest, found = bytes.Cut(rest, packet); !found {
+			_, rest, found = bytes.Cut(rest, packet)
+			if !found {
 				t.Fatalf("% x is not next in the datagram", packet)
 			}
 			checkSurvivesRoundTrip(t, packet)

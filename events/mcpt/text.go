@@ -39,7 +39,8 @@ func (l *line) subject(m *Message) {
 	l.add(m.Acknowledges.Present, "of %s", m.Acknowledges.Value)
 	l.add(m.MediaFlow.Present, "%s", nameOf(m.MediaFlow.Value, mediaFlowNames))
 	l.add(m.Purpose.Present, "%s", nameOf(m.Purpose.Value, purposeNames))
-	position, priority := nameOf(m.QueueInfo.Value.Position, positionNames), m.QueueInfo.Value.Priority
+	position := nameOf(m.QueueInfo.Value.Position, positionNames)
+	priority := m.QueueInfo.Value.Priority
 	if m.Type == PositionInfo {
 		l.add(m.QueueInfo.Present, "%s priority=%d", position, priority)
 	} else {

@@ -105,7 +105,8 @@ func TestTsharkAgrees(t *testing.T) {
 	}
 	var stderr strings.Builder
 	tshark := exec.CommandContext(t.Context(), "tshark", args...)
-	tshark.Stdin, tshark.Stderr = bytes.NewReader(captureOf(t, sent)), &stderr
+	tshark.Stdin = bytes.NewReader(captureOf(t, sent))
+	tshark.Stderr = &stderr
 	out, err := tshark.Output()
 	rows := slices.Collect(strings.Lines(string(out)))
 	if err != nil || len(rows) != len(sent) {

@@ -179,7 +179,8 @@ func (d *decoder) queueEntry(id fieldID, value []byte) bool {
 			d.queueSize = 0
 			return false
 		}
-		*queue, d.inEntry = append(*queue, QueuedRequest{}), 0
+		*queue = append(*queue, QueuedRequest{})
+		d.inEntry = 0
 	}
 	d.inEntry.add(id)
 	entry := &(*queue)[len(*queue)-1]

@@ -9,7 +9,7 @@ import (
 )
 
 // Anonymous stands for a private talker where a field must name somebody (RFC 3323).
-const Anonymous mcpt.URI = "sip:anonymous@anonymous.invalid"
+const Anonymous = mcpt.Anonymous
 
 // Unannounced is the Audio SSRC of a talker elsewhere whose Taken had none.
 const Unannounced mcpt.SSRC = 0
