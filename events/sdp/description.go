@@ -2,6 +2,8 @@ package sdp
 
 import (
 	"fmt"
+	"slices"
+	"strconv"
 	"strings"
 )
 
@@ -112,7 +114,63 @@ func parseDescription(text string) (*description, error) {
 			*current = append(*current, l)
 		}
 	}
+	d.gatherStrays()
 	return d, nil
+}
+
+// gatherStrays moves the lines that stand in a wrong section, and can belong to only one other.
+func (d *description) gatherStrays() {
+	var mediaLines section
+	for _, m := range d.media {
+		mediaLines = append(mediaLines, m.section...)
+	}
+	if c, present, err := mediaLines.only(ofKind('c')); present && err == nil && !slices.ContainsFunc(d.session, ofKind('c')) {
+		d.session = append(d.session, c)
+	}
+	audio := d.sole(isAudio)
+	floor := d.sole(isFloor)
+	if audio == nil || floor == nil {
+		return
+	}
+	move(isFloorParameters, &floor.section, &d.session, &audio.section)
+	if len(d.media) == 2 {
+		move(describesVoice, &audio.section, &d.session, &floor.section)
+	}
+}
+
+// sole returns the media line of a kind, or nil unless there is exactly one.
+func (d *description) sole(is func(*media) bool) *media {
+	i := slices.IndexFunc(d.media, is)
+	if i < 0 || slices.ContainsFunc(d.media[i+1:], is) {
+		return nil
+	}
+	return d.media[i]
+}
+
+// move takes the lines that match out of some sections, and appends them to another.
+func move(matches func(line) bool, to *section, from ...*section) {
+	for _, s := range from {
+		for _, l := range *s {
+			if matches(l) {
+				*to = append(*to, l)
+			}
+		}
+		*s = slices.DeleteFunc(*s, matches)
+	}
+}
+
+func isFloorParameters(l line) bool {
+	name, value := l.attribute()
+	words := splitParameters(value)
+	return name == "fmtp" && len(words) > 0 && strings.EqualFold(words[0], floorFormat)
+}
+
+// describesVoice matches the attributes that are about a payload type or an RTP source.
+func describesVoice(l line) bool {
+	name, value := l.attribute()
+	first, _ := cutWord(value)
+	_, err := strconv.ParseUint(first, 10, 32)
+	return err == nil && (name == "rtpmap" || name == "fmtp" || name == "ssrc")
 }
 
 func parseLine(number int, raw string) (line, error) {

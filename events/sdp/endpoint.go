@@ -79,7 +79,8 @@ func essentials(text string) string {
 	var connection string
 	var media strings.Builder
 	for line := range strings.Lines(text) {
-		switch line = strings.TrimSpace(line) + "\n"; {
+		line = strings.TrimSpace(line) + "\n"
+		switch {
 		case strings.HasPrefix(line, "c=") && media.Len() == 0:
 			connection = line
 		case strings.HasPrefix(line, "m="), strings.HasPrefix(line, "c="),

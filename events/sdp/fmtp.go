@@ -33,12 +33,11 @@ type parameter struct {
 func parameters(floor *media) iter.Seq[parameter] {
 	return func(yield func(parameter) bool) {
 		for _, l := range floor.section {
-			attribute, list := l.attribute()
-			words := splitParameters(list)
-			if attribute != "fmtp" || len(words) == 0 || !strings.EqualFold(words[0], floorFormat) {
+			if !isFloorParameters(l) {
 				continue
 			}
-			for _, word := range words[1:] {
+			_, list := l.attribute()
+			for _, word := range splitParameters(list)[1:] {
 				if name, value, _ := strings.Cut(word, "="); !yield(parameter{l, name, value}) {
 					return
 				}

@@ -59,6 +59,10 @@ var acceptedOffers = []struct {
 	{"session lines backwards", "t=0 0\nc=IN IP4 192.0.2.1\na=tool:x\ns=-\nv=0\n" + audioLine + floorLine, Offer{}},
 	{"time last", edited("t=0 0\n", "") + "t=0 0\n", Offer{}},
 	{"c= after attributes", edited("AVP 0\n", "AVP 0\na=ptime:20\ni=speech\nc=IN IP4 192.0.2.7\n"), Offer{Media: at("192.0.2.7:4000"), Floor: at("192.0.2.1:4002")}},
+	{"sole c= last", edited("c=IN IP4 192.0.2.1\n", "") + "c=IN IP4 192.0.2.1\n", Offer{}},
+	{"parameters before their line", edited("AVP 0\n", "AVP 0\na=fmtp:MCPTT mc_queueing\n"), Offer{Queueing: true}},
+	{"voice SSRC last", minimal + "a=ssrc:7 cname:a\n", Offer{VoiceSSRC: mcpt.Some[mcpt.SSRC](7)}},
+	{"another stream's SSRC", minimal + "m=video 9 RTP/AVP 31\na=ssrc:7 cname:a\n", Offer{}},
 	{"c= repeated", edited("t=0 0", "c=IN  IP4 192.0.2.1"), Offer{}},
 	{"unknown kind of line, final NUL", minimal + "x=1\n\x00", Offer{}},
 	{"spaces around a value", withParameters("mc_priority = 5"), Offer{Priority: mcpt.Some[mcpt.Priority](5)}},
@@ -75,11 +79,15 @@ var acceptedOffers = []struct {
 func TestParseOffer(t *testing.T) {
 	for _, test := range acceptedOffers {
 		t.Run(test.name, func(t *testing.T) {
-			got, want := mustParse(t, test.text), test.want
+			got := mustParse(t, test.text)
+			want := test.want
 			if !want.Media.IsValid() {
-				want.Media, want.Floor = at("192.0.2.1:4000"), at("192.0.2.1:4002")
+				want.Media = at("192.0.2.1:4000")
+				want.Floor = at("192.0.2.1:4002")
 			}
-			got.description, got.audio, got.floor = nil, nil, nil
+			got.description = nil
+			got.audio = nil
+			got.floor = nil
 			if *got != want {
 				t.Errorf("got  %+v\nwant %+v", *got, want)
 			}
@@ -103,6 +111,7 @@ var refusedOffers = []struct{ name, text, cause string }{
 	{"no floor control", session + audioLine + "m=application 9 udp MCVideo\n", "no MCPTT line"},
 	{"no format", edited("AVP 0", "AVP"), "needs a media type"},
 	{"no address", edited("c=IN IP4 192.0.2.1\n", ""), "no c= line"},
+	{"two addresses, and neither the line's", edited("c=IN IP4 192.0.2.1\n", "") + "c=IN IP4 192.0.2.1\nm=video 9 RTP/AVP 31\nc=IN IP4 192.0.2.2\n", "line 5: no c= line"},
 	{"host name", withAddress("IP4 radio.example.test"), "host name"},
 	{"multicast IPv4", withAddress("IP4 233.252.0.1/127"), "multicast"},
 	{"multicast IPv6", minimal + "c=IN IP6 ff0e::db8:0:1\n", "MCPTT line cannot be used: line 8: ff0e::db8:0:1 is a multicast"},
@@ -141,4 +150,14 @@ func mustParse(t *testing.T, text string) *Offer {
 		t.Fatalf("%v in %q", err, text)
 	}
 	return offer
+}
+
+func TestAFormatIsReadWhereverItIsDescribed(t *testing.T) {
+	const described = "a=rtpmap:96 AMR-WB/16000\na=fmtp:96 octet-align=1\n"
+	audio := "m=audio 4000 RTP/AVP 96\n"
+	for _, text := range []string{session + described + audio + floorLine, session + audio + floorLine + described} {
+		if got := mustParse(t, text).Formats(); len(got) != 1 || got[0].Codec != events.AMRWB+";octet-align=1" {
+			t.Errorf("%q has the formats %v", text, got)
+		}
+	}
 }
