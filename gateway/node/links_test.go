@@ -124,3 +124,19 @@ func TestOnlyAnotherCallMayHaveTheServersOwnAddress(t *testing.T) {
 		mentions(t, err, "is this server's own address")
 	}
 }
+
+func TestAGroupKeepsItsPayloadTypesUnderATemporaryGroup(t *testing.T) {
+	t.Parallel()
+	s := start(t)
+	temporary := s.call("temporary", func(c *events.Call) { c.Temporary = true })
+	group := s.call("group")
+	ann := group.joinWith("ann", amrAs(114))
+	ben := group.joinWith("ben", amrAs(96))
+	temporary.adopt(group)
+	contains(t, group.participant("temporary").Warning, "joined without SDP", "114")
+	_, err := temporary.Initialise(t.Context(), temporary.id)
+	testkit.Must(t, err)
+	ann.request(1, mcpt.Granted)
+	ann.sayAs(114)
+	ben.hearsAs(96)
+}

@@ -104,6 +104,10 @@ func voiceWarning(state *call.State, m *call.Member) string {
 	if m.Offer != nil && own.Codec == "" {
 		return "No codec is known for it, so its voice is relayed under whatever payload type it comes with."
 	}
+	if settled := state.Format(m.ID); m.Role != events.Radio && m.Offer == nil && settled.Codec != "" {
+		return fmt.Sprintf("It was joined without SDP, so voice crosses this link under whatever payload type it comes with. "+
+			"Radios on its two sides may drop each other's voice unless all have %v as one payload type, such as %d.", settled.Codec, settled.ToRadio)
+	}
 	other := state.AtOdds(m)
 	if other == nil {
 		return ""

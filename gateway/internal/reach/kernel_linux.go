@@ -103,17 +103,16 @@ func newsOf(entry *netlink.Neigh) (change news, known bool) {
 }
 
 // route looks a host up. Where it cannot tell, it calls the path clear, so that nothing is withheld on a guess.
-func (k *kernel) route(ip netip.Addr) route {
+func (k *kernel) route(ip, from netip.Addr) route {
 	if k.blind {
 		return route{path: Clear}
 	}
-	options := &netlink.RouteGetOptions{Oif: ip.Zone()}
-	if index, err := strconv.Atoi(ip.Zone()); err == nil {
-		options = &netlink.RouteGetOptions{OifIndex: index}
+	routes, err := k.routes(ip, from)
+	if err != nil && from.IsValid() {
+		routes, err = k.routes(ip, netip.Addr{}) // as a send does, when the address is not this host's own
 	}
-	routes, err := k.handle.RouteGetWithOptions(ip.AsSlice(), options)
 	switch {
-	case errors.Is(err, unix.ENETUNREACH), errors.Is(err, unix.EHOSTUNREACH):
+	case errors.Is(err, unix.ENETUNREACH), errors.Is(err, unix.EHOSTUNREACH), errors.Is(err, unix.EACCES):
 		return route{path: Blocked}
 	case err != nil || len(routes) == 0:
 		return route{path: Clear}
@@ -134,6 +133,15 @@ func (k *kernel) route(ip netip.Addr) route {
 	return route{hop: hop{found.LinkIndex, next.Unmap()}}
 }
 
+func (k *kernel) routes(ip, from netip.Addr) ([]netlink.Route, error) {
+	options := &netlink.RouteGetOptions{Oif: ip.Zone()}
+	if index, err := strconv.Atoi(ip.Zone()); err == nil {
+		options = &netlink.RouteGetOptions{OifIndex: index}
+	}
+	options.SrcAddr = from.AsSlice()
+	return k.handle.RouteGetWithOptions(ip.AsSlice(), options)
+}
+
 func (k *kernel) close() {
 	if k.done != nil {
 		close(k.done)
@@ -147,10 +155,13 @@ func (k *kernel) close() {
 
 // probe sends each host an empty datagram, which makes the kernel ask for its
 // next hop. The datagrams may wait for seconds, so they have sockets of their own.
-func probe(hosts []netip.Addr) {
+func (*kernel) probe(from netip.Addr, hosts []netip.Addr) {
 	for len(hosts) > 0 {
 		n := min(len(hosts), probesPerSocket)
-		conn, err := net.ListenUDP("udp", nil)
+		conn, err := net.ListenUDP("udp", &net.UDPAddr{IP: from.AsSlice(), Zone: from.Zone()})
+		if err != nil {
+			conn, err = net.ListenUDP("udp", nil) // the address may be a NAT's, and not this host's own
+		}
 		if err != nil {
 			return // the next check tries again
 		}

@@ -11,7 +11,6 @@ import (
 type kernel struct{ logger *slog.Logger }
 
 func (*kernel) neighbours() ([]news, <-chan news) { return nil, nil }
-func (*kernel) route(netip.Addr) route            { return route{path: Clear} }
+func (*kernel) route(_, _ netip.Addr) route       { return route{path: Clear} }
 func (*kernel) close()                            {}
-
-func probe([]netip.Addr) {}
+func (*kernel) probe(netip.Addr, []netip.Addr)    {}

@@ -25,6 +25,10 @@ const (
 	// forgiveAfter is how long packets must go to a host with no ICMP error, for it to count as back.
 	forgiveAfter = 5 * time.Second
 
+	// maxRelapses bounds how often that time doubles for a host that turns out not to be back. A
+	// router limits its ICMP errors, so with many absent hosts behind it each is named only now and then.
+	maxRelapses = 6
+
 	// routeFor is how long the route to a host in trouble is believed.
 	routeFor = 5 * time.Second
 
@@ -46,6 +50,7 @@ const (
 type Host struct {
 	table *Table
 	ip    netip.Addr
+	from  netip.Addr // the address that packets to it leave from, if that is not left to the system
 
 	path    atomic.Uint32
 	wanted  atomic.Bool // it is in table.wanted
@@ -57,6 +62,9 @@ type Host struct {
 	users   int
 	quiet   time.Duration // for how long it has been sent packets since the last ICMP error
 	suspect bool          // it was blocked or refused at the last check
+
+	// forgiven is how often it has counted as back for lack of ICMP errors, since it was last heard.
+	forgiven atomic.Uint32
 
 	// The watcher's own.
 	next   hop
@@ -78,13 +86,22 @@ func (h *Host) Path() Path {
 	return path
 }
 
+// Recheck has the host's route looked up again, because a send has failed. The
+// loss of a route shows in no other way: no neighbour changes, and no ICMP error comes.
+func (h *Host) Recheck() {
+	if h != nil {
+		h.table.want(h)
+	}
+}
+
 // Absent reports whether the host has been unreachable for long enough to say so.
 func (h *Host) Absent() bool { return h != nil && h.absent.Load() }
 
-// Heard notes that a packet has come from the host.
+// Heard notes that the host has shown itself, by a packet or an answer to ARP.
 func (h *Host) Heard() {
-	if h != nil && h.refused.Load() {
+	if h != nil && (h.refused.Load() || h.forgiven.Load() > 0) {
 		h.refused.Store(false)
+		h.forgiven.Store(0)
 	}
 }
 
@@ -121,7 +138,7 @@ func NewTable(config Config) *Table {
 
 // Watch follows the kernel's tables until Close.
 func (t *Table) Watch() {
-	t.watcher.Go(func() { newWatcher(t).run() })
+	t.watcher.Go(func() { newWatcher(t, &kernel{logger: t.config.Logger}).run() })
 }
 
 // Close ends the watch.
@@ -130,8 +147,9 @@ func (t *Table) Close() {
 	t.watcher.Wait()
 }
 
-// Add returns the host at an address, which the caller must Remove in the end.
-func (t *Table) Add(ip netip.Addr) *Host {
+// Add returns the host at an address, which the caller must Remove in the end. Routes
+// may depend on a packet's source, so from says what that will be. It may be unspecified.
+func (t *Table) Add(ip, from netip.Addr) *Host {
 	if !ip.IsValid() || ip.IsLoopback() {
 		return nil
 	}
@@ -140,6 +158,9 @@ func (t *Table) Add(ip netip.Addr) *Host {
 	h := t.hosts[ip]
 	if h == nil {
 		h = &Host{table: t, ip: ip}
+		if !from.IsUnspecified() && from.Is4() == ip.Is4() {
+			h.from = from
+		}
 		t.hosts[ip] = h
 	}
 	h.users++
@@ -247,8 +268,9 @@ func (t *Table) check() {
 		if h.sent.Swap(false) {
 			h.quiet += checkEvery
 		}
-		if h.quiet >= forgiveAfter {
+		if h.refused.Load() && h.quiet >= forgiveAfter<<min(h.forgiven.Load(), maxRelapses) {
 			h.refused.Store(false)
+			h.forgiven.Add(1)
 		}
 		trouble := h.refused.Load() || Path(h.path.Load()) == Blocked
 		h.absent.Store(trouble && h.suspect)

@@ -30,10 +30,18 @@ type neighbour struct {
 	probed time.Time
 }
 
+// network is the kernel, as the watcher uses it.
+type network interface {
+	neighbours() (table []news, changes <-chan news)
+	route(ip, from netip.Addr) route
+	probe(from netip.Addr, hosts []netip.Addr)
+	close()
+}
+
 // watcher keeps the hosts' paths in step with the kernel.
 type watcher struct {
 	*Table
-	kernel     kernel
+	kernel     network
 	entries    map[hop]Path // the kernel's neighbour table, which has a limit of its own
 	neighbours map[hop]*neighbour
 	looked     []*Host // since the last check; none is looked up twice in that time
@@ -43,8 +51,8 @@ type watcher struct {
 // sweepEvery is after how many checks the hosts that are no longer in use are forgotten.
 const sweepEvery = 120
 
-func newWatcher(t *Table) *watcher {
-	return &watcher{Table: t, kernel: kernel{logger: t.config.Logger}, entries: map[hop]Path{}, neighbours: map[hop]*neighbour{}}
+func newWatcher(t *Table, kernel network) *watcher {
+	return &watcher{Table: t, kernel: kernel, entries: map[hop]Path{}, neighbours: map[hop]*neighbour{}}
 }
 
 func (w *watcher) run() {
@@ -109,8 +117,9 @@ func (w *watcher) publish(at hop) {
 	}
 	path := w.entries[at]
 	for h := range n.hosts {
-		if path == Clear && Path(h.path.Load()) == Blocked {
-			h.refused.Store(false) // the errors were this host's own, about the hop
+		// A host that is its own next hop has just answered. For one behind a hop that had failed, the errors were about the hop.
+		if path == Clear && (at.ip == h.ip.WithZone("") || Path(h.path.Load()) == Blocked) {
+			h.Heard()
 		}
 		w.setPath(h, path)
 	}
@@ -121,11 +130,11 @@ func (w *watcher) publish(at hop) {
 
 // lookUp finds the hosts' routes, and has the kernel ask for the hops that are not known to answer.
 func (w *watcher) lookUp(hosts []*Host) {
-	var silent []netip.Addr
+	silent := map[netip.Addr][]netip.Addr{} // by the address to send from
 	for _, h := range hosts {
 		w.looked = append(w.looked, h)
 		if time.Since(h.routed) >= routeFor || h.next == (hop{}) {
-			found := w.kernel.route(h.ip)
+			found := w.kernel.route(h.ip, h.from)
 			h.routed = time.Now()
 			w.attach(h, found.hop)
 			if found.hop == (hop{}) {
@@ -138,10 +147,12 @@ func (w *watcher) lookUp(hosts []*Host) {
 		w.setPath(h, path)
 		if path != Clear && time.Since(n.probed) >= probeEvery {
 			n.probed = time.Now()
-			silent = append(silent, h.ip)
+			silent[h.from] = append(silent[h.from], h.ip)
 		}
 	}
-	probe(silent)
+	for from, ips := range silent {
+		w.kernel.probe(from, ips)
+	}
 	w.config.Cleared()
 }
 

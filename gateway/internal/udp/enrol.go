@@ -1,6 +1,7 @@
 package udp
 
 import (
+	"cmp"
 	"slices"
 
 	"github.com/floorlog/floorlog/engine/call"
@@ -72,8 +73,8 @@ func (g *Gateway) replace(p *endpoint, m *call.Member) {
 
 func (g *Gateway) list(p *endpoint, m *call.Member) {
 	p.member = m
-	p.floorHost = g.reach.Add(m.FloorAt().Addr())
-	p.mediaHost = g.reach.Add(m.MediaAt().Addr())
+	p.floorHost = g.reach.Add(m.FloorAt().Addr(), cmp.Or(m.Service.Floor, g.floor.address.Addr()))
+	p.mediaHost = g.reach.Add(m.MediaAt().Addr(), cmp.Or(m.Service.Media, g.media.address.Addr()))
 	g.file(list, p)
 }
 

@@ -45,7 +45,7 @@ func (g *Gateway) send(d floorDatagram, host *reach.Host) {
 	if (!free || host != nil && g.outbox.hosts.Load() > 0) && g.hold(d, host, free) {
 		return
 	}
-	g.write(d)
+	g.write(d, host)
 }
 
 // hold keeps a message back, unless it is free to go and has none before it.
@@ -80,7 +80,7 @@ func (g *Gateway) flush() {
 			case now()-d.since > holdFor:
 				g.drop(floorSocket, unreachable)
 			case free:
-				g.write(d)
+				g.write(d, host)
 			default:
 				return false
 			}
@@ -94,8 +94,9 @@ func (g *Gateway) flush() {
 	o.hosts.Store(int64(len(o.held)))
 }
 
-func (g *Gateway) write(d floorDatagram) {
+func (g *Gateway) write(d floorDatagram, host *reach.Host) {
 	if err := g.floor.write(d.packet, d.to, d.from); err != nil {
 		g.config.Metrics.SendErrors.Inc()
+		host.Recheck()
 	}
 }

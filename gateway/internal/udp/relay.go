@@ -46,6 +46,12 @@ type listener struct {
 	host     *reach.Host
 }
 
+// audience is those to whom a route's voice goes, and the format in which it arrives.
+type audience struct {
+	format    events.VoiceFormat
+	listeners []listener
+}
+
 // relay is the media socket's reader. It never waits for the log.
 type relay struct {
 	*Gateway
@@ -164,19 +170,19 @@ func (r *relay) forward(v *voice) (report bool) {
 		b.last.Store(int64(now()))
 		b.packets.Add(1)
 	}
-	for listeners := range slices.Chunk(c.listeners[route], maxSpread) {
+	to := c.audiences[route]
+	for listeners := range slices.Chunk(to.listeners, maxSpread) {
 		if !r.config.Leased() {
 			r.dropOf(p, mediaSocket, notOwner, v.source)
 			return false
 		}
-		r.fanOut(v, route, listeners)
+		r.fanOut(v, route, to.format, listeners)
 	}
 	return b != nil && route.Watched && due(&b.reported)
 }
 
 // fanOut sends a packet to maxSpread listeners at most, each under the payload type that it negotiated.
-func (r *relay) fanOut(v *voice, route *call.Route, listeners []listener) {
-	format := v.sender.Format()
+func (r *relay) fanOut(v *voice, route *call.Route, format events.VoiceFormat, listeners []listener) {
 	marker := v.packet[1] & markerBit
 	sent := events.PayloadType(v.packet[1] &^ markerBit)
 	targets := r.targets[:0]
@@ -193,17 +199,21 @@ func (r *relay) fanOut(v *voice, route *call.Route, listeners []listener) {
 		t := target{to: m.MediaAt(), from: m.Service.Media, second: marker | byte(format.Relabel(sent, m.Format()))}
 		if m.IsPaired() {
 			r.tagged = tag(r.tagged[:0], v.packet, m.OwnPairSSRC(v.from.call.ssrc))
-			r.spread(r.tagged, append(targets[len(targets):], t))
+			r.spread(r.tagged, append(targets[len(targets):], t), listeners[i:i+1])
 			continue
 		}
 		targets = append(targets, t)
 	}
-	r.spread(v.packet, targets)
+	r.spread(v.packet, targets, listeners)
 }
 
-func (r *relay) spread(packet []byte, targets []target) {
+// spread sends a packet to targets, which stand for some of the listeners.
+func (r *relay) spread(packet []byte, targets []target, listeners []listener) {
 	if failed := r.media.spread(packet, targets); failed > 0 {
 		r.config.Metrics.SendErrors.Add(float64(failed))
+		for i := range listeners {
+			listeners[i].host.Recheck()
+		}
 	}
 	r.config.Metrics.Relayed.Add(float64(len(targets)))
 }

@@ -28,7 +28,8 @@ func TestTheRelayAllocatesNothing(t *testing.T) {
 	state := call.State{Floor: events.Floor{State: events.FloorTaken}}
 	var last *net.UDPConn
 	for i := range 4 {
-		if last, err = net.ListenUDP("udp", net.UDPAddrFromAddrPort(anyPort)); err != nil {
+		last, err = net.ListenUDP("udp", net.UDPAddrFromAddrPort(anyPort))
+		if err != nil {
 			t.Fatal(err)
 		}
 		defer last.Close()

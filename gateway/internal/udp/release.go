@@ -31,7 +31,7 @@ type liveCall struct {
 
 	routing   sync.RWMutex
 	relay     call.Relay
-	listeners map[*call.Route][]listener
+	audiences map[*call.Route]audience
 	bursts    map[events.Party]*burst
 
 	exhausted sync.Once // for the complaint that its SRTCP indices have run out
@@ -99,15 +99,25 @@ func (g *Gateway) route(c *liveCall, state *call.State) {
 		}
 		bursts[t.Party] = b
 	}
-	listeners := make(map[*call.Route][]listener, len(relay))
+	audiences := make(map[*call.Route]audience, len(relay))
 	for i := range relay {
-		listeners[&relay[i]] = c.listenersOf(&relay[i])
+		audiences[&relay[i]] = audience{format: c.formatOf(&relay[i]), listeners: c.listenersOf(&relay[i])}
 	}
 	c.routing.Lock()
 	defer c.routing.Unlock()
 	c.relay = relay
-	c.listeners = listeners
+	c.audiences = audiences
 	c.bursts = bursts
+}
+
+// formatOf returns the format of the voice on a route. A local talker's voice comes
+// back from a controlling function that was joined without SDP just as the talker sent it.
+func (c *liveCall) formatOf(route *call.Route) events.VoiceFormat {
+	sender := c.endpoints[route.From]
+	if sender.member.Offer == nil && route.Talker != nil {
+		sender = c.endpoints[route.Talker.Party.Participant]
+	}
+	return sender.member.Format()
 }
 
 func (c *liveCall) listenersOf(route *call.Route) []listener {
