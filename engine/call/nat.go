@@ -113,7 +113,12 @@ func (m *Member) FloorSource(source netip.AddrPort, at events.Time) Source {
 		return fixedSource(source, m.FloorAddr)
 	}
 	roams := m.Roaming && source.Addr() == m.Learnt.FloorAddr.Addr()
-	return m.floorMapping().judge(source, at, roams || m.SRTCP != nil)
+	judged := m.floorMapping().judge(source, at, roams || m.SRTCP != nil)
+	if judged == LateSource && m.SRTCP != nil && m.Learnt.FloorAddr.IsValid() {
+		// The index tells a late message from a radio that is back, or whose packet somebody copied from elsewhere.
+		return NewSource
+	}
+	return judged
 }
 
 // MediaSource judges where an RTP packet came from.

@@ -88,3 +88,18 @@ func TestNoIndexServesTwoFormsOfAMessage(t *testing.T) {
 		t.Errorf("both went under %+v", full)
 	}
 }
+
+func TestACopiedMessageDoesNotShutARadioOut(t *testing.T) {
+	t.Parallel()
+	c := start(t, sealedUnder(t, randomHex(32))).call("c")
+	c.join("ben")
+	ann := c.joinSilent("ann", newKey(), behindNAT)
+	ann.sends(mcpt.Request)
+	ann.gets(mcpt.Granted)
+	thief := ann.mapped("127.0.0.2")
+	thief.sendRaw(ann.makes(mcpt.Request))
+	thief.read(thief.floor, "the answer")
+	ann.sends(mcpt.Release)
+	ann.gets(mcpt.Idle)
+	c.replays()
+}

@@ -186,3 +186,25 @@ func TestWhyARadioCannotBeHeard(t *testing.T) {
 		t.Errorf("ben is shown ann's packet: %+v", drop)
 	}
 }
+
+func TestARefreshThatRepeatsTheSSRCLetsNoStrangerIn(t *testing.T) {
+	t.Parallel()
+	c := start(t).call("c")
+	inside := c.joinWith("ann", amrAs(96), behindNAT, func(j *api.Join) { j.SSRC = new(mcpt.SSRC(77)) })
+	inside.ssrc = 77
+	c.appears(inside.mapped("127.0.0.2"))
+	c.change(inside, api.ParticipantChange{SDP: inside.amr(96, "", ""), SSRC: &inside.ssrc})
+	stranger := inside.mapped("127.0.0.3")
+	c.lastDropIs("ann", "floor", "unknown_source", stranger.release)
+	c.lastDropIs("ann", "media", "unknown_source", func() { stranger.say("") })
+}
+
+func TestARadioAtAWrongPortIsNotTakenForOneThatIsAwaited(t *testing.T) {
+	t.Parallel()
+	c := start(t).call("c")
+	c.joinWith("awaited", amrAs(96), behindNAT)
+	moved := c.joinWith("ann", withVoiceSSRC).mapped("127.0.0.1")
+	c.lastDropIs("ann", "floor", "unknown_source", moved.release)
+	c.lastDropIs("ann", "media", "unknown_source", func() { moved.say("") })
+	equal(t, "learnt", *c.participant("awaited").Learnt, api.Learnt{})
+}

@@ -236,3 +236,52 @@ func TestAClosedPortCostsTheOthersNothing(t *testing.T) {
 	c.lastDropIs("gone0", "media", "port_closed", func() { ann.say("more") })
 	equal(t, "errors", c.metric("send_errors_total"), 0)
 }
+
+func TestRoutesThatDependOnTheSourceOrGoAway(t *testing.T) {
+	// The main table has no route to the radio. Only packets from the service address find one.
+	if !inOwnNetwork(t, append(cable, "rule add from 192.0.2.1 table 7", "route add default via 192.0.2.254 table 7",
+		"neighbour replace 192.0.2.254 dev lan0 lladdr 02:00:00:00:00:01 nud permanent")...) {
+		return
+	}
+	s := start(t, boundTo("192.0.2.1"))
+	s.radios = "192.0.2.1"
+	c := s.call("c", func(c *events.Call) { c.Timers.T1 = events.Duration(time.Minute) })
+	ann := c.join("ann")
+	witness := c.join("witness")
+	c.joinAt("far", "198.51.100.7")
+	ann.request(1, mcpt.Granted)
+	talkUntil := func(what string, holds func() bool) {
+		testkit.Eventually(t, what, func() bool {
+			ann.say("words")
+			witness.hears("words")
+			return holds()
+		})
+	}
+	talkUntil("voice to go to both listeners", func() bool { return c.metric("voice_relayed_total") >= 100 })
+	if drop := c.participant("far").LastDrop; drop != nil {
+		t.Fatalf("a packet was withheld: %+v", drop)
+	}
+	ip(t, "route delete default table 7")
+	talkUntil("the loss of the route to be told", func() bool { return c.participant("far").Unreachable })
+	ip(t, "route add default via 192.0.2.254 table 7")
+	talkUntil("its return to be told", func() bool { return !c.participant("far").Unreachable })
+}
+
+func TestAnOfferFromAHostWithOnlyLoopback(t *testing.T) {
+	if inOwnNetwork(t) {
+		contains(t, start(t, boundTo("0.0.0.0")).call("c").invite("ann").SDP, "c=IN IP4 127.0.0.1")
+	}
+}
+
+func TestAClosedPortDoesNotHideWhyARadioIsNotHeard(t *testing.T) {
+	t.Parallel()
+	c := start(t).call("c")
+	ann := c.join("ann")
+	ben := c.join("ben")
+	moved := ben.mapped("127.0.0.2")
+	testkit.Must(t, ben.media.Close())
+	ann.request(1, mcpt.Granted)
+	c.lastDropIs("ben", "floor", "unknown_source", moved.release)
+	c.drops("media", "port_closed", func() { ann.say("words") })
+	equal(t, "the reason", c.participant("ben").LastDrop.Reason, "unknown_source")
+}

@@ -11,6 +11,8 @@ import (
 	"github.com/floorlog/floorlog/gateway/internal/udp"
 )
 
+var loopback = netip.AddrFrom4([4]byte{127, 0, 0, 1})
+
 // place checks that the shard's sockets can serve a participant. If afresh is
 // set, or nothing was settled before, it settles which addresses the participant is told to send to.
 func (a *admission) place(state *call.State, p *events.Participant, afresh bool) error {
@@ -86,7 +88,7 @@ func (a *admission) linksWithinShard(state *call.State, p *events.Participant) b
 // toItself returns the address at which a socket gets its own packets, on whichever node has it.
 func toItself(bound netip.AddrPort) netip.AddrPort {
 	if bound.Addr().IsUnspecified() {
-		return netip.AddrPortFrom(netip.AddrFrom4([4]byte{127, 0, 0, 1}), bound.Port())
+		return netip.AddrPortFrom(loopback, bound.Port())
 	}
 	return bound
 }
@@ -146,8 +148,9 @@ func (s *Server) offered(p *events.Participant, bound netip.AddrPort) (netip.Add
 }
 
 // soleAddress returns the address by which other hosts reach a socket bound to every address, if there is just one.
+// A host that has none can be reached only from itself.
 func soleAddress(wildcard netip.Addr) (ip netip.Addr, sole bool) {
-	addresses, _ := net.InterfaceAddrs() // without them there is none
+	addresses, err := net.InterfaceAddrs()
 	var found []netip.Addr
 	for _, address := range addresses {
 		prefix, err := netip.ParsePrefix(address.String())
@@ -155,10 +158,13 @@ func soleAddress(wildcard netip.Addr) (ip netip.Addr, sole bool) {
 			found = append(found, prefix.Addr())
 		}
 	}
-	if len(found) != 1 {
-		return ip, false
+	switch len(found) {
+	case 0:
+		return loopback, err == nil
+	case 1:
+		return found[0], true
 	}
-	return found[0], true
+	return ip, false
 }
 
 // advertised returns a socket's address as it is given out when there is no radio to face.

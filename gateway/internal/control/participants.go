@@ -167,8 +167,10 @@ func (a *admission) update(state *call.State, id events.ParticipantID, change *a
 	if err := a.place(state, p, moved); err != nil {
 		return update, err
 	}
-	// An offer repeats its addresses at every refresh. A key that repeats one is there to have it learnt again.
-	both := p.NATIP != known.NATIP || change.SSRC != nil
+	// An offer repeats its addresses at every refresh, and "ssrc" may come along with it.
+	// Any other key that repeats a value is there to have the address learnt again.
+	refreshed := a.offer != nil && known.SSRC != nil && *known.SSRC == *p.SSRC
+	both := p.NATIP != known.NATIP || change.SSRC != nil && !refreshed
 	update.Reopened.Floor = both || p.FloorAddr != known.FloorAddr || p.NAT && change.FloorAddr.IsValid()
 	update.Reopened.Media = both || p.MediaAddr != known.MediaAddr || p.NAT && change.MediaAddr.IsValid()
 	update.Moved = update.Reopened != events.Sockets{}

@@ -28,7 +28,8 @@ func (o owned) seal(given *api.SRTCP, id events.CallID, who events.ParticipantID
 	if wrong, is := errors.AsType[*events.InvalidError](err); is {
 		return nil, &events.InvalidError{Key: "srtcp." + wrong.Key, Problem: wrong.Problem}
 	}
-	if sealed, err = o.Parts.Seal.Seal(key, id, who); errors.Is(err, srtcp.ErrNoKeyring) {
+	sealed, err = o.Parts.Seal.Seal(key, id, who)
+	if errors.Is(err, srtcp.ErrNoKeyring) {
 		err = invalid("srtcp", "a key is stored only sealed, and the call's node was started without --seal-key-file")
 	}
 	return sealed, err

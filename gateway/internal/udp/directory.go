@@ -35,7 +35,7 @@ type index struct {
 	// awaited are the radios behind NAT that signalled no SSRC and whose address is open, by where they are expected.
 	awaited map[netip.Addr][]*endpoint
 
-	// fixed are the other radios by their own SSRC. It only says whose a packet from a wrong address seems to be.
+	// fixed are the participants that are not behind NAT, by their SSRCs. It only says whose a packet from a wrong address seems to be.
 	fixed map[mcpt.SSRC][]*endpoint
 }
 
@@ -95,8 +95,10 @@ func (x *index) file(how listing, p *endpoint) {
 			x.fileSSRC(how, stream{key{address, *ssrc}, p, m.NAT})
 		}
 	}
-	if !m.NAT && len(ssrcs) > 0 && ssrcs[0] != nil {
-		file(how, x.fixed, *ssrcs[0], p)
+	for _, ssrc := range append(ssrcs, m.VoiceSSRC()) { // many radios use one SSRC for both sockets
+		if !m.NAT && ssrc != nil {
+			file(how, x.fixed, *ssrc, p)
+		}
 	}
 	if x.open(m) && x.anySSRC(m) {
 		hosts := x.publicHosts(m)

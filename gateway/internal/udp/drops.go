@@ -53,6 +53,9 @@ const (
 	indexExhausted reason = "index_exhausted" // counts only those
 )
 
+// outbound reports whether the packet was on its way to a participant.
+func (r reason) outbound() bool { return r == unreachable || r == portClosed }
+
 func (g *Gateway) drop(at socket, why reason) {
 	g.config.Metrics.Drop(string(at), string(why))
 }

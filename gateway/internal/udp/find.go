@@ -66,6 +66,8 @@ func (x *index) find(source netip.AddrPort, ssrc mcpt.SSRC) match {
 		return nobody(unknownSSRC, there)
 	case slices.ContainsFunc(roamers, func(p *endpoint) bool { return x.expectedAt(p.member, source) }):
 		// It has the SSRC of a radio behind this NAT, so it is no newcomer's, even if that radio may not move.
+	case slices.ContainsFunc(x.fixed[ssrc], func(p *endpoint) bool { return x.signalled(p.member).Addr() == source.Addr() }):
+		// Nor is it a newcomer's if it has the SSRC of a participant that was signalled at this host.
 	case len(awaited) > 0:
 		if found := x.findMoved(awaited, source); found.why != unknownSource {
 			return found

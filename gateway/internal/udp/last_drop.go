@@ -49,6 +49,10 @@ var advice = map[reason]string{
 	claimFailed:    "The journal could not be asked whether its key and SSRC are new.",
 }
 
+// inboundShownFor is how long a dropped packet from a participant is not replaced by one that was for it. A radio
+// that sends from a wrong address often cannot be reached at the signalled one, and that would hide the cause.
+const inboundShownFor = events.Duration(time.Minute)
+
 // lastDrop is made at an endpoint's first drop and then reused, so that a flood allocates nothing.
 type lastDrop struct {
 	mu sync.Mutex
@@ -63,7 +67,11 @@ func (p *endpoint) noteDrop(at socket, why reason, address netip.AddrPort) {
 	}
 	last.mu.Lock()
 	defer last.mu.Unlock()
-	last.Drop = Drop{At: events.At(time.Now()), Socket: string(at), Reason: string(why), Address: address}
+	when := events.At(time.Now())
+	if why.outbound() && !reason(last.Reason).outbound() && when < last.At.Add(inboundShownFor) {
+		return
+	}
+	last.Drop = Drop{At: when, Socket: string(at), Reason: string(why), Address: address}
 }
 
 // LastDrop returns a participant's latest drop since this gateway began to serve, or nil.
