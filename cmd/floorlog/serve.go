@@ -57,19 +57,20 @@ type natsFlags struct {
 }
 
 type clusterFlags struct {
-	Node           string        `name:"node"            placeholder:"NAME"             env:"FLOORLOG_NODE"            help:"This node's name. It makes the node a member of a cluster."`
-	Listen         string        `name:"cluster"         placeholder:"ADDR"             env:"FLOORLOG_CLUSTER"         help:"TCP address for the other nodes."`
-	Peers          []string      `name:"peers"           placeholder:"ADDR"             env:"FLOORLOG_PEERS"           help:"The --cluster address of every other node."`
-	SecretFile     string        `name:"cluster-secret-file" placeholder:"FILE"         env:"FLOORLOG_CLUSTER_SECRET_FILE" help:"File that holds the secret which the nodes share. Or set FLOORLOG_CLUSTER_SECRET."`
-	CA             string        `name:"cluster-ca"      placeholder:"FILE"             env:"FLOORLOG_CLUSTER_CA"      help:"Authority that signs the nodes' certificates."`
-	Cert           string        `name:"cluster-cert"    placeholder:"FILE"             env:"FLOORLOG_CLUSTER_CERT"    help:"This node's certificate, for mutual TLS."`
-	Key            string        `name:"cluster-key"     placeholder:"FILE"             env:"FLOORLOG_CLUSTER_KEY"     help:"Its key."`
-	Size           int           `name:"cluster-size"    placeholder:"N"                env:"FLOORLOG_CLUSTER_SIZE"    help:"With --nats: how many nodes there are (3)."`
-	Shards         []shardFlag   `name:"shard"           placeholder:"NAME=FLOOR,MEDIA" env:"FLOORLOG_SHARD" sep:";"   help:"A service address that this node may own, in place of --floor and --media. Repeatable."`
-	Interface      string        `name:"floating-on"     placeholder:"INTERFACE"        env:"FLOORLOG_FLOATING_ON"     help:"The owner adds the service address to this interface, and announces it."`
-	Hook           string        `name:"address-hook"    placeholder:"PROGRAM"          env:"FLOORLOG_ADDRESS_HOOK"    help:"Run to move the service address: PROGRAM acquire|release SHARD FLOOR_IP MEDIA_IP."`
-	TakeoverDelay  time.Duration `name:"takeover-delay"  placeholder:"TIME"             env:"FLOORLOG_TAKEOVER_DELAY"  help:"Silence after which a standby takes over (${delay})."`
-	StockElections bool          `name:"stock-elections"                                env:"FLOORLOG_STOCK_ELECTIONS" help:"Keep NATS's own election timers, with which losing a leader costs 4 to 9 s."`
+	Node            string        `name:"node"            placeholder:"NAME"             env:"FLOORLOG_NODE"            help:"This node's name. It makes the node a member of a cluster."`
+	Listen          string        `name:"cluster"         placeholder:"ADDR"             env:"FLOORLOG_CLUSTER"         help:"TCP address for the other nodes."`
+	Peers           []string      `name:"peers"           placeholder:"ADDR"             env:"FLOORLOG_PEERS"           help:"The --cluster address of every other node."`
+	SecretFile      string        `name:"cluster-secret-file" placeholder:"FILE"         env:"FLOORLOG_CLUSTER_SECRET_FILE" help:"File that holds the secret which the nodes share. Or set FLOORLOG_CLUSTER_SECRET."`
+	OtherSecretFile string        `name:"cluster-other-secret-file" placeholder:"FILE" env:"FLOORLOG_CLUSTER_OTHER_SECRET_FILE" help:"File that holds a second secret to accept from other nodes, while the secret is being changed."`
+	CA              string        `name:"cluster-ca"      placeholder:"FILE"             env:"FLOORLOG_CLUSTER_CA"      help:"Authority that signs the nodes' certificates."`
+	Cert            string        `name:"cluster-cert"    placeholder:"FILE"             env:"FLOORLOG_CLUSTER_CERT"    help:"This node's certificate, for mutual TLS."`
+	Key             string        `name:"cluster-key"     placeholder:"FILE"             env:"FLOORLOG_CLUSTER_KEY"     help:"Its key."`
+	Size            int           `name:"cluster-size"    placeholder:"N"                env:"FLOORLOG_CLUSTER_SIZE"    help:"With --nats: how many nodes there are (3)."`
+	Shards          []shardFlag   `name:"shard"           placeholder:"NAME=FLOOR,MEDIA" env:"FLOORLOG_SHARD" sep:";"   help:"A service address that this node may own, in place of --floor and --media. Repeatable."`
+	Interface       string        `name:"floating-on"     placeholder:"INTERFACE"        env:"FLOORLOG_FLOATING_ON"     help:"The owner adds the service address to this interface, and announces it."`
+	Hook            string        `name:"address-hook"    placeholder:"PROGRAM"          env:"FLOORLOG_ADDRESS_HOOK"    help:"Run to move the service address: PROGRAM acquire|release SHARD FLOOR_IP MEDIA_IP."`
+	TakeoverDelay   time.Duration `name:"takeover-delay"  placeholder:"TIME"             env:"FLOORLOG_TAKEOVER_DELAY"  help:"Silence after which a standby takes over (${delay})."`
+	StockElections  bool          `name:"stock-elections"                                env:"FLOORLOG_STOCK_ELECTIONS" help:"Keep NATS's own election timers, with which losing a leader costs 4 to 9 s."`
 }
 
 // shardFlag is NAME=FLOOR,MEDIA.
@@ -183,6 +184,9 @@ func (f clusterFlags) apply(config *node.Config) (err error) {
 	}
 	if f.SecretFile != "" {
 		config.Cluster.Secret, err = readSecret("--cluster-secret-file", f.SecretFile, "secret")
+	}
+	if err == nil && f.OtherSecretFile != "" {
+		config.Cluster.OtherSecret, err = readSecret("--cluster-other-secret-file", f.OtherSecretFile, "secret")
 	}
 	return err
 }

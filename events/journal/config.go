@@ -19,7 +19,7 @@ import (
 type Config struct {
 	Dir      string       // the embedded server's store
 	External *External    // an operator's NATS instead
-	Cluster  *Cluster     // embedded and clustered, with three replicas
+	Cluster  *Cluster     // embedded and clustered, with three replicas or five
 	Logger   *slog.Logger // nil discards
 }
 
@@ -45,6 +45,9 @@ type Cluster struct {
 	// Secret admits a node. Without TLS, what is derived from it crosses the
 	// network unencrypted, as do the records.
 	Secret string
+	// OtherSecret, if set, admits a node too, but is never shown to one. With it the
+	// secret can be changed one node at a time.
+	OtherSecret string
 	// TLS is mutual: each certificate must serve for both client and server, and
 	// name the host by which Peers knows its node.
 	TLS TLS
@@ -80,6 +83,7 @@ func validateNode(name string) error {
 // forServer returns the same settings in the embedded server's terms.
 func (c *Cluster) forServer() *natsserver.Cluster {
 	cluster := &natsserver.Cluster{Node: c.Node, Listen: c.Listen, Peers: c.Peers, Secret: c.Secret, StockElections: c.StockElections}
+	cluster.OtherSecret = c.OtherSecret
 	if c.TLS != (TLS{}) {
 		cluster.LoadTLS = c.TLS.load
 	}

@@ -32,6 +32,10 @@ type stream struct {
 	replaced atomic.Bool
 	// caughtUp says that this node's own replica is up to date.
 	caughtUp atomic.Bool
+	// replicas is how many copies the stream is set to have.
+	replicas atomic.Int64
+	// replicated is set for good once this node has had a whole copy, or is known to be due none.
+	replicated atomic.Bool
 
 	// leaderHeard fires whenever the watcher has heard from a leader.
 	leaderHeard jsapi.Signal
@@ -94,6 +98,7 @@ func newStream(j *Journal, want jetstream.StreamConfig, info *jetstream.StreamIn
 		term:     termOf(info),
 	}
 	s.end.Store(info.State.LastSeq)
+	s.replicas.Store(int64(info.Config.Replicas))
 	// An operator's NATS gets no batches, as there is no telling whether its disk failed in the middle of one.
 	if info.Config.AllowAtomicPublish && info.Config.Replicas <= 1 && j.embedded != nil {
 		s.groupCommit = &groupCommit{journal: j}

@@ -58,6 +58,7 @@ func (s *stream) probe(ctx context.Context) {
 	s.mu.Unlock()
 	if err == nil {
 		s.leaderHeard.Fire()
+		s.noteReplicas(info)
 	}
 	s.updateCaughtUp(info, leaderBefore)
 }

@@ -209,6 +209,14 @@ type Shard struct {
 	Leader    string         `json:"leader,omitempty"` // the NATS server that leads its stream
 	Calls     int            `json:"calls"`
 	Standbys  []Standby      `json:"standbys"`
+	Replicas  int            `json:"replicas,omitempty"` // copies that its stream is set to have
+	CutOff    []CutOff       `json:"cut_off,omitempty"`
+}
+
+// CutOff is a node on which radios cannot reach a shard's service address.
+type CutOff struct {
+	Node string `json:"node"`
+	Why  string `json:"why"`
 }
 
 // Standby is a node that could take a shard over.

@@ -73,6 +73,7 @@ type Cluster struct {
 	Listen         string
 	Peers          []string
 	Secret         string
+	OtherSecret    string
 	TLS            journal.TLS
 	StockElections bool
 
@@ -114,7 +115,8 @@ func (c *Config) journal() journal.Config {
 	log.Dir = folder.JournalDir(c.Data)
 	if k := c.Cluster; k != nil {
 		log.Cluster = &journal.Cluster{
-			Node: k.Node, Listen: k.Listen, Peers: k.Peers, Secret: k.Secret, TLS: k.TLS, StockElections: k.StockElections,
+			Node: k.Node, Listen: k.Listen, Peers: k.Peers, Secret: k.Secret, OtherSecret: k.OtherSecret,
+			TLS: k.TLS, StockElections: k.StockElections,
 		}
 	}
 	return log
@@ -166,6 +168,8 @@ func (c *Config) validateCluster() error {
 		return errors.New("a cluster needs --cluster and at least two other nodes in --peers, or else --nats")
 	case embedded && len(k.Secret) < minSecret:
 		return errShortSecret
+	case k.OtherSecret != "" && len(k.OtherSecret) < minSecret:
+		return fmt.Errorf("--cluster-other-secret-file must hold %d characters or more", minSecret)
 	case embedded && k.Size != 0:
 		return errors.New("--cluster-size is for --nats; otherwise --peers says how many nodes there are")
 	case !embedded && (k.Listen != "" || len(k.Peers) > 0):

@@ -1,5 +1,6 @@
 // Package address brings a shard's service address to this host and takes it
 // away again: as a floating IP on an interface, or through an operator's hook.
+// It also tells whether radios could reach the address here.
 package address
 
 import (
@@ -12,6 +13,7 @@ import (
 	"os/exec"
 	"slices"
 	"strings"
+	"sync"
 	"time"
 )
 
@@ -30,6 +32,10 @@ type Mover struct {
 	Logger       *slog.Logger
 
 	float *floating
+
+	mu     sync.Mutex
+	held   bool                  // from Acquire until Release
+	seenOn map[netip.Addr]string // the interface that last had each of the two IPs
 }
 
 // Reset checks the settings, and gives up whatever an earlier process left on this host.
@@ -56,11 +62,22 @@ func (m *Mover) Acquire(ctx context.Context, leased func() bool) error {
 			return fmt.Errorf("adding the floating IP to %s: %w", m.Interface, err)
 		}
 	}
-	return m.runHook(ctx, "acquire")
+	if err := m.runHook(ctx, "acquire"); err != nil {
+		return err
+	}
+	m.setHeld(true)
+	return nil
+}
+
+func (m *Mover) setHeld(held bool) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.held = held
 }
 
 // Release gives the address up. It may be called when the address is not held.
 func (m *Mover) Release() error {
+	m.setHeld(false)
 	var err error
 	if m.float != nil {
 		err = m.float.release()

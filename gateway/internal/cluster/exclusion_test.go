@@ -77,7 +77,7 @@ func (w *world) beat(i int) {
 			} else if q.witness.hear(from, owns, w.clock(q)) == backs {
 				w.send(q, i, func(owner *process) {
 					if o := owner.ownership; owner == p && o != nil && o.claim == owns {
-						o.lease.back(q.name, from.stamp, testDelay, w.majority())
+						o.lease.back(&echo{Node: q.name, Stamp: from.stamp, Delay: testDelay}, quorum{size: len(w.nodes), smallest: len(w.nodes)})
 					}
 				})
 			}
@@ -113,7 +113,7 @@ func (w *world) appendClaim(p *process, over journal.Claim) {
 	}
 	w.log = journal.Claim{Epoch: over.Epoch + 1, Node: p.name}
 	if p.ownership == nil {
-		p.ownership = &ownership{lease: lease{backed: map[string]time.Duration{}}}
+		p.ownership = &ownership{lease: lease{backed: map[string]backing{}}}
 	}
 	p.ownership.claim = w.log
 }

@@ -48,6 +48,7 @@ func (m *Member) nextBeat() beat {
 	m.noteOwnStall()
 	b := beat{Node: m.Node, Run: m.runID, Stamp: time.Since(m.started), Drained: m.drained, Shards: map[journal.Shard]shardReport{}}
 	b.About = aboutSelf(&m.Parts)
+	b.Size = m.Size
 	for name, s := range m.shards {
 		b.Shards[name] = s.report()
 	}
@@ -78,7 +79,7 @@ func (m *Member) hearBeat(b *beat, _ string) {
 // witnessBeat gives a heartbeat to the witness of each shard that it mentions, and collects their answers.
 func (m *Member) witnessBeat(b *beat) echo {
 	answer := echo{
-		Node: m.Node, Run: b.Run, Stamp: b.Stamp, Delay: m.Delay,
+		Node: m.Node, Run: b.Run, Stamp: b.Stamp, Delay: m.Delay, Size: m.Size,
 		Backed: map[journal.Shard]events.Epoch{}, Refused: map[journal.Shard]events.Epoch{},
 	}
 	m.mu.Lock()
@@ -122,7 +123,7 @@ func (m *Member) hearEcho(e *echo, _ string) {
 			continue
 		}
 		if e.Backed[name] == o.claim.Epoch {
-			o.lease.back(e.Node, e.Stamp, e.Delay, m.majority())
+			o.lease.back(e, m.quorum())
 			s.wakeOwnership()
 		}
 		if e.Refused[name] == o.claim.Epoch {
@@ -140,7 +141,7 @@ func (m *Member) hearPoll(p *poll, replyTo string) {
 	agrees := mayVote && s.witness.vote(p.Epoch, time.Now())
 	m.mu.Unlock()
 	if agrees {
-		publish(m.conn, replyTo, vote{Node: m.Node})
+		publish(m.conn, replyTo, vote{Node: m.Node, Size: m.Size})
 	}
 }
 

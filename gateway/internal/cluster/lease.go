@@ -1,6 +1,7 @@
 package cluster
 
 import (
+	"cmp"
 	"maps"
 	"slices"
 	"sync/atomic"
@@ -14,19 +15,33 @@ const leaseTenths = 9
 // lease is how long an owner may send to radios. Its times count from origin, on the monotonic clock.
 type lease struct {
 	origin time.Time
-	backed map[string]time.Duration // until when each witness backs no takeover; MaxNodes at most
-	until  atomic.Int64             // the latest time that a majority of those reaches
+	backed map[string]backing // by witness; MaxNodes at most
+	until  atomic.Int64       // the latest time that a quorum of those reaches
 }
 
-// back notes that a witness has answered the heartbeat sent at stamp. The time
-// counts from the sending, so an answer that was delayed does not lengthen the lease.
-func (l *lease) back(node string, stamp, delay time.Duration, majority int) {
-	if _, known := l.backed[node]; !known && len(l.backed) >= MaxNodes {
+// backing is one witness's promise.
+type backing struct {
+	until time.Duration // it backs no takeover before then
+	size  int           // of the cluster, as the witness states it
+}
+
+// back notes that a witness has answered a heartbeat. The time counts from the
+// sending, so an answer that was delayed does not lengthen the lease.
+func (l *lease) back(e *echo, q quorum) {
+	if _, known := l.backed[e.Node]; !known && len(l.backed) >= MaxNodes {
 		return
 	}
-	l.backed[node] = max(l.backed[node], stamp+delay*leaseTenths/10)
-	if ends := slices.Sorted(maps.Values(l.backed)); len(ends) >= majority {
-		l.until.Store(int64(ends[len(ends)-majority]))
+	if until := e.Stamp + e.Delay*leaseTenths/10; until > l.backed[e.Node].until {
+		l.backed[e.Node] = backing{until: until, size: e.Size}
+	}
+	latestFirst := slices.SortedFunc(maps.Values(l.backed), func(a, b backing) int { return cmp.Compare(b.until, a.until) })
+	var sizes []int
+	for _, b := range latestFirst {
+		sizes = append(sizes, b.size)
+		if q.metBy(sizes) {
+			l.until.Store(int64(b.until))
+			return
+		}
 	}
 }
 

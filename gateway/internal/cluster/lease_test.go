@@ -6,9 +6,14 @@ import (
 	"time"
 )
 
+var (
+	ofOne   = quorum{size: 1, smallest: 1}
+	ofThree = quorum{size: 3, smallest: 3}
+)
+
 func TestLeaseEndsWhenAMajorityNoLongerBacksIt(t *testing.T) {
-	l := lease{backed: map[string]time.Duration{}}
-	for _, echo := range []struct {
+	l := lease{backed: map[string]backing{}}
+	for _, heard := range []struct {
 		node               string
 		stamp, delay, want int
 	}{
@@ -19,29 +24,29 @@ func TestLeaseEndsWhenAMajorityNoLongerBacksIt(t *testing.T) {
 		{"n3", 1200, 300, 1370},
 		{"n2", 1300, 100, 1390}, // each witness's own delay counts
 	} {
-		l.back(echo.node, ms(echo.stamp), ms(echo.delay), 2)
-		if time.Duration(l.until.Load()) != ms(echo.want) {
-			t.Fatalf("after %+v it lasts until %v", echo, time.Duration(l.until.Load()))
+		l.back(&echo{Node: heard.node, Stamp: ms(heard.stamp), Delay: ms(heard.delay)}, ofThree)
+		if time.Duration(l.until.Load()) != ms(heard.want) {
+			t.Fatalf("after %+v it lasts until %v", heard, time.Duration(l.until.Load()))
 		}
 	}
 }
 
 func TestLeaseCountsFromTheHeartbeatsSending(t *testing.T) {
-	l := lease{origin: time.Now().Add(-time.Hour), backed: map[string]time.Duration{}}
-	l.back("n1", 0, time.Minute, 1)
+	l := lease{origin: time.Now().Add(-time.Hour), backed: map[string]backing{}}
+	l.back(&echo{Node: "n1", Delay: time.Minute}, ofOne)
 	if l.holds() {
 		t.Fatal("an echo that was held up for an hour gave a lease")
 	}
-	l.back("n1", time.Hour, time.Hour, 1)
+	l.back(&echo{Node: "n1", Stamp: time.Hour, Delay: time.Hour}, ofOne)
 	if !l.holds() {
 		t.Fatal("a fresh echo gave no lease")
 	}
 }
 
 func TestLeaseRemembersALimitedNumberOfWitnesses(t *testing.T) {
-	l := lease{backed: map[string]time.Duration{}}
+	l := lease{backed: map[string]backing{}}
 	for i := range 2 * MaxNodes {
-		l.back(strconv.Itoa(i), 0, time.Second, 2)
+		l.back(&echo{Node: strconv.Itoa(i), Delay: time.Second}, ofThree)
 	}
 	if len(l.backed) != MaxNodes {
 		t.Fatalf("it remembers %d", len(l.backed))

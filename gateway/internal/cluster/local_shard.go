@@ -4,6 +4,7 @@ import (
 	"context"
 	"encoding/json"
 	"errors"
+	"maps"
 	"slices"
 	"time"
 
@@ -33,6 +34,7 @@ type localShard struct {
 	shard          *shard.Shard // nil until open
 	warm           bool         // the follower has caught up once
 	witness        witness
+	reach          reach
 	ownership      *ownership // nil unless this node owns the shard
 	seeking        bool       // it is polling or claiming, and so may be about to own the shard
 	standBackUntil time.Time  // having failed to get the address, it leaves the shard to others until then
@@ -46,6 +48,9 @@ type pendingOffer struct {
 
 func (s *localShard) run(ctx context.Context) error {
 	m := s.member
+	if s.mover != nil {
+		m.group.Go(func() error { return s.watchReach(ctx) })
+	}
 	sh, err := shard.Open(ctx, m.Parts, s.name)
 	if err != nil {
 		return err
@@ -95,6 +100,9 @@ func (s *localShard) report() shardReport {
 		mine.Position = progress.Seq
 		mine.Standby = s.available() && s.shard.Log.Health() == nil
 	}
+	if s.reach.cutOff != nil {
+		mine.CutOff = s.reach.cutOff.Error()
+	}
 	if s.ownership != nil {
 		mine.Claim = wireClaim(s.ownership.claim)
 		mine.Serving = s.shard.Service() != nil
@@ -104,7 +112,8 @@ func (s *localShard) report() shardReport {
 
 // available reports whether this node would take the shard. The lock is held.
 func (s *localShard) available() bool {
-	return s.mover != nil && s.warm && s.ownership == nil && !s.member.drained && time.Now().After(s.standBackUntil)
+	able := s.mover != nil && s.warm && s.reach.sound()
+	return able && s.ownership == nil && !s.member.drained && time.Now().After(s.standBackUntil)
 }
 
 // standBy waits until this node has claimed the shard, or ctx ends.
@@ -187,7 +196,7 @@ func (s *localShard) beginPoll(standbySince time.Time) (over journal.Claim, due 
 	return s.witness.latest, due
 }
 
-// poll reports whether enough other nodes have lost the owner to make a majority with this one.
+// poll reports whether enough other nodes have lost the owner to make a quorum with this one.
 func (s *localShard) poll(ctx context.Context, over journal.Claim) bool {
 	m := s.member
 	votes, err := m.conn.SubscribeSync(m.conn.NewInbox())
@@ -201,14 +210,17 @@ func (s *localShard) poll(ctx context.Context, over journal.Claim) bool {
 	// Nodes that are far apart need longer for their votes, and are given a longer takeover delay.
 	ctx, cancel := context.WithTimeout(ctx, max(pollTimeout, m.beatEvery()))
 	defer cancel()
-	voters := map[string]bool{m.Node: true}
-	for len(voters) < m.majority() {
+	m.mu.Lock()
+	q := m.quorum()
+	m.mu.Unlock()
+	voters := map[string]int{m.Node: m.Size}
+	for !q.metBy(slices.Collect(maps.Values(voters))) {
 		msg, err := votes.NextMsgWithContext(ctx)
 		var v vote
 		if err != nil || json.Unmarshal(msg.Data, &v) != nil {
 			return false
 		}
-		voters[v.Node] = true
+		voters[v.Node] = v.Size
 	}
 	return true
 }

@@ -109,6 +109,7 @@ func (m *Member) Run(ctx context.Context) error {
 	m.group.Go(m.listen)
 	m.group.Go(m.keepBeating)
 	m.group.Go(m.discover)
+	m.group.Go(m.keepReplicas)
 	select {
 	case <-ctx.Done():
 		m.leave()
@@ -144,8 +145,6 @@ func (m *Member) discover() error {
 	return unlessDone(m.ctx, err)
 }
 
-func (m *Member) majority() int { return m.Size/2 + 1 }
-
 // Ready says why the node cannot serve requests, or returns nil.
 func (m *Member) Ready() error {
 	m.mu.Lock()
@@ -153,7 +152,8 @@ func (m *Member) Ready() error {
 	if err := m.checkQuorum(); err != nil {
 		return err
 	}
-	if heard := len(m.living()); heard > m.Size {
+	sizes := sizesOf(m.living())
+	if heard := len(sizes); heard > max(m.Size, slices.Max(sizes)) {
 		return fmt.Errorf("this node hears %d nodes in a cluster of %d, so two majorities need not share one; see --cluster-size and --peers", heard, m.Size)
 	}
 	if m.drained {
@@ -164,6 +164,9 @@ func (m *Member) Ready() error {
 		if s == nil || !s.warm {
 			return fmt.Errorf("shard %s: %w", name, errStarting)
 		}
+		if s.reach.cutOff != nil {
+			return fmt.Errorf("shard %s: cut off from the radios: %w", name, s.reach.cutOff)
+		}
 		if err := writable(s.shard); err != nil {
 			return fmt.Errorf("shard %s: %w", name, err)
 		}
@@ -171,15 +174,29 @@ func (m *Member) Ready() error {
 			return fmt.Errorf("shard %s has no owner at the moment", name)
 		}
 	}
+	// Until then its witness backs nobody, so restarting another node could end the owner's lease.
+	if time.Since(m.started) < m.Delay {
+		return errors.New("this node has just started, and backs no owner for one takeover delay")
+	}
+	if m.assembled() {
+		if err := m.Parts.Journal.Replicated(); err != nil {
+			return err
+		}
+	}
 	return m.Parts.Journal.CaughtUp()
 }
 
-// checkQuorum returns an error unless a majority of the nodes is heard. The lock is held.
+// checkQuorum returns an error unless a quorum of the nodes is heard. The lock is held.
 func (m *Member) checkQuorum() error {
-	if heard := len(m.living()); heard < m.majority() {
-		return fmt.Errorf("no majority: this node hears %d of %d nodes", max(heard, 1), m.Size)
+	q := m.quorum()
+	sizes := sizesOf(m.living())
+	switch {
+	case q.metBy(sizes):
+		return nil
+	case len(sizes) >= majorityOf(q.size):
+		return fmt.Errorf("no majority: this node hears %d nodes, which is too few until all agree on the cluster's size", len(sizes))
 	}
-	return nil
+	return fmt.Errorf("no majority: this node hears %d of %d nodes", max(len(sizes), 1), q.size)
 }
 
 func writable(sh *shard.Shard) error {

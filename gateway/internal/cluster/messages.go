@@ -38,8 +38,9 @@ const (
 // beat is a node's heartbeat.
 type beat struct {
 	Node    string                        `json:"node"`
-	Run     string                        `json:"run"`   // tells the process from any other under that name
-	Stamp   time.Duration                 `json:"stamp"` // when it was sent, by the sender's monotonic clock
+	Run     string                        `json:"run"`            // tells the process from any other under that name
+	Stamp   time.Duration                 `json:"stamp"`          // when it was sent, by the sender's monotonic clock
+	Size    int                           `json:"size,omitempty"` // how many nodes the sender was told that there are
 	Drained bool                          `json:"drained,omitempty"`
 	Shards  map[journal.Shard]shardReport `json:"shards"`
 	About   about                         `json:"about"`
@@ -52,6 +53,7 @@ type shardReport struct {
 	Claim    wireClaim     `json:"claim,omitzero"`    // set from when it has claimed the shard until it has released the address
 	Serving  bool          `json:"serving,omitempty"` // it is the owner, and has bound the ports
 	Position journal.Seq   `json:"position"`          // the last entry that it has followed
+	CutOff   string        `json:"cut_off,omitempty"` // why radios cannot reach it
 }
 
 // wireClaim is a journal.Claim with the JSON keys that nodes exchange.
@@ -66,9 +68,10 @@ type echo struct {
 	Node    string                         `json:"node"`
 	Run     string                         `json:"run"` // copied from the heartbeat, as is Stamp
 	Stamp   time.Duration                  `json:"stamp"`
-	Delay   time.Duration                  `json:"delay"`   // how long the sender will wait before backing another
-	Backed  map[journal.Shard]events.Epoch `json:"backed"`  // the ownerships that the sender backs
-	Refused map[journal.Shard]events.Epoch `json:"refused"` // those that it will never back again
+	Delay   time.Duration                  `json:"delay"`          // how long the sender will wait before backing another
+	Size    int                            `json:"size,omitempty"` // as in its heartbeat
+	Backed  map[journal.Shard]events.Epoch `json:"backed"`         // the ownerships that the sender backs
+	Refused map[journal.Shard]events.Epoch `json:"refused"`        // those that it will never back again
 }
 
 // poll asks who else has lost a shard's owner. Those who have answer with a vote.
@@ -81,6 +84,7 @@ type poll struct {
 // vote agrees to a takeover.
 type vote struct {
 	Node string `json:"node"`
+	Size int    `json:"size,omitempty"` // as in its heartbeat
 }
 
 // offer is an owner asking a standby to claim its shard.

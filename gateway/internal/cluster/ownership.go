@@ -40,7 +40,7 @@ type ownership struct {
 
 func newOwnership(m *Member, claimed journal.Claim) *ownership {
 	return &ownership{
-		lease: lease{origin: m.started, backed: map[string]time.Duration{}},
+		lease: lease{origin: m.started, backed: map[string]backing{}},
 		wake:  make(chan struct{}, 1), claim: claimed,
 	}
 }
@@ -77,6 +77,7 @@ func (s *localShard) own(ctx context.Context, o *ownership) error {
 	var guards sync.WaitGroup
 	guards.Go(func() { s.guardLease(owning, o) })
 	guards.Go(func() { s.guardClaim(owning, o) })
+	guards.Go(func() { s.guardReach(owning) })
 	end(s.serve(owning, o, claimed)) // the cause stays as it is if the ownership has been ended already
 	if err := s.mover.Release(); err != nil {
 		m.Parts.Logger.Error("giving up the service address", "shard", s.name, "error", err)

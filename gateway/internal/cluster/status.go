@@ -38,6 +38,7 @@ func (m *Member) Status(ctx context.Context) api.Cluster {
 	for i, sh := range shards {
 		if sh != nil {
 			status.Shards[i].Leader, _ = sh.Log.Leader(ctx) // left empty while there is none
+			status.Shards[i].Replicas = sh.Log.Replicas()
 		}
 	}
 	return status
@@ -57,6 +58,9 @@ func (s *localShard) status() api.Shard {
 		if theirs := p.Shards[s.name]; theirs.Address.Floor.IsValid() {
 			status.FloorAddr = theirs.Address.Floor
 			status.MediaAddr = theirs.Address.Media
+		}
+		if why := p.Shards[s.name].CutOff; why != "" {
+			status.CutOff = append(status.CutOff, api.CutOff{Node: p.Node, Why: why})
 		}
 	}
 	furthest := s.furthest()
@@ -85,6 +89,9 @@ func (m *Member) Standing() metrics.Standing {
 		if s := m.shards[name]; s != nil && s.warm {
 			gauges = metricsOf(s.shard, s.furthest())
 		}
+		if s := m.shards[name]; s != nil {
+			gauges.CutOff = s.reach.cutOff != nil
+		}
 		gauges.Name = string(name)
 		gauges.Standbys = len(m.standbys(name))
 		node.Shards = append(node.Shards, gauges)
@@ -106,7 +113,7 @@ func (s *Solo) Standing() metrics.Standing {
 func metricsOf(sh *shard.Shard, furthest journal.Seq) metrics.Shard {
 	progress := sh.Follower.Progress()
 	return metrics.Shard{
-		Owned: sh.Service() != nil, Writable: writable(sh) == nil,
+		Owned: sh.Service() != nil, Writable: writable(sh) == nil, Replicas: sh.Log.Replicas(),
 		Epoch: progress.Claim.Epoch, Lag: uint64(max(furthest, progress.Seq) - progress.Seq),
 	}
 }

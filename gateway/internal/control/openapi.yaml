@@ -694,6 +694,11 @@ components:
         leader: {type: string, description: The NATS server that leads its stream}
         calls: *count
         standbys: {type: array, items: {type: object, required: [node, lag], properties: {node: *text, lag: *count}}}
+        replicas: {<<: *count, description: Copies that its stream is set to have}
+        cut_off:
+          description: The nodes on which radios cannot reach its address
+          type: array
+          items: {type: object, required: [node, why], properties: {node: *text, why: *text}}
     Verification:
       type: object
       required: [whole, calls, records, removed, lost, other_rules, findings]

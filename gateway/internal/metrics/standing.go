@@ -29,7 +29,9 @@ type Shard struct {
 	Name            string
 	Owned, Writable bool
 	Epoch           events.Epoch
+	CutOff          bool
 	Standbys        int
+	Replicas        int
 	Lag             uint64
 }
 
@@ -61,6 +63,8 @@ func (s Standing) collect(out chan<- prometheus.Metric) {
 		gauge("shard_owned", oneIf(shard.Owned), "1 if this node serves the shard.")
 		gauge("shard_epoch", float64(shard.Epoch), "The latest claim on the shard. It rises at each start, handover and takeover.")
 		gauge("shard_standbys", float64(shard.Standbys), "Nodes that could take the shard over.")
+		gauge("shard_cut_off", oneIf(shard.CutOff), "1 if radios cannot reach the service address on this node.")
+		gauge("shard_replicas", float64(shard.Replicas), "Copies that the shard's stream is set to have.")
 		gauge("standby_lag_entries", float64(shard.Lag), "Journal entries by which this node is behind the one that is furthest on.")
 		gauge("journal_writable", oneIf(shard.Writable), "1 if the shard's journal is open and takes records.")
 	}

@@ -86,14 +86,18 @@ func (s *site) await(asked *local.Node, what string, holds func(api.Shard) bool)
 }
 
 // whole waits until every node is ready and every shard has an owner, a leader
-// and two standbys that are keeping up. It returns the first shard.
+// and all the others as standbys that are keeping up. It returns the first shard.
 func (s *site) whole() (first api.Shard) {
 	s.Helper()
 	const keepingUp = 100 // entries
 	for _, n := range s.nodes {
 		testkit.Retry(s, n.Client.Ready)
-		first = s.await(n, "an owner and two standbys", func(sh api.Shard) bool {
-			return sh.Owner != "" && sh.Leader != "" && len(sh.Standbys) == 2 && sh.Standbys[0].Lag+sh.Standbys[1].Lag < keepingUp
+		first = s.await(n, "an owner and every standby", func(sh api.Shard) bool {
+			lag := uint64(0)
+			for _, standby := range sh.Standbys {
+				lag += standby.Lag
+			}
+			return sh.Owner != "" && sh.Leader != "" && len(sh.Standbys) == len(s.nodes)-1 && lag < keepingUp
 		}).Shards[0]
 	}
 	return first

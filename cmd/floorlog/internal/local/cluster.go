@@ -16,7 +16,12 @@ type Cluster []*Node
 
 // NewCluster returns three nodes on loopback that share one shard, yet to be started.
 func NewCluster(binary, dir string, flags ...string) (Cluster, error) {
-	addresses := make([]string, 5)
+	return NewClusterOf(3, binary, dir, flags...)
+}
+
+// NewClusterOf is NewCluster for any number of nodes.
+func NewClusterOf(size int, binary, dir string, flags ...string) (Cluster, error) {
+	addresses := make([]string, 2+size)
 	for i := range addresses {
 		var err error
 		addresses[i], err = testkit.FreeAddress()

@@ -79,6 +79,11 @@ func Cluster(w io.Writer, status *api.Cluster) error {
 			fmt.Fprintf(rows, "  %s\n", Line(feature))
 		}
 	}
+	for _, s := range status.Shards {
+		for _, off := range s.CutOff {
+			fmt.Fprintf(rows, "\n%s is cut off from the radios of shard %s: %s\n", cell(off.Node), cell(s.Name), cell(off.Why))
+		}
+	}
 	return rows.Flush()
 }
 

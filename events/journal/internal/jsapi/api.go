@@ -30,6 +30,7 @@ const (
 	Restore   = "$JS.API.STREAM.RESTORE."
 
 	streamCreate = "$JS.API.STREAM.CREATE."
+	streamUpdate = "$JS.API.STREAM.UPDATE."
 	streamInfo   = "$JS.API.STREAM.INFO."
 	streamDelete = "$JS.API.STREAM.DELETE."
 )

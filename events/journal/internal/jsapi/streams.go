@@ -124,6 +124,11 @@ func (c *Client) create(ctx context.Context, want jetstream.StreamConfig) error 
 	return c.Ask(ctx, streamCreate+want.Name, want, Ignore)
 }
 
+// UpdateStream replaces the settings of the stream that want names.
+func (c *Client) UpdateStream(ctx context.Context, want jetstream.StreamConfig) error {
+	return c.Ask(ctx, streamUpdate+want.Name, want, Ignore)
+}
+
 // DeleteStream deletes a stream, if it exists.
 func (c *Client) DeleteStream(ctx context.Context, name string) error {
 	err := c.AskOnce(ctx, streamDelete+name, nil, Ignore)

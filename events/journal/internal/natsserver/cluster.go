@@ -2,9 +2,7 @@ package natsserver
 
 import (
 	"context"
-	"crypto/sha256"
 	"crypto/tls"
-	"encoding/hex"
 	"errors"
 	"fmt"
 	"net"
@@ -24,11 +22,12 @@ type Cluster struct {
 	Listen         string
 	Peers          []string
 	Secret         string
+	OtherSecret    string
 	LoadTLS        func() (*tls.Config, error) // called at each start; nil for no TLS
 	StockElections bool
 }
 
-// ClusterReplicas is how many copies of each stream a cluster keeps.
+// ClusterReplicas is how many copies a cluster gives a new stream.
 const ClusterReplicas = 3
 
 const (
@@ -143,14 +142,6 @@ func interfaceAddresses() []netip.Addr {
 	return ips
 }
 
-// RoutePassword returns what the nodes show each other. It is a hash of the secret,
-// so that any secret fits a URL, and none is taken for a bcrypt hash. The server
-// compares it in constant time, and redacts it from its logs.
-func (c *Cluster) RoutePassword() string {
-	digest := sha256.Sum256([]byte("floorlog route\x00" + c.Secret))
-	return hex.EncodeToString(digest[:])
-}
-
 // configure turns a single server's options into those of this node.
 func (c *Cluster) configure(opts *server.Options) error {
 	host, port, err := splitAddress(c.Listen)
@@ -177,6 +168,9 @@ func (c *Cluster) configure(opts *server.Options) error {
 		MaxPingsOut:    routePingsOut,
 		WriteDeadline:  routeWriteDeadline,
 		WriteTimeout:   server.WriteTimeoutPolicyClose,
+	}
+	if c.OtherSecret != "" {
+		opts.CustomRouterAuthentication = eitherSecret{c.Secret, c.OtherSecret}
 	}
 	for _, peer := range c.Others() {
 		opts.Routes = append(opts.Routes, &url.URL{Scheme: "nats-route", User: url.UserPassword(clusterName, password), Host: peer})

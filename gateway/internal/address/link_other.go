@@ -1,0 +1,5 @@
+//go:build !linux
+
+package address
+
+func readLinks() ([]link, error) { return nil, errNotLinux }
