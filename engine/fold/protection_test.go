@@ -268,7 +268,9 @@ func TestAVerifiedMessageMovesARadioBehindNAT(t *testing.T) {
 	k.expect(fold.ErrWrongSource, voiceFrom("away"))
 	k.expect(fold.ErrReplayed, from("eve", 4))
 	k.expect(nil, from("away", 6))
-	k.expect(fold.ErrWrongSource, from("home", 7))
+	k.expect(fold.ErrReplayed, from("home", 3)) // it was sent before the move, and came late
+	k.expect(nil, from("home", 7))
+	k.expect(nil, from("away", 8))
 	k.expect(fold.ErrWrongSource, voiceFrom("eve"))
 	k.expect(nil, voiceFrom("away"))
 	if m := k.state.Roster.Find("ann"); m.FloorAt() != k.cast.address("away", 7001) || m.MediaAt() != k.cast.address("away", 7000) {
