@@ -28,7 +28,7 @@ var (
 func conflict(why string) error { return fmt.Errorf("%w: %s", ErrConflict, why) }
 
 // check says why a call cannot take an event. All that the machines rely on is checked here.
-func check(s *call.State, e *events.Event) error {
+func check(s *call.State, e *events.Event, message *decoded) error {
 	switch {
 	case e.Created != nil && s.Exists():
 		return conflict("a call with this id exists or has existed")
@@ -50,13 +50,13 @@ func check(s *call.State, e *events.Event) error {
 	case !s.Open():
 		return conflict("it is being released")
 	}
-	return checkOpen(s, e)
+	return checkOpen(s, e, message)
 }
 
-func checkOpen(s *call.State, e *events.Event) error {
+func checkOpen(s *call.State, e *events.Event, message *decoded) error {
 	switch {
 	case e.Message != nil:
-		return checkMessage(s, e.Message, max(s.Now, e.At))
+		return checkMessage(s, e.Message, message, max(s.Now, e.At))
 	case e.Media != nil:
 		return checkMedia(s, e.Media, max(s.Now, e.At))
 	case e.Expired != nil:
@@ -128,7 +128,7 @@ func checkMedia(s *call.State, e *events.Media, at events.Time) error {
 	return nil
 }
 
-func checkMessage(s *call.State, e *events.Message, at events.Time) error {
+func checkMessage(s *call.State, e *events.Message, message *decoded, at events.Time) error {
 	m, err := present(s, e.From)
 	if err != nil {
 		return err
@@ -137,9 +137,8 @@ func checkMessage(s *call.State, e *events.Message, at events.Time) error {
 	if !source.Accepted() {
 		return ErrWrongSource
 	}
-	message, err := mcpt.Unmarshal(e.Packet)
-	if err != nil {
-		return err
+	if message.err != nil {
+		return message.err
 	}
 	if err := checkAuthenticated(s, m, e.SRTCP, message.SSRC, source, at); err != nil {
 		return err

@@ -45,14 +45,28 @@ func machineOf(s *step.Step) machine {
 	return controlling.Machine{Step: s}
 }
 
+// decoded is an event's floor message, or why that cannot be read. It is zero for other kinds of event.
+type decoded struct {
+	mcpt.Message
+	err error
+}
+
+func decode(e *events.Event) (d decoded) {
+	if e.Message != nil {
+		d.Message, d.err = mcpt.Unmarshal(e.Message.Packet)
+	}
+	return d
+}
+
 // Decide folds a new event, or says why the call does not take it. Only what
 // it accepts is logged.
 func Decide(state call.State, event events.Event) (call.State, []events.Decision, error) {
-	if err := check(&state, &event); err != nil {
+	in := decode(&event)
+	if err := check(&state, &event, &in); err != nil {
 		return state, nil, err
 	}
-	next, decisions := apply(&state, &event, usualDecisions)
-	if len(decisions) == 0 && worthless(&state, &next, &event) {
+	next, decisions := apply(&state, &event, &in.Message, usualDecisions)
+	if len(decisions) == 0 && worthless(&state, &next, &event, &in.Message) {
 		return state, nil, ErrNoEffect
 	}
 	return next, decisions, nil
@@ -60,12 +74,11 @@ func Decide(state call.State, event events.Event) (call.State, []events.Decision
 
 // worthless reports whether an event is voice or a keep-alive Ack that left its sender unchanged.
 // A protected Ack always changes its sender's replay window, and so is logged.
-func worthless(before, after *call.State, event *events.Event) bool {
+func worthless(before, after *call.State, event *events.Event, message *mcpt.Message) bool {
 	switch {
 	case event.Media != nil:
 		return before.Roster.Find(event.Media.From) == after.Roster.Find(event.Media.From)
 	case event.Message != nil:
-		message, _ := mcpt.Unmarshal(event.Message.Packet)
 		return message.Type == mcpt.Ack && !message.Acknowledges.Present &&
 			before.Roster.Find(event.Message.From) == after.Roster.Find(event.Message.From)
 	}
@@ -73,11 +86,11 @@ func worthless(before, after *call.State, event *events.Event) bool {
 }
 
 // apply folds an event that has passed check.
-func apply(state *call.State, e *events.Event, room int) (call.State, []events.Decision) {
+func apply(state *call.State, e *events.Event, message *mcpt.Message, room int) (call.State, []events.Decision) {
 	s := step.Begin(state, e.At, room)
 	switch {
 	case e.Message != nil:
-		receive(s, e.Message)
+		receive(s, e.Message, message)
 	case e.Media != nil:
 		hear(s, e.Media)
 	case e.Expired != nil && e.Expired.Name == events.AwaitAnswer:

@@ -14,8 +14,9 @@ import (
 // and SRTCP indices from the logged decisions, and agreed is false.
 func Follow(state call.State, logged *events.Step) (next call.State, decided []events.Decision, agreed bool) {
 	next = state
-	if check(&state, &logged.Event) == nil {
-		next, decided = apply(&state, &logged.Event, len(logged.Decisions))
+	in := decode(&logged.Event)
+	if check(&state, &logged.Event, &in) == nil {
+		next, decided = apply(&state, &logged.Event, &in.Message, len(logged.Decisions))
 		if events.SameDecisions(decided, logged.Decisions) {
 			return next, decided, true
 		}
@@ -25,7 +26,7 @@ func Follow(state call.State, logged *events.Step) (next call.State, decided []e
 		next.Timers = slices.Clone(state.Timers)
 		next.Sequence = state.Sequence
 		adopt(&next, logged)
-		adoptIndices(&next, state.Protection.Next, logged)
+		adoptIndices(&next, state.Protection.Next, logged, in.SSRC)
 	}
 	return next, decided, false
 }

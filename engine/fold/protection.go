@@ -200,16 +200,15 @@ func countSends(s *call.State, decisions []events.Decision) {
 }
 
 // adoptIndices makes sure that the indices which a logged step used are spent, whatever today's rules make of it.
-func adoptIndices(s *call.State, before call.Serial, logged *events.Step) {
+func adoptIndices(s *call.State, before call.Serial, logged *events.Step, sentUnder mcpt.SSRC) {
 	if s.Protection.Next > 0 {
 		s.Protection.Next = max(before, 1)
 		countSends(s, logged.Decisions)
 	}
 	if in := logged.Event.Message; in != nil && in.SRTCP != nil {
 		if old := s.Roster.Find(in.From); old != nil {
-			message, _ := mcpt.Unmarshal(in.Packet) // only a readable message is logged
 			m := *old
-			take(s, &m, in.SRTCP, message.SSRC)
+			take(s, &m, in.SRTCP, sentUnder)
 			s.Roster = s.Roster.With(&m)
 		}
 	}

@@ -107,8 +107,7 @@ func release(s *step.Step, which events.ReleaseStep) {
 }
 
 // receive learns what a floor message shows of its sender, and then handles it.
-func receive(s *step.Step, e *events.Message) {
-	message, _ := mcpt.Unmarshal(e.Packet) // check has read it
+func receive(s *step.Step, e *events.Message, message *mcpt.Message) {
 	s.Edit(e.From, func(m *call.Member) {
 		take(&s.State, m, e.SRTCP, message.SSRC)
 		m.LearnFloor(e.Source, s.Now)
@@ -125,7 +124,7 @@ func receive(s *step.Step, e *events.Message) {
 			m.Unruly = false
 		}
 	})
-	machineOf(s).Receive(s.Read(s.Roster.Find(e.From), message))
+	machineOf(s).Receive(s.Read(s.Roster.Find(e.From), *message))
 }
 
 // hear learns the address of voice from behind NAT, and then handles the voice.
