@@ -65,7 +65,8 @@ func (q *fastDecoder) head(major byte) (argument uint64) {
 		return 0
 	}
 	short := q.data[q.at] & 0x1f
-	if q.at++; short < 24 {
+	q.at++
+	if short < 24 {
 		return uint64(short)
 	}
 	size := 1 << (short - 24)
@@ -147,6 +148,7 @@ func (f *fields) next() bool {
 		return false
 	}
 	before := f.key
-	f.left, f.key = f.left-1, f.q.head(cborUint)
+	f.left--
+	f.key = f.q.head(cborUint)
 	return f.key > before || f.q.giveUp()
 }

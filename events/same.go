@@ -20,7 +20,11 @@ func SameDecisions(a, b []Decision) bool {
 
 func (d *Decision) same(other *Decision) bool {
 	plain := func(d Decision) Decision {
-		d.Send, d.Start, d.Stop, d.Floor, d.Notice = nil, nil, nil, nil, nil
+		d.Send = nil
+		d.Start = nil
+		d.Stop = nil
+		d.Floor = nil
+		d.Notice = nil
 		return d
 	}
 	return plain(*d) == plain(*other) &&

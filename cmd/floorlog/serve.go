@@ -117,7 +117,8 @@ func runNode(ctx context.Context, settings node.Config, file *config.File) error
 func (c *serveCommand) load(command *kong.Context) (settings node.Config, file *config.File, err error) {
 	file = &config.File{}
 	if c.Config != "" {
-		if file, err = config.Read(c.Config); err != nil {
+		file, err = config.Read(c.Config)
+		if err != nil {
 			return settings, nil, err
 		}
 		var faulty error
@@ -126,19 +127,24 @@ func (c *serveCommand) load(command *kong.Context) (settings node.Config, file *
 			return settings, nil, err
 		}
 	}
-	if err = c.apply(&settings); err == nil {
+	err = c.apply(&settings)
+	if err == nil {
 		err = settings.Check()
 	}
 	return settings, file, file.Locate(err)
 }
 
 func (c *serveCommand) apply(config *node.Config) (err error) {
-	config.Data, config.HTTP, config.Advertise = c.Data, c.HTTP, c.Advertise
-	config.Floor, config.Media = netip.AddrPort(c.Floor), netip.AddrPort(c.Media)
+	config.Data = c.Data
+	config.HTTP = c.HTTP
+	config.Advertise = c.Advertise
+	config.Floor = netip.AddrPort(c.Floor)
+	config.Media = netip.AddrPort(c.Media)
 	config.FloorDSCP = &c.FloorDSCP
 	config.MediaDSCP = &c.MediaDSCP
 	config.NATS, err = c.NATS.config()
-	config.Limits, config.Retention = node.Limits(c.Limits), c.Retention.retention()
+	config.Limits = node.Limits(c.Limits)
+	config.Retention = c.Retention.retention()
 	return errors.Join(err, c.API.apply(config), c.Cluster.apply(config), c.Protection.apply(config))
 }
 
@@ -151,8 +157,11 @@ func (c *serveCommand) logger() *slog.Logger {
 }
 
 func (f *apiFlags) apply(config *node.Config) (err error) {
-	config.Cert, config.Key, config.Pprof = f.Cert, f.Key, f.Pprof
-	if config.Token, err = f.token(); err == nil {
+	config.Cert = f.Cert
+	config.Key = f.Key
+	config.Pprof = f.Pprof
+	config.Token, err = f.token()
+	if err == nil {
 		config.AuditToken, err = readToken("--audit-token-file", f.AuditTokenFile, "FLOORLOG_AUDIT_TOKEN")
 	}
 	return err

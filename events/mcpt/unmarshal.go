@@ -139,7 +139,8 @@ func (d *decoder) word(id fieldID, value uint16) bool {
 		}
 		m.MayRequest = Some(value == 1)
 	case fieldQueueSize:
-		m.Queue, d.queueSize = Some([]QueuedRequest{}), int(value)
+		m.Queue = Some([]QueuedRequest{})
+		d.queueSize = int(value)
 	case fieldSequence:
 		m.Sequence = Some(Sequence(value))
 	case fieldSource:

@@ -47,7 +47,8 @@ func readLines[T any](file io.Reader, most int, parse func(words []string) (T, e
 		if err != nil {
 			return nil, fmt.Errorf("line %d: %w", number, err)
 		}
-		if keys = append(keys, key); len(keys) > most {
+		keys = append(keys, key)
+		if len(keys) > most {
 			return nil, fmt.Errorf("it holds more than %d keys", most)
 		}
 	}

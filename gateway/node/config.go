@@ -197,7 +197,8 @@ func (c *Config) validateCluster() error {
 		if k.Interface != "" && ipTaken(c.seats(), name) {
 			return fmt.Errorf("--shard: shard %s needs a floating IP of its own, since each shard moves alone", name)
 		}
-		used[at.Floor], used[at.Media] = true, true
+		used[at.Floor] = true
+		used[at.Media] = true
 	}
 	return nil
 }

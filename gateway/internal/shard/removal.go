@@ -31,7 +31,8 @@ func (s *Shard) Records(ctx context.Context, id events.CallID, after journal.Seq
 	return func(yield func(journal.Entry, error) bool) {
 		for entry, err := range s.Log.Read(ctx, id, after) {
 			if entry.Tombstone != nil {
-				entry, err = journal.Entry{}, gone(entry.Tombstone)
+				err = gone(entry.Tombstone)
+				entry = journal.Entry{}
 			}
 			if !yield(entry, err) || err != nil {
 				return
