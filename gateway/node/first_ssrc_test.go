@@ -103,3 +103,21 @@ func TestACopiedMessageDoesNotShutARadioOut(t *testing.T) {
 	ann.gets(mcpt.Idle)
 	c.replays()
 }
+
+func TestARadioBehindNATHasOneKeyInTwoCalls(t *testing.T) {
+	t.Parallel()
+	s := start(t, sealedUnder(t, randomHex(32)))
+	key := newKey()
+	var legs []*keyHolder
+	for _, id := range []events.CallID{"fire", "police"} {
+		c := s.call(id)
+		c.join("ben")
+		leg := &keyHolder{peer: c.joinWith("ann", withVoiceSSRC, behindNAT, withKey(key)).mapped("127.0.0.2")}
+		leg.use(key)
+		legs = append(legs, leg)
+	}
+	for _, leg := range legs {
+		leg.sends(mcpt.Request)
+		leg.gets(mcpt.Granted)
+	}
+}

@@ -20,6 +20,7 @@ type origin struct {
 	endpoint *endpoint
 	member   *call.Member
 	keys     unsealedKeys
+	singled  bool // the datagram's address and SSRC point to it alone
 
 	ssrc mcpt.SSRC
 	events.Authenticated
@@ -54,6 +55,10 @@ func (g *Gateway) receiveProtected(datagram []byte, source netip.AddrPort) (deal
 			why = refusal
 			suspect = &candidates[i]
 		}
+		// A radio has one key in all its calls, so the datagram may verify in another that has yet to hear from it.
+		if candidates[i].singled && (refusal == "" || refusal == replayed) {
+			break
+		}
 	}
 	if from == nil {
 		if why == unknownKey && inTheClear(datagram) {
@@ -73,15 +78,15 @@ func (g *Gateway) candidates(datagram []byte, source netip.AddrPort, label srtcp
 	g.mu.RLock()
 	defer g.mu.RUnlock()
 	x := &g.directory.floor
+	found := x.find(source, label.SSRC)
 	add := func(endpoints ...*endpoint) {
 		for _, p := range endpoints {
 			listed := slices.ContainsFunc(list, func(o origin) bool { return o.endpoint == p })
 			if p.keys[0] != nil && !listed && len(list) < maxTrials && p.member.FloorSource(source, p.call.now()).Accepted() {
-				list = append(list, origin{endpoint: p, member: p.member, keys: p.keys})
+				list = append(list, origin{endpoint: p, member: p.member, keys: p.keys, singled: p == found.endpoint})
 			}
 		}
 	}
-	found := x.find(source, label.SSRC)
 	if found.endpoint != nil {
 		add(found.endpoint)
 	}
@@ -94,7 +99,7 @@ func (g *Gateway) candidates(datagram []byte, source netip.AddrPort, label srtcp
 	add(x.behindNAT[label.SSRC]...)
 	add(g.directory.byMKI[label.MKI]...)
 	if len(list) == 0 && found.endpoint == nil {
-		g.dropMatch(floorSocket, found, source) // and not for what ciphertext looks like to the codec
+		g.dropMatch(floorSocket, found, source) // counted here, or the codec would call the ciphertext malformed
 		return nil, true
 	}
 	return list, false
@@ -103,7 +108,7 @@ func (g *Gateway) candidates(datagram []byte, source netip.AddrPort, label srtcp
 // open verifies a datagram, and makes sure that it is new. It changes nothing but o.
 func (o *origin) open(datagram []byte, label srtcp.Label) (packets []byte, why reason) {
 	why = unknownKey
-	for _, key := range o.keys { // they may have one MKI
+	for _, key := range o.keys { // the old key and the new may have the same MKI
 		if key == nil || key.sealed.MKI != label.MKI {
 			continue
 		}
