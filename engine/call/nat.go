@@ -51,7 +51,8 @@ func (m *Member) mediaMapping() mapping {
 	return mapping{m.MediaAddr, &m.Learnt.MediaAddr, &m.Learnt.FormerMedia}
 }
 
-// open reports whether the address has yet to be learnt, or to be confirmed.
+// open reports whether the address has yet to be learnt, or to be confirmed. One
+// that awaits confirmation is marked by being both the learnt and the former address.
 func (p mapping) open() bool { return !p.learnt.IsValid() || *p.learnt == p.former.Addr }
 
 // judge says what a source is to a radio behind NAT. mayMove says that it could replace a settled address.

@@ -27,8 +27,8 @@ type Protection struct {
 type Serial int64
 
 // Index returns the SRTCP index under which a member gets the message with
-// that serial, unless they have run out. Members may share a key and a header
-// SSRC, and Wire then has a form of each message for each numbering, so a serial has two indices.
+// that serial, unless they have run out. Members that share a key and a header SSRC
+// may differ in field numbering, and so get different octets. Each numbering has an index of its own.
 func (n Serial) Index(m *Member) (index events.SRTCPIndex, ok bool) {
 	if n < 1 || n.Exhausted() {
 		return 0, false

@@ -109,7 +109,7 @@ func sends(m *call.Member, stream call.Stream) bool {
 	return m.SRTCP.Fingerprint == stream.Fingerprint || replaced != nil && replaced.Fingerprint == stream.Fingerprint
 }
 
-// rekey moves the replay windows of a member that was old, if anything, and is now m.
+// rekey moves a member's replay windows when its key or SSRC changes. old is the member before, or nil at a join.
 func rekey(s *call.State, old, m *call.Member) {
 	if m.SRTCP == nil {
 		return

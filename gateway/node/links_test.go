@@ -80,7 +80,7 @@ func TestAnyGroupsCanBeJoined(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
-			settings := append(test.adjust, sealedUnder(t, randomHex(32)))
+			settings := append([]func(*node.Config){sealedUnder(t, randomHex(32))}, test.adjust...)
 			servers := map[int]*server{}
 			var calls []call
 			var radios []*peer

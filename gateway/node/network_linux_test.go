@@ -78,7 +78,7 @@ func readMarked(t *testing.T, conn *net.UDPConn) (netip.AddrPort, node.DSCP) {
 	testkit.Must(t, err)
 	messages, err := unix.ParseSocketControlMessage(control[:n])
 	testkit.Must(t, err)
-	octet := append(messages[0].Data, 0, 0, 0)
+	octet := messages[0].Data
 	if messages[0].Header.Level == unix.IPPROTO_IPV6 {
 		return source, node.DSCP(binary.NativeEndian.Uint32(octet) >> 2)
 	}

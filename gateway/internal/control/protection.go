@@ -71,7 +71,7 @@ type unclaimedError struct{ uses []shard.KeyUse }
 
 func (*unclaimedError) Error() string { return "the key has yet to be claimed" }
 
-// admit is do for a join or a change. What a key must claim depends on the
+// admit applies a join or a change. What a key must claim depends on the
 // call's state, and the writer cannot wait for another stream. So the event is
 // built to learn the claims, and built again once they are held.
 func (a *admission) admit(ctx context.Context, build engine.Builder) (snapshot.Call, error) {

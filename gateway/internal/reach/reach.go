@@ -66,7 +66,7 @@ type Host struct {
 	// forgiven is how often it has counted as back for lack of ICMP errors, since it was last heard.
 	forgiven atomic.Uint32
 
-	// The watcher's own.
+	// Only the watcher uses these.
 	next   hop
 	routed time.Time // when next was looked up
 }

@@ -48,7 +48,7 @@ func (g *Gateway) reportAbsences() {
 	}
 }
 
-// noteReach counts an endpoint as the log has it. The gateway's lock is held.
+// noteReach keeps the set of unreachable endpoints in step with the log. The gateway's lock is held.
 func (g *Gateway) noteReach(p *endpoint) { g.setUnreachable(p, p.member.Unreachable) }
 
 func (g *Gateway) setUnreachable(p *endpoint, unreachable bool) {

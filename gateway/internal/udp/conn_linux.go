@@ -37,7 +37,7 @@ type quietConn struct {
 	bouncing atomic.Bool
 	foreign  foreignSources
 
-	// The reader's. Keeping them here spares it allocations.
+	// Only the reader uses these. Keeping them here spares it allocations.
 	buffer  []byte
 	size    int // of the datagram in buffer, or -1 for none
 	source  unix.RawSockaddrInet6

@@ -49,8 +49,8 @@ const (
 	replayed       reason = "replayed"
 	keyReused      reason = "key_reused"
 	claimFailed    reason = "claim_failed"
-	keyUnavailable reason = "key_unavailable" // counts messages withheld, too
-	indexExhausted reason = "index_exhausted" // counts only those
+	keyUnavailable reason = "key_unavailable" // also counts messages that were not sent
+	indexExhausted reason = "index_exhausted" // counts only messages that were not sent
 )
 
 // outbound reports whether the packet was on its way to a participant.

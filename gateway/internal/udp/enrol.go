@@ -57,7 +57,7 @@ func (g *Gateway) add(c *liveCall, m *call.Member) {
 func (g *Gateway) replace(p *endpoint, m *call.Member) {
 	g.unsealKeys(p, m)
 	if filedAlike(p.member, m) {
-		p.member = m // as after every burst
+		p.member = m // the usual case: a burst changes a member, and none of its entries
 	} else {
 		// The old hosts are let go last, so that what is known of one that stays is kept.
 		defer g.reach.Remove(p.floorHost)

@@ -12,7 +12,8 @@ import (
 // maxSuspects bounds the participants that are shown one dropped packet.
 const maxSuspects = 8
 
-// match is whose a packet is. If it is nobody's, why says so, and suspects are those whose it may have been.
+// match names the endpoint that sent a packet. If there is none, why is the
+// reason to drop it, and suspects are the endpoints that may have sent it.
 type match struct {
 	endpoint *endpoint
 	why      reason

@@ -57,7 +57,7 @@ type Gateway struct {
 	calls       map[events.CallID]*liveCall
 	directory   directory
 	atHost      map[*reach.Host][]*endpoint
-	unreachable map[*endpoint]struct{} // those that the log says are
+	unreachable map[*endpoint]struct{} // the participants that the log has as unreachable
 }
 
 // Listen binds both sockets. Datagrams wait in them until Serve.
