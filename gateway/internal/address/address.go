@@ -77,6 +77,7 @@ func (m *Mover) setHeld(held bool) {
 
 // Release gives the address up. It may be called when the address is not held.
 func (m *Mover) Release() error {
+	m.dropUnsent()
 	m.setHeld(false)
 	var err error
 	if m.float != nil {

@@ -2,6 +2,7 @@ package address
 
 import (
 	"fmt"
+	"maps"
 	"net"
 	"net/netip"
 	"slices"
@@ -101,6 +102,23 @@ func (m *Mover) checkPresent(links []link, zoned netip.Addr) error {
 		return nil
 	}
 	return fmt.Errorf("the service address %v is on no interface", ip)
+}
+
+// dropUnsent discards the datagrams that wait in the kernel for a radio's Ethernet address, as
+// all do while a link is broken. If it were mended in time, they would follow the next owner's.
+func (m *Mover) dropUnsent() {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	if !m.held {
+		return
+	}
+	names := append(slices.Collect(maps.Values(m.seenOn)), m.Interface)
+	slices.Sort(names)
+	for _, name := range slices.Compact(names) {
+		if err := dropUnresolved(name); err != nil {
+			m.Logger.Warn("datagrams that could not be sent may yet arrive late; dropping them takes CAP_NET_ADMIN", "interface", name, "error", err)
+		}
+	}
 }
 
 func isLocal(ip netip.Addr) bool {

@@ -1,6 +1,7 @@
 package address
 
 import (
+	"errors"
 	"net/netip"
 
 	"github.com/vishvananda/netlink"
@@ -35,4 +36,25 @@ func readLinks() ([]link, error) {
 		})
 	}
 	return links, nil
+}
+
+// dropUnresolved has the kernel forget the neighbours that it is still asking for on an interface, and what it holds for them.
+func dropUnresolved(name string) error {
+	device, err := netlink.LinkByName(name)
+	if err != nil {
+		return nil // with no interface, nothing waits
+	}
+	neighbours, err := netlink.NeighList(device.Attrs().Index, netlink.FAMILY_ALL)
+	if err != nil && !errors.Is(err, netlink.ErrDumpInterrupted) {
+		return err
+	}
+	for _, neighbour := range neighbours {
+		if neighbour.State != netlink.NUD_INCOMPLETE {
+			continue
+		}
+		if err := netlink.NeighDel(&neighbour); err != nil && !errors.Is(err, unix.ENOENT) {
+			return err
+		}
+	}
+	return nil
 }

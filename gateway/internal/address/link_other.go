@@ -2,4 +2,5 @@
 
 package address
 
-func readLinks() ([]link, error) { return nil, errNotLinux }
+func readLinks() ([]link, error)  { return nil, errNotLinux }
+func dropUnresolved(string) error { return nil }

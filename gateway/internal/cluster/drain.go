@@ -114,6 +114,9 @@ func (s *localShard) handOver(ctx context.Context) error {
 		offering, cancel := context.WithTimeout(ctx, offerTimeout+m.Delay)
 		err := command(offering, m.conn, subjectOf(standby.Node, offerKind), offered)
 		cancel()
+		if errors.Is(context.Cause(ctx), engine.ErrDeposed) {
+			return nil // the standby's claim was heard before its answer, and has ended the ownership
+		}
 		if err != nil {
 			m.Parts.Logger.Warn("a standby did not take the shard", "shard", s.name, "standby", standby.Node, "why", err)
 			continue
