@@ -20,7 +20,7 @@ import (
 
 const (
 	captureBuffer = 64 << 20
-	maxCaptured   = 20_000_000 // datagrams: some hours of the fault suite
+	maxCaptured   = 2_000_000 // datagrams: several times a round of the fault suite
 )
 
 // datagram is one that crossed the radios' own interface, to or from the service address.
@@ -35,7 +35,7 @@ type datagram struct {
 // startCapture records datagrams as they are on the wire, in one order for all
 // radios. The function that it returns ends the capture.
 func startCapture(t testing.TB) func() []datagram {
-	link, err := net.InterfaceByName(bridge)
+	link, err := net.InterfaceByName(radioNetwork.bridge)
 	testkit.Must(t, err)
 	fd, err := unix.Socket(unix.AF_PACKET, unix.SOCK_DGRAM|unix.SOCK_CLOEXEC, 0)
 	testkit.Must(t, err)

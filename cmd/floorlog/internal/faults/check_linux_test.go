@@ -19,6 +19,7 @@ type story struct {
 	wire    []sighting
 	records [][]byte
 	final   []finalState // as each node tells it at the end
+	mixed   bool         // an older release decided some of its events
 }
 
 // sighting is a datagram to or from one of the call's radios.
@@ -216,7 +217,9 @@ func (s *story) checkReplay(f findings) {
 				}
 			}
 		}, told.head)
-		if err != nil || !result.Identical || result.Hash != told.head.Hash {
+		// RulesDiffer excuses only the events that were decided under the older release's rules.
+		alike := result.Identical || s.mixed && result.RulesDiffer
+		if err != nil || !alike || result.Hash != told.head.Hash {
 			f.add(replaysAlike, "against %+v: %+v, %v", told.head, result, err)
 		}
 	}

@@ -29,7 +29,7 @@ func catchesDoctoring(t *testing.T, truth *story) {
 		return sighting{datagram{at: first.at, host: host, voice: true, data: data}, first.member}
 	}
 	ann, ben := truth.members[0], truth.members[1]
-	const stranger = 4
+	const stranger = 9
 	for name, doctor := range map[string]struct {
 		want  rule
 		alter func(*story)

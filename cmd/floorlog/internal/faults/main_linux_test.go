@@ -8,6 +8,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"runtime"
+	"slices"
 	"syscall"
 	"testing"
 
@@ -61,8 +62,8 @@ func buildAndRun(m *testing.M) (status int, err error) {
 	program = *built
 	if program == "" {
 		program = filepath.Join(dir, "floorlog")
-		if output, err := exec.Command("go", "build", "-o", program, "../..").CombinedOutput(); err != nil {
-			return 0, fmt.Errorf("building floorlog: %w: %s", err, output)
+		if err := build(dir); err != nil {
+			return 0, err
 		}
 	}
 	if !canSandbox() {
@@ -78,6 +79,18 @@ func buildAndRun(m *testing.M) (status int, err error) {
 		return 1, nil
 	}
 	return 0, err
+}
+
+func build(dir string) error {
+	flags, err := clockBuildFlags(dir)
+	if err != nil {
+		return err
+	}
+	args := slices.Concat([]string{"build", "-o", program}, flags, []string{"../.."})
+	if output, err := exec.Command("go", args...).CombinedOutput(); err != nil {
+		return fmt.Errorf("building floorlog: %w: %s", err, output)
+	}
+	return nil
 }
 
 // inSandbox makes a command the first process of new network, mount and process

@@ -141,7 +141,9 @@ func (s *site) cycle(n *local.Node) {
 
 // floorlog runs a command against a node, and returns what it printed.
 func floorlog(ctx context.Context, n *local.Node, args ...string) (string, error) {
-	output, err := exec.CommandContext(ctx, program, append(args, "--server", n.Client.URL)...).CombinedOutput()
+	command := exec.CommandContext(ctx, program, append(args, "--server", n.Client.URL)...)
+	command.Env = append(os.Environ(), "FLOORLOG_TOKEN="+n.Client.Token)
+	output, err := command.CombinedOutput()
 	if err != nil {
 		err = fmt.Errorf("floorlog %v: %w: %s", args, err, output)
 	}

@@ -29,7 +29,7 @@ const (
 	chiefLevel   = mcpt.Priority(200)
 	callsPerMode = 3
 
-	// Radios take ports in turn from below the ephemeral range, and never again, so that a port names a radio.
+	// Radios take ports in turn from below the ephemeral range, and never again in a round, so that a port names a radio.
 	firstRadioPort, lastRadioPort = 1024, 32767
 )
 
@@ -63,15 +63,15 @@ type member struct {
 
 func (m *member) user() mcpt.URI { return mcpt.URI("sip:" + m.id + "@example.test") }
 
-func startTraffic(s *site, seed uint64) *traffic {
+func startTraffic(s *site, seed uint64, round int) *traffic {
 	tr := &traffic{nodes: s.nodes}
 	var ctx context.Context
 	tr.running, ctx = errgroup.WithContext(s.Context())
 	for lane := range callsPerMode * len(modes) {
 		tr.running.Go(func() error {
-			dice := rand.New(rand.NewPCG(seed, uint64(lane)))
+			dice := rand.New(rand.NewPCG(seed, uint64(round<<8|lane)))
 			for i := 0; !tr.stopping.Load(); i++ {
-				id := events.CallID(fmt.Sprintf("%s-%d-%d", modes[lane%len(modes)], lane, i))
+				id := events.CallID(fmt.Sprintf("%s-%d-%d-%d", modes[lane%len(modes)], round, lane, i))
 				if err := tr.play(ctx, dice, id, modes[lane%len(modes)]); err != nil {
 					return fmt.Errorf("call %s: %w", id, err)
 				}
@@ -183,7 +183,7 @@ func (tr *traffic) join(ctx context.Context, c *played, role role) (*user, error
 	const portsEach = 4
 	port := firstRadioPort + tr.ports.Add(portsEach)
 	if port+portsEach > lastRadioPort {
-		return nil, errors.New("the radios have used every port; run fewer faults at a time")
+		return nil, errors.New("the radios have used every port; shorten roundLength")
 	}
 	m := &member{id: role.id, floor: uint16(port), media: uint16(port + 1), declared: uint16(port)}
 	if role.nat {

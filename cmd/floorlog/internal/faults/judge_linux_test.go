@@ -1,0 +1,112 @@
+package faults
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"testing"
+
+	"github.com/floorlog/floorlog/events"
+	"github.com/floorlog/floorlog/events/testkit"
+)
+
+// gather reads each call's log from one node, and how it stands from all.
+func (s *site) gather(calls []*played) (stories []*story) {
+	for i, c := range calls {
+		told := &story{played: *c}
+		testkit.Retry(s, func(ctx context.Context) error {
+			told.records = nil
+			told.final = nil
+			for _, n := range s.nodes {
+				call, err := n.Client.Call(ctx, c.config.ID)
+				if err != nil {
+					return err
+				}
+				told.final = append(told.final, finalState{call.State, call.Head})
+			}
+			for data, err := range s.nodes[i%len(s.nodes)].Client.Records(ctx, c.config.ID) {
+				told.records = append(told.records, data)
+				if err != nil {
+					return err
+				}
+			}
+			return nil
+		})
+		stories = append(stories, told)
+	}
+	return stories
+}
+
+// judge holds each call to the rules, and adds to met what its takeovers found.
+func judge(t *testing.T, stories []*story, captured []datagram, met map[string]int) {
+	type place struct {
+		*story
+		*member
+	}
+	byPort := map[uint16]place{}
+	for _, s := range stories {
+		for _, m := range s.members {
+			for _, port := range []uint16{m.floor, m.media, m.declared, m.declared + 1} {
+				byPort[port] = place{s, m}
+			}
+		}
+	}
+	for _, d := range captured {
+		p, known := byPort[d.port]
+		if !known {
+			t.Fatalf("n%d sent to port %d, which no radio has", d.host, d.port)
+		}
+		p.wire = append(p.wire, sighting{d, p.member})
+	}
+	for _, s := range stories {
+		for broken, how := range s.check() {
+			t.Errorf("call %s breaks %q: %s", s.config.ID, broken, how)
+		}
+		s.tally(met)
+	}
+	t.Logf("%s judged %d calls, by %d datagrams", stamp(), len(stories), len(captured))
+	catchesDoctoring(t, stories[slices.IndexFunc(stories, func(s *story) bool { return s.config.Mode == events.Single })])
+}
+
+// tally counts the states in which takeovers found the call, and the timers that ran out after one.
+func (s *story) tally(met map[string]int) {
+	log := s.readLog()
+	for _, floor := range log.resumed {
+		met[resumedIn(s.config.Mode, string(floor.State))]++
+		if len(floor.Queue) > 0 {
+			met[resumedIn(s.config.Mode, "a queue")]++
+		}
+		if len(floor.Talkers) > 1 {
+			met[resumedIn(s.config.Mode, "two talkers")]++
+		}
+	}
+	resumed := false
+	for _, step := range log.steps {
+		resumed = resumed || step.Event.Resumed != nil
+		if resumed && step.Event.Expired != nil {
+			met["expired after a takeover: "+string(step.Event.Expired.Name)]++
+		}
+	}
+}
+
+func resumedIn(mode events.Mode, state string) string {
+	return fmt.Sprintf("resumed: %s, %s", mode, state)
+}
+
+// thorough is how many faults make it all but certain that takeovers meet every state.
+const thorough = 100
+
+func requireCoverage(t *testing.T, met map[string]int) {
+	want := []string{resumedIn(events.Single, "a queue"), resumedIn(events.MultiTalker, "two talkers"), resumedIn(events.Dual, "two talkers")}
+	for _, mode := range modes {
+		want = append(want, resumedIn(mode, string(events.FloorIdle)), resumedIn(mode, string(events.FloorTaken)))
+		if mode != events.CutIn { // which revokes with no grace
+			want = append(want, resumedIn(mode, string(events.PendingRevoke)))
+		}
+	}
+	for _, what := range want {
+		if met[what] == 0 {
+			t.Errorf("the run never met %q", what)
+		}
+	}
+}
