@@ -18,8 +18,9 @@ type story struct {
 	played
 	wire    []sighting
 	records [][]byte
-	final   []finalState // as each node tells it at the end
-	mixed   bool         // an older release decided some of its events
+	final   []finalState            // as each node tells it at the end
+	served  map[byte][]events.Epoch // by host: the epochs that its node began to serve, in order
+	mixed   bool                    // an older release decided some of its events
 }
 
 // sighting is a datagram to or from one of the call's radios.
@@ -60,6 +61,7 @@ type logged struct {
 	steps    []events.Step
 	resumed  []events.Floor // as each new owner found it
 	released bool
+	epoch    events.Epoch // of the last record
 }
 
 type loggedPacket struct {
@@ -77,6 +79,7 @@ func (s *story) readLog() logged {
 		if err != nil {
 			break // checkReplay says so
 		}
+		log.epoch = record.Epoch
 		for _, step := range record.Steps {
 			if step.Event.Resumed != nil {
 				log.resumed = append(log.resumed, state.Floor)
@@ -134,16 +137,27 @@ func (s *story) checkMessages(f findings, log *logged) {
 
 // checkOwners requires that whenever another node starts sending, it is in a
 // later epoch. Taken and Idle are numbered, so they show the epoch that sent them.
+//
+// A new owner relays voice before it repeats the floor, and a second fault may strike between
+// the two. Its voice then counts as of the next epoch that it served, if the call lasted until then.
 func (s *story) checkOwners(f findings, log *logged) {
 	var sender byte
 	var current, past events.Epoch
 	var gone []byte // nodes that have been replaced, and have yet to show a later epoch
 	var unproven *sighting
+	creditNextEpoch := func() {
+		i := slices.IndexFunc(s.served[sender], func(e events.Epoch) bool { return past < e && e <= log.epoch })
+		if unproven != nil && i >= 0 {
+			current = s.served[sender][i]
+			unproven = nil
+		}
+	}
 	for _, d := range s.wire {
 		if d.host == 0 {
 			continue
 		}
 		if d.host != sender {
+			creditNextEpoch()
 			if unproven != nil {
 				break
 			}

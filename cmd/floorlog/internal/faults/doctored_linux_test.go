@@ -52,6 +52,9 @@ func catchesDoctoring(t *testing.T, truth *story) {
 		"a record altered":        {replaysAlike, func(s *story) { s.records[1] = bytes.Replace(s.records[1], []byte("ann"), []byte("nan"), 1) }},
 		"a node with another log": {replaysAlike, func(s *story) { s.final[2].head.Hash[0]++ }},
 		"an old owner's voice":    {deposedSilent, func(s *story) { s.wire = append(s.wire, voice(stranger, "a"), voice(first.host, "a")) }},
+		"an old owner's voice, and the owner's again": {deposedSilent, func(s *story) {
+			s.wire = append(s.wire, voice(stranger, "a"), voice(first.host, "a"), voice(stranger, "a"))
+		}},
 		"an old owner's message": {deposedSilent, func(s *story) {
 			s.wire = append(s.wire, first)
 			s.wire[len(s.wire)-1].host = stranger

@@ -3,7 +3,10 @@ package faults
 import (
 	"context"
 	"fmt"
+	"os"
+	"regexp"
 	"slices"
+	"strconv"
 	"testing"
 
 	"github.com/floorlog/floorlog/events"
@@ -12,8 +15,9 @@ import (
 
 // gather reads each call's log from one node, and how it stands from all.
 func (s *site) gather(calls []*played) (stories []*story) {
+	served := s.servedEpochs()
 	for i, c := range calls {
-		told := &story{played: *c}
+		told := &story{played: *c, served: served}
 		testkit.Retry(s, func(ctx context.Context) error {
 			told.records = nil
 			told.final = nil
@@ -35,6 +39,24 @@ func (s *site) gather(calls []*played) (stories []*story) {
 		stories = append(stories, told)
 	}
 	return stories
+}
+
+var servingLine = regexp.MustCompile(`msg=serving shard=\S+ epoch=(\d+)`)
+
+// servedEpochs reads from the nodes' logs which epochs each host has served.
+func (s *site) servedEpochs() map[byte][]events.Epoch {
+	served := map[byte][]events.Epoch{}
+	for i, n := range s.nodes {
+		log, err := os.ReadFile(n.Data + ".log")
+		testkit.Must(s, err)
+		host := byte(i + 1)
+		for _, line := range servingLine.FindAllSubmatch(log, -1) {
+			epoch, err := strconv.ParseUint(string(line[1]), 10, 32)
+			testkit.Must(s, err)
+			served[host] = append(served[host], events.Epoch(epoch))
+		}
+	}
+	return served
 }
 
 // judge holds each call to the rules, and adds to met what its takeovers found.
