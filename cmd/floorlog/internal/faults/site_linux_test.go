@@ -116,8 +116,8 @@ func (s *site) replaced(old *local.Node) api.Shard {
 	}).Shards[0]
 }
 
-// leadingOwner returns the owner once it leads the stream too. Draining a
-// leader makes it step down, in favour of either other node.
+// leadingOwner returns the owner once it leads the stream too. Draining
+// every other node leaves only the leader to take the shard.
 func (s *site) leadingOwner() (owner *local.Node) {
 	s.Helper()
 	testkit.Retry(s, func(context.Context) error {
@@ -126,17 +126,22 @@ func (s *site) leadingOwner() (owner *local.Node) {
 		if sh.Leader == sh.Owner {
 			return nil
 		}
-		s.cycle(s.nodes.Named(sh.Leader))
+		bystanders := s.nodes.Without(s.nodes.Named(sh.Leader)).Without(owner)
+		s.cycle(append(bystanders, owner)...)
 		return errors.New("the owner does not lead")
 	})
 	return owner
 }
 
-// cycle drains a node and undoes that.
-func (s *site) cycle(n *local.Node) {
+// cycle drains nodes in turn, and then undoes that.
+func (s *site) cycle(nodes ...*local.Node) {
 	s.Helper()
-	testkit.Retry(s, func(ctx context.Context) error { return n.Client.Drain(ctx, n.Name) })
-	testkit.Retry(s, func(ctx context.Context) error { return n.Client.Undrain(ctx, n.Name) })
+	for _, n := range nodes {
+		testkit.Retry(s, func(ctx context.Context) error { return n.Client.Drain(ctx, n.Name) })
+	}
+	for _, n := range nodes {
+		testkit.Retry(s, func(ctx context.Context) error { return n.Client.Undrain(ctx, n.Name) })
+	}
 }
 
 // floorlog runs a command against a node, and returns what it printed.
