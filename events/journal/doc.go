@@ -13,7 +13,8 @@
 //   - remove an ended call: [Log.Remove], [Log.Purge]
 //
 // [Journal.Place] and [Journal.ClaimKey] settle what must be unique across shards.
-// [Journal.Backup], [CheckBackup], [Restore] and [Journal.Faults] look after the whole.
+// [Journal.Backup], [CheckBackup], [Restore] and [Journal.Faults] look after the whole,
+// and [Mend] replaces the damaged copy of a cluster's node.
 //
 // # The fence
 //

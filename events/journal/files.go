@@ -19,10 +19,18 @@ type Fault struct {
 func (f Fault) String() string { return natsstore.Fault(f).String() }
 
 // Faults checks every file of the embedded server's store, and returns the damage
-// found now or at any earlier start. On an operator's NATS it returns none.
+// found now or at any earlier start. On an operator's NATS it returns none. On a
+// cluster's node it returns the first alone, since any fault condemns the whole copy.
 func (j *Journal) Faults(ctx context.Context) ([]Fault, error) {
 	if j.embedded == nil {
 		return nil, nil
+	}
+	if j.cluster() != nil {
+		fault, err := j.embedded.Prove(ctx)
+		if fault == nil {
+			return nil, err
+		}
+		return []Fault{Fault(*fault)}, nil
 	}
 	unrecovered, err := j.unrecovered(ctx)
 	if err != nil {

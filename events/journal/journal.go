@@ -47,7 +47,8 @@ type Journal struct {
 }
 
 // Open starts the embedded server, or connects to an operator's. It does not
-// wait for a cluster to have a majority.
+// wait for a cluster to have a majority. A node of an embedded cluster first proves
+// its files. If they are damaged, the error wraps ErrDamagedCopy: call Mend, and open again.
 func Open(ctx context.Context, cfg Config) (*Journal, error) { return openJournal(ctx, cfg, false) }
 
 func openJournal(ctx context.Context, cfg Config, restoring bool) (*Journal, error) {

@@ -50,12 +50,19 @@ func (l *Log) Extent(ctx context.Context) (Extent, error) {
 // at which it stopped. Unlike Follow, it passes over lost entries, and stops at the
 // end of the log: one at which a Ledger is exact.
 func (l *Log) Walk(ctx context.Context, after Seq, each func(Entry) error) (Seq, error) {
+	return l.walk(ctx, after, each, l.walkTo)
+}
+
+// A walker passes on the entries after a sequence until it has reached last, and reports whether it met any hole.
+type walker func(ctx context.Context, after, last Seq, each func(Entry) error) (reached Seq, metHole bool, err error)
+
+func (l *Log) walk(ctx context.Context, after Seq, each func(Entry) error, walkTo walker) (Seq, error) {
 	for {
 		last, err := l.Last(ctx)
 		if err != nil {
 			return after, err
 		}
-		reached, metHole, err := l.walkTo(ctx, after, last, each)
+		reached, metHole, err := walkTo(ctx, after, last, each)
 		if err != nil || !metHole {
 			return reached, err
 		}
@@ -63,7 +70,7 @@ func (l *Log) Walk(ctx context.Context, after Seq, each func(Entry) error) (Seq,
 	}
 }
 
-// walkTo follows the log until it has reached last, and reports whether it met any hole.
+// walkTo is a walker that follows the log.
 func (l *Log) walkTo(ctx context.Context, after, last Seq, each func(Entry) error) (reached Seq, metHole bool, err error) {
 	errReached := errors.New("the end of the log")
 	reached = after

@@ -38,7 +38,8 @@ func (m message) previous() Seq {
 
 // A scan fetches the messages on some subjects, many at a time. Only a replica can
 // send many, but a replica may have lost what the others hold. So the scan believes
-// only the leader about what is missing.
+// a message to be missing only if the leader says so. A node that has a replica reads
+// that one and no other, and takes from it what the leader lacks.
 type scan struct {
 	stream   *stream
 	subjects string
@@ -54,32 +55,46 @@ type scan struct {
 // been stored. If all those are gone, it returns the first beyond end, or else none.
 // The leader has confirmed every hole before or between the messages.
 func (c *scan) next(ctx context.Context, after, end Seq) ([]message, error) {
-	fetched := c.fromReplica(ctx, after, end)
+	fetched, _ := c.fromReplica(ctx, after, end)
 	if confirmed := c.confirmHoles(ctx, after, fetched); len(confirmed) > 0 {
 		return confirmed, nil
 	}
 	found, err := c.stream.get(ctx, query{From: after + 1, Next: c.subjects})
-	if err != nil || found.seq == 0 {
+	if err != nil {
 		return nil, err
+	}
+	if found.seq != 0 && c.follows(after, found) {
+		return []message{found}, nil
+	}
+	if c.stream.keepsOwnCopy() {
+		if found.seq != 0 {
+			end = min(end, found.seq-1)
+		}
+		own, err := c.fromOwnCopy(ctx, after, end)
+		if err != nil || len(own) > 0 {
+			return own[:min(len(own), 1)], err
+		}
+	}
+	if found.seq == 0 {
+		return nil, nil
 	}
 	return []message{found}, nil
 }
 
-// fromReplica returns what it could get, which may be nothing: any replica may be
-// the one that is asked, and that one may be behind, frozen or gone.
-func (c *scan) fromReplica(ctx context.Context, after, end Seq) (fetched []message) {
-	count := int(min(fetchEntries, end-after))
-	body, err := json.Marshal(query{From: after + 1, Next: c.subjects, Count: count, MaxBytes: fetchBytes})
-	if err != nil {
-		return nil
+// fromReplica returns what it could get, which may be nothing: the replica that is
+// asked may be behind, frozen or gone. It also reports whether one answered at all.
+func (c *scan) fromReplica(ctx context.Context, after, end Seq) (fetched []message, answered bool) {
+	if after >= end {
+		return nil, true
 	}
+	count := int(min(fetchEntries, end-after))
 	x, err := c.stream.journal.api.Open(ctx, count+1)
 	if err != nil {
-		return nil
+		return nil, false
 	}
 	defer x.Close()
-	if x.Send(jsapi.DirectGet+c.stream.name, nil, body) != nil {
-		return nil
+	if c.askReplica(x, query{From: after + 1, Next: c.subjects, Count: count, MaxBytes: fetchBytes}) != nil {
+		return nil, false
 	}
 	c.patience = max(c.patience, jsapi.MinPatience)
 	silence := time.NewTimer(c.patience)
@@ -91,20 +106,36 @@ func (c *scan) fromReplica(ctx context.Context, after, end Seq) (fetched []messa
 			inRange := ok && after < m.seq && m.seq <= end
 			if !inRange || !c.continues(fetched, after, m) {
 				c.patience /= 2
-				return fetched
+				return fetched, true
 			}
 			fetched = append(fetched, m)
 			after = m.seq
 			silence.Reset(c.patience)
 		case <-silence.C:
 			c.patience = min(2*c.patience, jsapi.MaxPatience)
-			return fetched
+			return fetched, len(fetched) > 0
 		case <-ctx.Done():
-			return fetched
+			return fetched, len(fetched) > 0
 		}
 	}
 	c.patience /= 2
-	return fetched
+	return fetched, true
+}
+
+// askReplica puts a query to this node's own replica, or to any if it is to have none.
+func (c *scan) askReplica(x jsapi.Exchange, q query) error {
+	if own, isOpen := c.stream.ownCopy(); isOpen {
+		own.Get(uint64(q.From), q.Next, q.Count, q.MaxBytes, x.ReplyTo)
+		return nil
+	}
+	if c.stream.keepsOwnCopy() {
+		return errNoOwnCopy
+	}
+	body, err := json.Marshal(q)
+	if err != nil {
+		return err
+	}
+	return x.Send(jsapi.DirectGet+c.stream.name, nil, body)
 }
 
 // continues reports whether a replica's message may be added to those fetched. Across

@@ -15,6 +15,7 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
+	"sync/atomic"
 	"time"
 
 	"github.com/nats-io/nats.go"
@@ -74,6 +75,8 @@ type Client struct {
 	options Options
 	closed  <-chan struct{}
 	inbox   *inbox
+
+	absentSince atomic.Pointer[time.Time] // nil if the last reply came from JetStream
 }
 
 // New returns a Client whose operations fail with ErrClosed once life has ended.
@@ -189,6 +192,7 @@ func (c *Client) AskOnce(ctx context.Context, subject string, body []byte, accep
 // readReply returns the error that a reply reports, or else passes it to accept.
 func (c *Client) readReply(reply *nats.Msg, accept Accept) error {
 	if Status(reply) != "" {
+		c.noteAbsence(true)
 		return retryable{errNoResponders}
 	}
 	var envelope struct {
@@ -197,6 +201,7 @@ func (c *Client) readReply(reply *nats.Msg, accept Accept) error {
 	if err := json.Unmarshal(reply.Data, &envelope); err != nil {
 		return fmt.Errorf("unreadable answer from JetStream: %w", err)
 	}
+	c.noteAbsence(envelope.Error != nil && isNotEnabled(envelope.Error))
 	switch refusal := envelope.Error; {
 	case refusal == nil:
 		return accept(reply.Data)

@@ -7,6 +7,11 @@ func (s *Server) IsCurrent(stream string) bool {
 	return s.Current().JetStreamIsStreamCurrent(JournalAccount, stream)
 }
 
+// IsAssigned reports whether the cluster wants a copy of a stream on this node.
+func (s *Server) IsAssigned(stream string) bool {
+	return s.Current().JetStreamIsStreamAssigned(JournalAccount, stream)
+}
+
 // HasReached reports whether this node's copy of each named stream goes as far
 // as the given sequence. It passes over streams of which the node is no replica.
 func (s *Server) HasReached(ends map[string]uint64) bool {

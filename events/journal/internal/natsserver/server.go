@@ -1,6 +1,7 @@
 // Package natsserver runs nats-server inside this process. It owns the server's
 // options and accounts, its routes to other nodes, its election timers and its
-// log, and it restarts the server after a disk error.
+// log. It restarts the server after a disk error, scrubs its files while it runs,
+// and decides when a damaged copy may be set aside.
 //
 // It must know nothing of shards, calls or records, and leaves the server's files
 // to package natsstore. It relies on things that nats-server does not promise:
@@ -13,8 +14,10 @@ import (
 	"fmt"
 	"log/slog"
 	"net"
+	"strings"
 	"sync"
 	"sync/atomic"
+	"syscall"
 	"time"
 
 	"github.com/nats-io/nats-server/v2/server"
@@ -29,7 +32,7 @@ import (
 const (
 	JournalAccount = natsstore.Account
 	SideAccount    = "side" // for what is not stored; as an account, it can have a route of its own
-	systemAccount  = "system"
+	systemAccount  = natsstore.SystemAccount
 )
 
 // accounts is configuration text, because no option can give an account JetStream before the server starts.
@@ -65,21 +68,62 @@ type Server struct {
 	store   *natsstore.Store
 	current atomic.Pointer[instance]
 
-	restored bool // FinishRestore has been called
+	restored bool        // FinishRestore has been called
+	mending  bool        // the server runs without JetStream
+	diskFull atomic.Bool // a restart is waiting for room
 
 	stop      context.CancelFunc
-	repairing sync.WaitGroup
+	tending   sync.WaitGroup
 	inspected chan struct{}
+
+	damaged      chan struct{}
+	closeDamaged func()
 }
 
 // An instance is one nats-server, from its start to its shutdown.
 type instance struct {
 	*server.Server
-	log *serverLog
+	log    *serverLog
+	proven sync.Map // by stream, the natsstore.Inventory of its last proof
 }
 
 // Start opens the store, checks its files, and starts the server. It does not wait for peers.
+// A cluster's node whose files fail the check gets ErrDamagedCopy, and needs Mend.
 func Start(ctx context.Context, cfg Config) (*Server, error) {
+	store, err := openStore(ctx, cfg)
+	if err != nil {
+		return nil, err
+	}
+	s := &Server{config: cfg, store: store, inspected: make(chan struct{}), damaged: make(chan struct{})}
+	s.closeDamaged = sync.OnceFunc(func() { close(s.damaged) })
+	inspectRest := func(context.Context) {}
+	if cfg.Cluster == nil {
+		inspectRest, err = store.Inspect(ctx)
+	} else {
+		err = s.proveStopped(ctx)
+	}
+	if err == nil {
+		err = s.startInstance(ctx)
+	}
+	if err != nil {
+		return nil, errors.Join(err, store.Close())
+	}
+	life, stop := context.WithCancel(context.Background())
+	s.stop = stop
+	s.tending.Go(func() { s.repair(life) })
+	s.tending.Go(func() {
+		inspectRest(life)
+		close(s.inspected)
+		s.scrub(life)
+	})
+	if cfg.Cluster != nil && !cfg.Restoring {
+		s.tending.Go(func() { s.keepSavingCommits(life) })
+		s.tending.Go(func() { s.keepAnsweringProofs(life) })
+	}
+	return s, nil
+}
+
+func openStore(ctx context.Context, cfg Config) (*natsstore.Store, error) {
 	folder := natsstore.Config{Dir: cfg.Dir, Restoring: cfg.Restoring, Logger: cfg.Logger}
 	if cfg.Cluster != nil {
 		if err := cfg.Cluster.prepare(ctx); err != nil {
@@ -87,26 +131,20 @@ func Start(ctx context.Context, cfg Config) (*Server, error) {
 		}
 		folder.Node = cfg.Cluster.Node
 	}
-	store, err := natsstore.Open(folder)
-	if err != nil {
-		return nil, err
+	return natsstore.Open(folder)
+}
+
+// proveStopped returns an error unless a cluster's node may start a server on its files.
+func (s *Server) proveStopped(ctx context.Context) error {
+	if s.config.Cluster == nil {
+		return nil
 	}
-	inspectRest, err := store.Inspect(ctx)
-	if err != nil {
-		return nil, errors.Join(err, store.Close())
+	fault, err := s.store.ProveReplica(ctx)
+	if fault == nil {
+		return err
 	}
-	s := &Server{config: cfg, store: store, inspected: make(chan struct{})}
-	if err := s.startInstance(ctx); err != nil {
-		return nil, errors.Join(err, store.Close())
-	}
-	life, stop := context.WithCancel(context.Background())
-	s.stop = stop
-	s.repairing.Go(func() { s.repair(life) })
-	go func() {
-		defer close(s.inspected)
-		inspectRest(life)
-	}()
-	return s, nil
+	s.noteDamage(*fault)
+	return DamageError(fault)
 }
 
 func (s *Server) options() (*server.Options, error) {
@@ -126,8 +164,15 @@ func (s *Server) options() (*server.Options, error) {
 	if err := opts.ProcessConfigString(accounts); err != nil {
 		return nil, err
 	}
-	if s.config.Cluster != nil {
-		return opts, s.config.Cluster.configure(opts)
+	if s.config.Cluster == nil {
+		return opts, nil
+	}
+	if err := s.config.Cluster.configure(opts); err != nil {
+		return nil, err
+	}
+	if s.mending {
+		opts.ServerName += mendingSuffix
+		opts.JetStream = false
 	}
 	return opts, nil
 }
@@ -138,7 +183,7 @@ func (s *Server) startInstance(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	if err := s.store.SyncTails(); err != nil {
+	if err := s.store.SyncTails(); err != nil && !s.mending {
 		return err
 	}
 	srv, err := server.NewServer(opts)
@@ -208,18 +253,37 @@ func (s *Server) repair(ctx context.Context) {
 	pause := repairInterval
 	for jsapi.Sleep(ctx, pause) == nil {
 		failure := s.Failure()
-		if failure == nil || s.config.Restoring || s.store.CheckWritable() != nil {
+		if failure == nil || s.config.Restoring || !s.diskTakesWrites() {
 			pause = repairInterval
 			continue
 		}
 		s.config.Logger.Warn("restarting the embedded NATS server", "cause", failure)
 		s.current.Load().shutdown()
-		if err := s.startInstance(ctx); err != nil && ctx.Err() == nil {
+		err := s.proveStopped(ctx)
+		if errors.Is(err, ErrDamagedCopy) {
+			return
+		}
+		if err == nil {
+			err = s.startInstance(ctx)
+		}
+		if err != nil && ctx.Err() == nil {
 			s.config.Logger.Error("could not restart the embedded NATS server", "error", err)
 		}
 		// A failure that restarting does not cure must not keep the disk busy.
 		pause = min(2*pause, maxRepairInterval)
 	}
+}
+
+func (s *Server) diskTakesWrites() bool {
+	err := s.store.CheckWritable()
+	s.diskFull.Store(natsstore.IsDiskFull(err))
+	return err == nil
+}
+
+// IsDiskFull reports whether the server has failed for lack of space.
+func (s *Server) IsDiskFull() bool {
+	failure := s.Failure()
+	return failure != nil && (s.diskFull.Load() || strings.Contains(failure.Error(), syscall.ENOSPC.Error()))
 }
 
 // Connect returns an in-process connection to one of the accounts.
@@ -240,8 +304,7 @@ func (s *Server) FinishRestore() { s.restored = true }
 // Close stops the server, and unlocks its folder.
 func (s *Server) Close() error {
 	s.stop()
-	s.repairing.Wait()
-	<-s.inspected
+	s.tending.Wait()
 	last := s.current.Load()
 	last.shutdown()
 	var err error

@@ -1,6 +1,7 @@
 package natsstore
 
 import (
+	"bytes"
 	"crypto/sha256"
 	"encoding/binary"
 	"fmt"
@@ -28,7 +29,9 @@ const (
 	headerLengthSize = 4
 	checksumSize     = 8
 
-	hasHeader = 1 << 31 // a flag in the length
+	hasHeader     = 1 << 31       // a flag in the length
+	deletionFlags = 1<<63 | 1<<62 // in the sequence
+	headerEnd     = "\r\n\r\n"
 
 	maxBlock = 64 << 20 // the server's are 8 MiB at most
 )
@@ -61,49 +64,89 @@ func newChecksum(name string) hash.Hash64 {
 	return checksum
 }
 
+// A storedMessage is a message of a block. Its slices are part of the block.
+type storedMessage struct {
+	length  int
+	seq     uint64 // with its flags
+	subject []byte
+	header  []byte
+	data    []byte
+}
+
+// isKept reports whether m is a message, and not the server's note of a deleted one.
+func (m *storedMessage) isKept() bool { return m.seq != 0 && m.seq&deletionFlags == 0 }
+
 // checkBlock returns a block's first fault, or nil.
 func checkBlock(stream string, number uint32, block []byte) *Fault {
+	return walkBlock(stream, number, block, func(*storedMessage) {})
+}
+
+// walkBlock passes each message to visit, until the block's first fault, which it returns.
+// Zeros after the last message are no fault: a power cut leaves them where a file
+// had grown and its data had not been synced.
+func walkBlock(stream string, number uint32, block []byte, visit func(*storedMessage)) *Fault {
 	checksum := newChecksum(fmt.Sprintf("%s-%d", stream, number))
-	for offset := 0; offset < len(block); {
-		length, subject, problem := checkMessage(block[offset:], checksum)
-		if problem != "" {
-			return &Fault{Offset: offset, Call: callOf(stream, string(subject)), Problem: problem}
+	var m storedMessage
+	for offset := 0; offset < len(block); offset += m.length {
+		problem := m.parse(block[offset:], checksum)
+		if problem == "" {
+			visit(&m)
+			continue
 		}
-		offset += length
+		if isZeros(block[offset:]) {
+			return nil
+		}
+		return &Fault{Offset: offset, Call: callOf(stream, string(m.subject)), Problem: problem}
 	}
 	return nil
 }
 
-// checkMessage checks the message with which data begins. Even if there is a
-// problem, it returns as much of the subject as it could read.
-func checkMessage(data []byte, checksum hash.Hash64) (length int, subject []byte, problem string) {
+func isZeros(data []byte) bool { return len(bytes.TrimLeft(data, "\x00")) == 0 }
+
+// parse reads and checks the message with which data begins. Even if there is a
+// problem, m has as much of the subject as could be read.
+func (m *storedMessage) parse(data []byte, checksum hash.Hash64) (problem string) {
+	*m = storedMessage{}
 	if len(data) < subjectOffset {
-		return 0, nil, blockCut
+		return blockCut
 	}
 	flaggedLength := binary.LittleEndian.Uint32(data)
-	length = int(flaggedLength &^ hasHeader)
+	m.length = int(flaggedLength &^ hasHeader)
+	m.seq = binary.LittleEndian.Uint64(data[sequenceOffset:])
 	subjectEnd := subjectOffset + int(binary.LittleEndian.Uint16(data[subjectLengthOffset:]))
-	subject = data[subjectOffset:min(subjectEnd, len(data))]
-	if length > len(data) {
-		return 0, subject, blockCut
+	m.subject = data[subjectOffset:min(subjectEnd, len(data))]
+	if m.length > len(data) {
+		return blockCut
 	}
 
 	bodyStart := subjectEnd
 	if flaggedLength&hasHeader != 0 {
 		bodyStart += headerLengthSize
 	}
-	bodyEnd := length - checksumSize
+	bodyEnd := m.length - checksumSize
 	if bodyStart > bodyEnd {
-		return 0, subject, blockAltered
+		return blockAltered
 	}
+	body := data[bodyStart:bodyEnd]
 	checksum.Reset()
 	checksum.Write(data[sequenceOffset:subjectLengthOffset])
-	checksum.Write(subject)
-	checksum.Write(data[bodyStart:bodyEnd])
+	checksum.Write(m.subject)
+	checksum.Write(body)
 	if checksum.Sum64() != binary.LittleEndian.Uint64(data[bodyEnd:]) {
-		return 0, subject, blockAltered
+		return blockAltered
 	}
-	return length, subject, ""
+	m.data = body
+	if flaggedLength&hasHeader == 0 {
+		return ""
+	}
+	// No checksum covers the header's length, so it is checked against the header's own end.
+	headerLength := uint64(binary.LittleEndian.Uint32(data[subjectEnd:]))
+	if headerLength > uint64(len(body)) || !bytes.HasSuffix(body[:headerLength], []byte(headerEnd)) {
+		return blockAltered
+	}
+	m.header = body[:headerLength]
+	m.data = body[headerLength:]
+	return ""
 }
 
 // callOf returns the call whose subject is given, or "".

@@ -53,10 +53,15 @@ func setOneReplica(dir, stream string) error {
 	if err != nil {
 		return err
 	}
-	checksum := newChecksum(stream)
-	checksum.Write(after)
-	digits := hex.EncodeToString(checksum.Sum(nil))
+	digits := metadataChecksum(stream, after)
 	return errors.Join(
 		writeSynced(path, bytes.NewReader(after)),
 		writeSynced(filepath.Join(dir, server.JetStreamMetaFileSum), strings.NewReader(digits)))
+}
+
+// metadataChecksum returns what the server keeps beside a stream's metadata.
+func metadataChecksum(stream string, metadata []byte) string {
+	checksum := newChecksum(stream)
+	checksum.Write(metadata)
+	return hex.EncodeToString(checksum.Sum(nil))
 }

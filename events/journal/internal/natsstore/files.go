@@ -37,6 +37,15 @@ func writeSynced(path string, content io.Reader) error {
 	return errors.Join(err, file.Close())
 }
 
+// writeWhole replaces a file. A crash leaves either the old content or the new.
+func writeWhole(path string, content []byte) error {
+	draft := path + ".new"
+	if err := writeSynced(draft, bytes.NewReader(content)); err != nil {
+		return err
+	}
+	return os.Rename(draft, path)
+}
+
 // syncFile syncs a file or a folder, which it opens with the given flag.
 func syncFile(path string, flag int) error {
 	file, err := os.OpenFile(path, flag, 0)

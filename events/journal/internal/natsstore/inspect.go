@@ -22,7 +22,7 @@ const (
 	maxFaults = 1000
 )
 
-// Inspect checks the blocks that the server may cut short as it starts, and logs
+// Inspect checks the blocks that a single node's server may cut short as it starts, and logs
 // and copies any that are damaged. It returns a function that checks the others,
 // which need not hold up the start.
 func (s *Store) Inspect(ctx context.Context) (inspectRest func(context.Context), err error) {
@@ -30,7 +30,6 @@ func (s *Store) Inspect(ctx context.Context) (inspectRest func(context.Context),
 	if err != nil {
 		return nil, err
 	}
-	raftMendsTornEnd := s.node != ""
 	var later []storedStream
 	for _, stream := range streams {
 		now := stream.blocks
@@ -42,7 +41,7 @@ func (s *Store) Inspect(ctx context.Context) (inspectRest func(context.Context),
 			now = stream.blocks[last:]
 			later = append(later, storedStream{name: stream.name, blocks: stream.blocks[:last]})
 		}
-		s.checkBlocks(ctx, stream.name, now, raftMendsTornEnd)
+		s.checkBlocks(ctx, stream.name, now, false)
 	}
 	return func(ctx context.Context) {
 		for _, stream := range later {
@@ -107,6 +106,7 @@ func (s *Store) checkBlocks(ctx context.Context, stream string, blocks []uint32,
 
 // report logs a fault, and keeps the evidence in damagedDir under the given name.
 func (s *Store) report(fault Fault, name string, block []byte) {
+	s.damage.CompareAndSwap(nil, &fault)
 	path := filepath.Join(s.dir, damagedDir, name)
 	err := keepEvidence(path, fault, block)
 	s.logger.Error("a file of the journal is damaged; run floorlog verify", "fault", fault.String(), "call", fault.Call, "copy", path+blockSuffix)

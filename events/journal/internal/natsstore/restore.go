@@ -50,6 +50,9 @@ func (s *Store) beginRestore() error {
 	if _, err := os.Stat(data); !errors.Is(err, fs.ErrNotExist) {
 		return fmt.Errorf("%s: %w; give a new folder", s.dir, ErrNotEmpty)
 	}
+	if err := s.forgetCopy(); err != nil {
+		return err
+	}
 	if err := writeSynced(filepath.Join(s.dir, restoringFile), strings.NewReader("")); err != nil {
 		return err
 	}

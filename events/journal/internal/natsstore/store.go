@@ -1,6 +1,7 @@
 // Package natsstore owns the folder in which the embedded NATS server keeps its
 // streams. It locks the folder, keeps it to one role, marks it during a restore,
-// and checks the server's files for damage that the server would hide.
+// checks the server's files for damage that the server would hide, and sets a
+// damaged copy aside.
 //
 // It works on files alone, and must not start a server or talk to one. It reads
 // formats that nats-server does not publish: docs/nats-upgrade.md lists what to
@@ -18,6 +19,8 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
+	"sync/atomic"
+	"syscall"
 
 	"github.com/gofrs/flock"
 )
@@ -54,6 +57,8 @@ type Store struct {
 	node   string
 	logger *slog.Logger
 	lock   *flock.Flock
+
+	damage atomic.Pointer[Fault] // the first that was found
 }
 
 // Open locks a folder, creating it if need be. It refuses one that is in use,
@@ -118,7 +123,21 @@ func (s *Store) checkRole() error {
 
 // CheckWritable returns an error if the disk is full or failing. A server that
 // started on such a disk would skip the streams that it could not open.
+// On a full disk, a copy that was set aside gives way.
 func (s *Store) CheckWritable() error {
+	err := s.probeDisk()
+	if IsDiskFull(err) && s.dropAside() {
+		return s.probeDisk()
+	}
+	return err
+}
+
+// IsDiskFull reports whether an error is for lack of space.
+func IsDiskFull(err error) bool {
+	return errors.Is(err, syscall.ENOSPC) || errors.Is(err, syscall.EDQUOT)
+}
+
+func (s *Store) probeDisk() error {
 	path := filepath.Join(s.dir, probeFile)
 	// Random, since a file system may store zeros in no space at all.
 	errWrite := writeSynced(path, io.LimitReader(rand.Reader, diskHeadroom))

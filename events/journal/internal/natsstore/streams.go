@@ -31,7 +31,18 @@ var streamsDir = filepath.Join(server.JetStreamStoreDir, Account, "streams")
 
 // blockFile returns the path of a block within the store's folder.
 func blockFile(stream string, number uint32) string {
-	return filepath.Join(streamsDir, stream, messagesDir, fmt.Sprint(number, blockSuffix))
+	return blockIn(filepath.Join(streamsDir, stream), number)
+}
+
+// blockIn returns the path of a block in the folder of a stream or of a Raft group.
+func blockIn(folder string, number uint32) string {
+	return filepath.Join(folder, messagesDir, fmt.Sprint(number, blockSuffix))
+}
+
+// listBlocks returns, in order, the numbers of the blocks in the folder of a stream or of a Raft group.
+func (s *Store) listBlocks(folder string) []uint32 {
+	files, _ := os.ReadDir(filepath.Join(s.dir, folder, messagesDir)) // what cannot be listed is missing
+	return describeStream("", files).blocks
 }
 
 // A storedStream is a stream's folder.

@@ -1,0 +1,80 @@
+package journal
+
+import (
+	"context"
+	"errors"
+
+	"github.com/floorlog/floorlog/events/journal/internal/jsapi"
+	"github.com/floorlog/floorlog/events/journal/internal/natsserver"
+)
+
+// ownCopy returns this node's replica of the stream, if it is a node of an embedded cluster and has one open.
+func (s *stream) ownCopy() (natsserver.OwnCopy, bool) {
+	if s.journal.cluster() == nil {
+		return natsserver.OwnCopy{}, false
+	}
+	return s.journal.embedded.OwnCopy(s.name)
+}
+
+// keepsOwnCopy reports whether this node has a replica of the stream, or is about to.
+func (s *stream) keepsOwnCopy() bool {
+	return s.journal.cluster() != nil && s.journal.embedded.IsAssigned(s.name)
+}
+
+// fromOwnCopy waits until this node's replica has come as far as end. It then returns
+// the replica's next messages after a sequence, up to end, whatever holes lie between.
+func (c *scan) fromOwnCopy(ctx context.Context, after, end Seq) ([]message, error) {
+	for {
+		own, isOpen := c.stream.ownCopy()
+		if isOpen && Seq(own.Last()) >= end {
+			if fetched, answered := c.fromReplica(ctx, after, end); answered {
+				return fetched, nil
+			}
+		}
+		if err := c.stream.journal.api.Interrupted(ctx); err != nil {
+			return nil, err
+		}
+		if !c.stream.keepsOwnCopy() {
+			return nil, errNoOwnCopy
+		}
+		_ = jsapi.Sleep(ctx, jsapi.RetryPause) // if ctx has ended, Interrupted says so next
+	}
+}
+
+var errNoOwnCopy = errors.New("this node has no copy of the stream")
+
+// WalkOwnCopy is Walk over this node's replica alone: what that lacks is passed over, even
+// if other nodes have it. It waits for the replica to catch up. On a node that has
+// no replica, or is not of an embedded cluster, it is Walk.
+func (l *Log) WalkOwnCopy(ctx context.Context, after Seq, each func(Entry) error) (Seq, error) {
+	if !l.stream.keepsOwnCopy() {
+		return l.Walk(ctx, after, each)
+	}
+	return l.walk(ctx, after, each, l.walkOwnCopyTo)
+}
+
+// walkOwnCopyTo is walkTo over this node's replica alone.
+func (l *Log) walkOwnCopyTo(ctx context.Context, after, last Seq, each func(Entry) error) (reached Seq, metHole bool, err error) {
+	own := scan{stream: l.stream, subjects: everySubject, follows: followsInStream, crossHoles: true}
+	for reached = after; reached < last; {
+		fetched, err := own.fromOwnCopy(ctx, reached, last)
+		if err != nil {
+			return reached, metHole, err
+		}
+		if len(fetched) == 0 {
+			return last, true, nil
+		}
+		for _, m := range fetched {
+			entry, unreadable := l.entry(m)
+			metHole = metHole || m.seq > reached+1 || unreadable != nil
+			reached = m.seq
+			if unreadable != nil {
+				continue
+			}
+			if err := each(entry); err != nil {
+				return reached, metHole, err
+			}
+		}
+	}
+	return reached, metHole, nil
+}
