@@ -73,6 +73,9 @@ type Config struct {
 	MaxCalls int          // 0 means MaxCalls
 	Strain   func() error // if set, says why the outlet could not carry another call
 
+	// Damaged, if set, is told of each call that a writer marks damaged, and why.
+	Damaged func(id events.CallID, why string)
+
 	// Clock, if set, times every event in place of this host's clock and of the time that the event came with.
 	Clock func() events.Time
 

@@ -42,6 +42,9 @@ type FollowerConfig struct {
 	// Advanced, if set, is told of each call that a record has changed. It must not block.
 	Advanced func(events.CallID, snapshot.Call)
 
+	// Damaged, if set, is told once of each call that the follower marks damaged.
+	Damaged func(events.CallID)
+
 	// Written, if set, returns a call as its writer on this node has it. When both
 	// are at the same record, the follower shares the writer's roster to save memory.
 	Written func(events.CallID) (snapshot.Call, bool)
@@ -163,6 +166,9 @@ func (f *Follower) take(ctx context.Context, entry journal.Entry) error {
 	damage, err := f.apply(entry)
 	if damage != "" && !f.removed(ctx, entry) {
 		f.Logger.Error("a call is damaged and will not be served", "call", entry.Call, "error", damage)
+		if f.Damaged != nil {
+			f.Damaged(entry.Call)
+		}
 	}
 	return err
 }

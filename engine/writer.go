@@ -256,6 +256,9 @@ func (w *writer) catchUp() error {
 		c.Damage = "its latest records are missing from the journal"
 	}
 	w.commit(c, time.Time{})
+	if c.Damage != "" && e.config.Damaged != nil {
+		e.config.Damaged(w.id, c.Damage)
+	}
 	if !c.Live() {
 		e.config.Outlet.Release(&Commit{Call: w.id}) // an empty state makes the outlet drop the call's addresses and timers
 	}

@@ -27,12 +27,12 @@ func list[T activity.Item](shard *snapshot.Shard, space byte, id events.CallID, 
 	prefix := scope(space, id)
 	page := activity.Page[T]{Query: query}
 	for row, err := range view.Ascend(withNumber(prefix, query.After), endOf(prefix)) {
-		var item T
-		if err == nil {
-			err = cbor.Unmarshal(row.Value, &item)
-		}
 		if err != nil {
-			return nil, 0, unreadable(id, err)
+			return nil, 0, err
+		}
+		var item T
+		if err := cbor.Unmarshal(row.Value, &item); err != nil {
+			return nil, 0, view.Unreadable(inModelsOf(id, err))
 		}
 		page.Put(item)
 		if page.Full() {

@@ -60,7 +60,7 @@ func (p *projection) derive(batch *snapshot.Batch) error {
 		saved, err := batch.Get(scope(trackers, p.id))
 		err = errors.Join(err, tracker.UnmarshalBinary(saved))
 		if err != nil {
-			return unreadable(p.id, err)
+			return batch.Unreadable(inModelsOf(p.id, err))
 		}
 	}
 	for i := range p.record.Steps {
@@ -75,8 +75,8 @@ func (p *projection) derive(batch *snapshot.Batch) error {
 	return errors.Join(p.err, err, batch.Set(scope(trackers, p.id), saved))
 }
 
-func unreadable(id events.CallID, err error) error {
-	return fmt.Errorf("the read models of call %s are unreadable; delete the snapshots to rebuild them: %w", events.Quote(id), err)
+func inModelsOf(id events.CallID, err error) error {
+	return fmt.Errorf("the read models of call %s: %w", events.Quote(id), err)
 }
 
 func (p *projection) participant(id events.ParticipantID) *events.Participant {

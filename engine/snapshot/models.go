@@ -129,7 +129,7 @@ func (v *View) scan(lower, upper []byte, first, next func() bool) iter.Seq2[Row,
 			}
 		}
 		if err := v.rows.Error(); err != nil {
-			yield(Row{}, err)
+			yield(Row{}, s.store.damage.noteIfDamage(err))
 		}
 	}
 }

@@ -109,7 +109,7 @@ func (s *Store) Shards() (names []journal.Shard, err error) {
 		name, _, _ := bytes.Cut(rows.Key()[len(shardsPrefix):], []byte("/"))
 		names = append(names, journal.Shard(name))
 	}
-	return names, rows.Close()
+	return names, s.damage.noteIfDamage(rows.Close())
 }
 
 func (s *Shard) key(space, rest string) []byte { return []byte(s.prefix + space + rest) }
@@ -152,20 +152,20 @@ func (s *Shard) Heads(each func(events.CallID, events.Head) error) (position Pos
 			)
 			switch space {
 			case positionSpace:
-				err = decode(rows.Key(), rows.Value(), &position)
+				err = decode(s, rows.Key(), rows.Value(), &position)
 				continue
 			case removedSpace:
-				err = decode(rows.Key(), rows.Value(), &r)
+				err = decode(s, rows.Key(), rows.Value(), &r)
 				c.Head = r.Tombstone.Head
 			default:
-				err = decode(rows.Key(), rows.Value(), &c)
+				err = decode(s, rows.Key(), rows.Value(), &c)
 			}
 			if err == nil {
 				err = each(events.CallID(rows.Key()[len(start):]), c.Head)
 			}
 		}
 	}
-	return position, errors.Join(err, rows.Close())
+	return position, errors.Join(err, s.store.damage.noteIfDamage(rows.Close()))
 }
 
 type stored interface{ Call | Position | removal }
@@ -175,12 +175,12 @@ func load[T stored](s *Shard, key []byte) (value T, found bool, err error) {
 	if data == nil {
 		return value, false, err
 	}
-	return value, true, decode(key, data, &value)
+	return value, true, decode(s, key, data, &value)
 }
 
-func decode[T stored](key, data []byte, into *T) error {
+func decode[T stored](s *Shard, key, data []byte, into *T) error {
 	if err := cbor.Unmarshal(data, into); err != nil {
-		return fmt.Errorf("the snapshot %q is unreadable; delete the snapshots to rebuild them: %w", key, err)
+		return s.store.damage.note(fmt.Errorf("%q: %w", key, err))
 	}
 	return nil
 }
@@ -195,10 +195,10 @@ func (s *Shard) Live() (map[events.CallID]Call, error) {
 	calls := map[events.CallID]Call{}
 	for rows.First(); rows.Valid() && err == nil; rows.Next() {
 		var c Call
-		err = decode(rows.Key(), rows.Value(), &c)
+		err = decode(s, rows.Key(), rows.Value(), &c)
 		calls[events.CallID(rows.Key()[len(prefix):])] = c
 	}
-	return calls, errors.Join(err, rows.Close())
+	return calls, errors.Join(err, s.store.damage.noteIfDamage(rows.Close()))
 }
 
 // Reset forgets everything about the shard.

@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"os"
 	"strconv"
 	"sync"
 	"time"
@@ -30,36 +31,76 @@ const (
 
 // Store is one node's Pebble database.
 type Store struct {
-	db   *pebble.DB
-	disk *patientFS
+	db     *pebble.DB
+	disk   *patientFS
+	lock   *pebble.Lock
+	damage damage
 
 	mu      sync.Mutex
 	flushed time.Time
 }
 
-// Open opens or creates the store in dir. Its error wraps
-// events.ErrNewerFormat if a later release wrote it.
+// Open opens or creates the store in dir. Its error wraps events.ErrNewerFormat
+// if a later release wrote it, and ErrUnreadable if it is damaged.
 func Open(dir string, logger *slog.Logger) (*Store, error) {
-	disk := newPatientFS()
-	db, err := pebble.Open(dir, &pebble.Options{
-		FS:                 disk,
+	s := &Store{disk: newPatientFS(), flushed: time.Now()}
+	s.damage.found = make(chan struct{})
+	if err := s.openPebble(dir, pebbleLogger{logger}); err != nil {
+		return nil, fmt.Errorf("opening the snapshots in %s: %w", dir, err)
+	}
+	if err := s.checkFormat(); err != nil {
+		return nil, errors.Join(fmt.Errorf("the snapshots in %s: %w", dir, err), s.closePebble())
+	}
+	s.disk.bePatient()
+	return s, nil
+}
+
+func (s *Store) openPebble(dir string, logger pebbleLogger) error {
+	if err := os.MkdirAll(dir, 0o700); err != nil {
+		return err
+	}
+	// Pebble would lock the folder itself, but then a folder in use would look like a damaged one.
+	lock, err := pebble.LockDirectory(dir, s.disk)
+	if err != nil {
+		return err
+	}
+	s.db, err = openOrRecover(dir, &pebble.Options{
+		FS:                 s.disk,
+		Lock:               lock,
 		FormatMajorVersion: pebble.FormatTableFormatV6,
 		CacheSize:          cacheSize,
 		// The journal is the write-ahead log. Batches reach the disk whole and
 		// in order, so after a crash the store is merely further behind.
-		DisableWAL: true,
-		Logger:     pebbleLogger{logger},
+		DisableWAL:    true,
+		Logger:        logger,
+		EventListener: s.damage.listener(logger),
 	})
-	if err != nil {
-		return nil, fmt.Errorf("opening the snapshots in %s (delete that folder to rebuild them from the journal): %w", dir, err)
+	if err == nil {
+		s.lock = lock
+		return nil
 	}
-	s := &Store{db: db, disk: disk, flushed: time.Now()}
-	if err := s.checkFormat(); err != nil {
-		return nil, errors.Join(fmt.Errorf("the snapshots in %s: %w", dir, err), db.Close())
+	// Pebble reports a bad manifest or options file with errors of no particular kind.
+	if !isSurroundings(err) {
+		err = s.damage.note(err)
 	}
-	disk.bePatient()
-	return s, nil
+	return errors.Join(err, lock.Close())
 }
+
+// openOrRecover is pebble.Open, which panics on some manifests that make no sense.
+func openOrRecover(dir string, options *pebble.Options) (db *pebble.DB, err error) {
+	defer func() {
+		if cause := recover(); cause != nil {
+			err = fmt.Errorf("pebble: %v", cause)
+		}
+	}()
+	return pebble.Open(dir, options)
+}
+
+// closePebble closes the database, and unlocks its folder.
+func (s *Store) closePebble() error { return errors.Join(s.db.Close(), s.lock.Close()) }
+
+// IsDiskFull reports whether a write is waiting for room on the disk.
+func (s *Store) IsDiskFull() bool { return s.disk.isStuck() }
 
 func (s *Store) checkFormat() error {
 	stored, err := s.get(formatKey)
@@ -76,7 +117,10 @@ func (s *Store) checkFormat() error {
 }
 
 // get returns a copy of a key's value, or nil if there is none.
-func (s *Store) get(key []byte) ([]byte, error) { return get(s.db, key) }
+func (s *Store) get(key []byte) ([]byte, error) {
+	value, err := get(s.db, key)
+	return value, s.damage.noteIfDamage(err)
+}
 
 func (s *Store) commit(batch *pebble.Batch) error {
 	if err := batch.Commit(pebble.NoSync); err != nil {
@@ -96,7 +140,7 @@ func (s *Store) commit(batch *pebble.Batch) error {
 // next start reads more of the log.
 func (s *Store) Close() error {
 	closed := make(chan error, 1)
-	go func() { closed <- errors.Join(s.db.Flush(), s.db.Close()) }()
+	go func() { closed <- s.flushAndClose() }()
 	for {
 		select {
 		case err := <-closed:
@@ -107,6 +151,13 @@ func (s *Store) Close() error {
 			}
 		}
 	}
+}
+
+func (s *Store) flushAndClose() error {
+	if s.Damage() != nil {
+		return s.closePebble() // nothing in it is worth saving
+	}
+	return errors.Join(s.db.Flush(), s.closePebble())
 }
 
 type pebbleLogger struct{ *slog.Logger }

@@ -12,15 +12,13 @@ import (
 	"log/slog"
 	"net"
 	"net/http"
-	"path/filepath"
 	"slices"
+	"sync/atomic"
 	"time"
 
 	"golang.org/x/net/netutil"
 
-	"github.com/floorlog/floorlog/engine/snapshot"
 	"github.com/floorlog/floorlog/events/folder"
-	"github.com/floorlog/floorlog/events/journal"
 	"github.com/floorlog/floorlog/gateway/internal/cluster"
 	"github.com/floorlog/floorlog/gateway/internal/control"
 	"github.com/floorlog/floorlog/gateway/internal/metrics"
@@ -40,7 +38,10 @@ const (
 // snapshotDir is where in the data folder Pebble is.
 const snapshotDir = "pebble"
 
-// role is the node on its own, or as a member of a cluster.
+// minStint keeps a fault that no repair cures from keeping the disk busy.
+const minStint = 250 * time.Millisecond
+
+// role is the node on its own, a member of a cluster, or a mender.
 type role interface {
 	control.Node
 	Run(context.Context) error
@@ -49,8 +50,10 @@ type role interface {
 
 // Node is a running node.
 type Node struct {
-	role        role
-	listener    net.Listener
+	config      *Config
+	shared      shard.Parts // all but the snapshots and the journal, which are a stint's
+	stint       atomic.Pointer[stint]
+	listener    *net.TCPListener
 	certificate *certificate // nil without TLS
 	upkeep      *upkeep
 	parts       []io.Closer // in the order opened
@@ -67,27 +70,31 @@ func Start(ctx context.Context, config Config) (*Node, error) {
 		return nil, err
 	}
 	config.Logger = cmp.Or(config.Logger, slog.New(slog.DiscardHandler))
-	n := &Node{done: make(chan struct{})}
-	parts, err := n.open(ctx, &config)
+	n := &Node{config: &config, done: make(chan struct{})}
+	parts, err := n.open(&config)
 	if err != nil {
 		return nil, errors.Join(err, n.closeParts())
 	}
-	api := control.New()
-	n.role = newRole(&config, parts, api)
-	api.Node, api.Metrics, api.Advertise, api.Profiles = n.role, parts.Metrics, config.Advertise, config.Profiles.index()
-	api.Token, api.AuditToken, api.Pprof = config.Token, config.AuditToken, config.Pprof
+	n.shared = parts
+	first, err := n.beginStint(ctx)
+	if err != nil {
+		return nil, errors.Join(err, n.closeParts())
+	}
+	n.stint.Store(first)
 	build := ThisBuild()
 	parts.Metrics.Watch(metrics.Build(build), n.standing)
+	parts.Metrics.WatchTrouble(func() metrics.Trouble { return n.stint.Load().trouble() })
 	parts.Metrics.WatchUpkeep(n.readUpkeep)
 	config.Logger.Info("starting", "version", build.Version, "data", config.Data)
 
 	running, stop := context.WithCancel(context.Background())
 	n.stop = stop
-	go n.run(running, api, config.Logger)
+	go n.run(running)
 	return n, nil
 }
 
-func (n *Node) open(ctx context.Context, config *Config) (parts shard.Parts, err error) {
+// open opens what outlasts a stint.
+func (n *Node) open(config *Config) (parts shard.Parts, err error) {
 	parts = shard.Parts{Metrics: metrics.New(), Logger: config.Logger, Seal: config.Seal}
 	parts.FloorDSCP = config.FloorDSCP.orDefault()
 	parts.MediaDSCP = config.MediaDSCP.orDefault()
@@ -118,14 +125,6 @@ func (n *Node) open(ctx context.Context, config *Config) (parts shard.Parts, err
 	if n.listener, err = net.ListenTCP("tcp", address); err != nil {
 		return parts, fmt.Errorf("--http: %w", err)
 	}
-	if parts.Store, err = snapshot.Open(filepath.Join(config.Data, snapshotDir), config.Logger); err != nil {
-		return parts, err
-	}
-	n.parts = append(n.parts, parts.Store)
-	if parts.Journal, err = journal.Open(ctx, config.journal()); err != nil {
-		return parts, err
-	}
-	n.parts = append(n.parts, parts.Journal)
 	return parts, nil
 }
 
@@ -152,7 +151,7 @@ func newRole(config *Config, parts shard.Parts, api *control.Server) role {
 }
 
 func (n *Node) standing() metrics.Standing {
-	standing := n.role.Standing()
+	standing := n.stint.Load().Standing()
 	if n.certificate != nil {
 		standing.CertificateExpiry = n.certificate.current().Leaf.NotAfter
 	}
@@ -160,30 +159,61 @@ func (n *Node) standing() metrics.Standing {
 }
 
 func (n *Node) readUpkeep() metrics.Upkeep {
-	shards, _ := n.role.Shards() // there are none while the node starts
+	shards, _ := n.stint.Load().Shards() // there are none while the node starts
 	return n.upkeep.read(shards)
 }
 
-// run serves HTTP for as long as the role runs, so that a draining node still answers.
-func (n *Node) run(ctx context.Context, api http.Handler, logger *slog.Logger) {
+// run runs one stint after another, until ctx ends or a fault stops the node.
+func (n *Node) run(ctx context.Context) {
 	defer close(n.done)
+	n.config.Logger.Info("control API listening", "url", n.URL())
+	n.err = errors.Join(n.runStints(ctx), n.closeParts())
+}
+
+func (n *Node) runStints(ctx context.Context) error {
+	for {
+		soonest := time.After(minStint)
+		current := n.stint.Load()
+		again, err := n.endStint(current, n.serve(ctx, current))
+		if err != nil || !again {
+			return err
+		}
+		select {
+		case <-ctx.Done():
+			return nil
+		case <-soonest:
+		}
+		next, err := n.beginStint(ctx)
+		if err != nil && ctx.Err() != nil {
+			return nil
+		}
+		if err != nil {
+			return err
+		}
+		n.stint.Store(next)
+	}
+}
+
+// serve answers HTTP for as long as a stint runs, so that a draining node still answers.
+func (n *Node) serve(ctx context.Context, s *stint) error {
+	listener, err := n.lendListener()
+	if err != nil {
+		return err
+	}
 	requests, endRequests := context.WithCancel(context.Background())
 	server := &http.Server{
-		Handler: api, MaxHeaderBytes: maxHeaderBytes, ReadHeaderTimeout: headerTimeout, IdleTimeout: idleTimeout,
+		Handler: s.api, MaxHeaderBytes: maxHeaderBytes, ReadHeaderTimeout: headerTimeout, IdleTimeout: idleTimeout,
 		BaseContext: func(net.Listener) context.Context { return requests },
-		ErrorLog:    slog.NewLogLogger(logger.Handler(), slog.LevelWarn),
+		ErrorLog:    slog.NewLogLogger(n.config.Logger.Handler(), slog.LevelWarn),
 	}
-	listener := netutil.LimitListener(n.listener, maxConnections)
-	if n.certificate != nil {
-		listener = n.certificate.secure(listener)
-	}
+	ctx, stop := context.WithCancel(ctx)
+	defer stop()
 	served := make(chan error, 1)
 	go func() {
 		served <- server.Serve(listener)
-		n.stop()
+		stop()
 	}()
-	logger.Info("control API listening", "url", n.URL())
-	n.err = n.role.Run(ctx)
+	outcome := s.Run(ctx)
 
 	endRequests()
 	stopping, cancel := context.WithTimeout(context.Background(), stopTimeout)
@@ -192,14 +222,33 @@ func (n *Node) run(ctx context.Context, api http.Handler, logger *slog.Logger) {
 		_ = server.Close() // only its listener could fail, and that is closed
 	}
 	if err := <-served; !errors.Is(err, http.ErrServerClosed) {
-		n.err = errors.Join(n.err, err)
+		return errors.Join(outcome, err)
 	}
-	n.err = errors.Join(n.err, n.closeParts())
+	return outcome
+}
+
+// lendListener returns a second handle on the API's socket, for an HTTP server to close.
+// The port stays open between two stints, and connections wait for the next.
+func (n *Node) lendListener() (net.Listener, error) {
+	file, err := n.listener.File()
+	if err != nil {
+		return nil, err
+	}
+	defer file.Close()
+	listener, err := net.FileListener(file)
+	if err != nil {
+		return nil, err
+	}
+	listener = netutil.LimitListener(listener, maxConnections)
+	if n.certificate != nil {
+		listener = n.certificate.secure(listener)
+	}
+	return listener, nil
 }
 
 func (n *Node) closeParts() (err error) {
 	if n.listener != nil {
-		_ = n.listener.Close() // the HTTP server may have done so
+		err = n.listener.Close()
 	}
 	for _, part := range slices.Backward(n.parts) {
 		err = errors.Join(err, part.Close())
@@ -218,7 +267,7 @@ func (n *Node) URL() string {
 // Ready waits until the node can serve requests. Its error says what was in the way.
 func (n *Node) Ready(ctx context.Context) error {
 	for {
-		err := n.role.Ready()
+		err := n.stint.Load().Ready()
 		if err == nil {
 			return nil
 		}

@@ -45,7 +45,7 @@ func VerifyFolder(ctx context.Context, dir string) (verdict api.Verification, er
 		defer j.Close()
 		verdict, err = integrity.Check(ctx, j, store)
 		if unreadable != nil {
-			verdict.Add(api.Finding{Kind: api.BadFile, Text: snapshotDir + ": the snapshots cannot be opened, so the journal was checked without them; delete them to rebuild them"})
+			verdict.Add(api.Finding{Kind: api.BadFile, Text: snapshotDir + ": the snapshots cannot be opened, so the journal was checked without them; a node rebuilds them when it starts"})
 		}
 		return err
 	})

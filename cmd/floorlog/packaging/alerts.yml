@@ -99,10 +99,10 @@ groups:
           summary: "{{ $labels.instance }} is answering 503: it is overloaded, or cannot write its journal"
 
       - alert: FloorlogDamagedCall
-        expr: increase(floorlog_http_responses_total{status="500"}[10m]) > 0
+        expr: floorlog_damaged_calls_total > 0
         labels: {severity: warning}
         annotations:
-          summary: "{{ $labels.instance }} was asked for a call whose log is damaged"
+          summary: "{{ $labels.instance }} has marked a call damaged, and does not serve it; floorlog verify names the call"
 
       - alert: FloorlogCannotSend
         expr: rate(floorlog_send_errors_total[2m]) > 0

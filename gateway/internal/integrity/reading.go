@@ -83,7 +83,7 @@ func (r *reading) add(finding api.Finding) {
 }
 
 func (r *reading) read(ctx context.Context, log *journal.Log) error {
-	end, err := log.Walk(ctx, 0, r.take)
+	end, err := log.WalkOwnCopy(ctx, 0, r.take)
 	if err != nil {
 		return err
 	}

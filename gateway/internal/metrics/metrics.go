@@ -29,6 +29,10 @@ type Metrics struct {
 	Takeovers   prometheus.Counter
 	Access      prometheus.Histogram
 	Append      prometheus.Histogram
+
+	DamagedCalls     prometheus.Counter
+	JournalMends     prometheus.Counter
+	SnapshotRebuilds prometheus.Counter
 }
 
 // New returns instruments in a registry of their own.
@@ -59,6 +63,15 @@ func New() *Metrics {
 		}),
 		Append: with.NewHistogram(prometheus.HistogramOpts{
 			Name: "append_seconds", Help: "How long the journal took to acknowledge a record.", Buckets: latencies,
+		}),
+		DamagedCalls: with.NewCounter(prometheus.CounterOpts{
+			Name: "damaged_calls_total", Help: "Times that a writer or a follower of this node marked a call damaged.",
+		}),
+		JournalMends: with.NewCounter(prometheus.CounterOpts{
+			Name: "journal_mends_total", Help: "Damaged copies of the journal that this node set aside, to copy from the others.",
+		}),
+		SnapshotRebuilds: with.NewCounter(prometheus.CounterOpts{
+			Name: "snapshot_rebuilds_total", Help: "Times that this node deleted damaged snapshots, to rebuild them from the journal.",
 		}),
 	}
 	// A series that first appears with its first count hides that count from rate and increase.

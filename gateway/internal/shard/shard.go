@@ -76,6 +76,7 @@ func Open(ctx context.Context, parts Parts, name journal.Shard) (*Shard, error) 
 	s.Follower, err = engine.NewFollower(ctx, engine.FollowerConfig{
 		Log: log, Store: parts.Store.Shard(name), Logger: parts.Logger.With("shard", name),
 		Project: projections.Project, Forget: projections.Forget, Advanced: s.advanced, Written: s.written,
+		Damaged: func(events.CallID) { parts.Metrics.DamagedCalls.Inc() },
 	})
 	return s, err
 }
@@ -85,6 +86,11 @@ func (s *Shard) advanced(id events.CallID, c snapshot.Call) {
 	if service := s.service.Load(); service != nil && c.Head.Epoch < service.epoch {
 		service.Engine.Resume(map[events.CallID]snapshot.Call{id: c})
 	}
+}
+
+func (s *Shard) writerFoundDamage(id events.CallID, why string) {
+	s.Parts.Logger.Error("a call is damaged and will not be served", "shard", s.Name, "call", id, "error", why)
+	s.Parts.Metrics.DamagedCalls.Inc()
 }
 
 func (s *Shard) written(id events.CallID) (snapshot.Call, bool) {
@@ -142,7 +148,7 @@ func (s *Shard) Serve(claim journal.Claim, at Address, leased func() bool) (*Ser
 	service := &Service{
 		Engine: engine.New(engine.Config{
 			Log: s.Log, Claim: claim, Outlet: gateway, MaxCalls: s.Parts.Limits.Calls, Strain: gateway.Strain,
-			Clock: s.Parts.Clock.Now, Format: s.Parts.Upgrade.Format,
+			Clock: s.Parts.Clock.Now, Format: s.Parts.Upgrade.Format, Damaged: s.writerFoundDamage,
 		}),
 		Gateway: gateway, shard: s, epoch: claim.Epoch, leased: leased,
 	}
