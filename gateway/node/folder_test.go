@@ -75,6 +75,7 @@ func TestADamagedCallIsReportedAndSparesTheOthers(t *testing.T) {
 	damaged, sound := s.call("damaged"), s.call("sound")
 	s.restart(func() { damaged.tamper([]byte("rubbish")) })
 	mentions(t, errors.New(damaged.get().Damage), "record 2 is unreadable")
+	equal(t, "damaged calls", s.metric("damaged_calls_total"), 1)
 	refusedWith(t, damaged.admit(newPeer(t, "ann", "127.0.0.1")), api.Damaged)
 	_, err := s.Create(s.ctx, events.NewCall("damaged"))
 	refusedWith(t, err, api.Damaged)

@@ -38,7 +38,9 @@ func TestAFullDiskSendsNothingUnloggedAndRecovers(t *testing.T) {
 		}
 		return c.Ready(c.ctx) != nil
 	})
-	mentions(t, c.Ready(c.ctx), "the journal cannot be written")
+	mentions(t, c.Ready(c.ctx), "the journal cannot be written: the disk is full")
+	equal(t, "a full disk", c.metric(`journal_trouble{reason="full_disk"}`), 1)
+	equal(t, "writable", c.metric(`journal_writable{shard="main"}`), 0)
 	_, err := c.Create(c.ctx, events.NewCall("another"))
 	refusedWith(t, err, api.Unavailable)
 	ann.say("still heard")

@@ -41,6 +41,9 @@ func (s *Server) OwnCopy(name string) (OwnCopy, bool) {
 	return OwnCopy{stream: stream, store: store}, store != nil
 }
 
+// Store returns the server's store of the replica.
+func (c OwnCopy) Store() server.StreamStore { return c.store }
+
 // Last returns the sequence of the last message that the replica has stored.
 func (c OwnCopy) Last() uint64 {
 	var state server.StreamState

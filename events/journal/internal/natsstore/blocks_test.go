@@ -49,6 +49,9 @@ func TestTheServersBlockPassesAndADamagedOneDoesNot(t *testing.T) {
 	if fault := natsstore.CheckBlock(stream, 1, block[:len(block)-1]); fault == nil || fault.Problem != natsstore.BlockCut {
 		t.Errorf("without its last byte: %+v", fault)
 	}
+	if fault := natsstore.CheckBlock(stream, 1, append(bytes.Clone(block), make([]byte, 200)...)); fault != nil {
+		t.Errorf("with the zeros of a power cut: %v", fault)
+	}
 	if natsstore.CheckBlock(stream, 2, block) == nil {
 		t.Error("it passes under another block's number")
 	}
