@@ -17,6 +17,13 @@ groups:
         annotations:
           summary: "No node serves shard {{ $labels.shard }}, so its radios get no floor and no voice"
 
+      - alert: FloorlogOwnerCutOff
+        expr: floorlog_shard_cut_off == 1 and floorlog_shard_owned == 1
+        for: 30s
+        labels: {severity: critical}
+        annotations:
+          summary: "Radios cannot reach shard {{ $labels.shard }} on {{ $labels.instance }}, and no standby can take it"
+
       - alert: FloorlogJournalUnwritable
         expr: floorlog_journal_writable == 0
         for: 30s

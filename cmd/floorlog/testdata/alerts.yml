@@ -21,6 +21,17 @@ tests:
       - expr: count by (job) (ALERTS{alertname="FloorlogShardUnserved",alertstate="firing"})
         eval_time: 1h
         exp_samples: [{labels: '{job="floorlog"}', value: 1}]
+  - name: OwnerCutOff
+    interval: 1m
+    input_series:
+      - {series: 'floorlog_shard_cut_off{job="well",instance="n1",shard="main"}', values: '1x60'}
+      - {series: 'floorlog_shard_owned{job="well",instance="n1",shard="main"}', values: '0x60'}
+      - {series: 'floorlog_shard_cut_off{job="floorlog",instance="n1",shard="main"}', values: '1x60'}
+      - {series: 'floorlog_shard_owned{job="floorlog",instance="n1",shard="main"}', values: '1x60'}
+    promql_expr_test:
+      - expr: count by (job) (ALERTS{alertname="FloorlogOwnerCutOff",alertstate="firing"})
+        eval_time: 1h
+        exp_samples: [{labels: '{job="floorlog"}', value: 1}]
   - name: JournalUnwritable
     interval: 1m
     input_series:

@@ -112,9 +112,11 @@ func (m *Mover) dropUnsent() {
 	if !m.held {
 		return
 	}
-	names := append(slices.Collect(maps.Values(m.seenOn)), m.Interface)
-	slices.Sort(names)
-	for _, name := range slices.Compact(names) {
+	names := slices.Compact(slices.Sorted(maps.Values(m.seenOn)))
+	if m.Interface != "" {
+		names = []string{m.Interface}
+	}
+	for _, name := range names {
 		if err := dropUnresolved(name); err != nil {
 			m.Logger.Warn("datagrams that could not be sent may yet arrive late; dropping them takes CAP_NET_ADMIN", "interface", name, "error", err)
 		}

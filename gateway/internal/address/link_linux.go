@@ -41,8 +41,11 @@ func readLinks() ([]link, error) {
 // dropUnresolved has the kernel forget the neighbours that it is still asking for on an interface, and what it holds for them.
 func dropUnresolved(name string) error {
 	device, err := netlink.LinkByName(name)
-	if err != nil {
+	if _, gone := errors.AsType[netlink.LinkNotFoundError](err); gone {
 		return nil // with no interface, nothing waits
+	}
+	if err != nil {
+		return err
 	}
 	neighbours, err := netlink.NeighList(device.Attrs().Index, netlink.FAMILY_ALL)
 	if err != nil && !errors.Is(err, netlink.ErrDumpInterrupted) {

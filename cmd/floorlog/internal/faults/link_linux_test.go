@@ -2,9 +2,13 @@ package faults
 
 import (
 	"math/rand/v2"
+	"os"
+	"path/filepath"
+	"testing"
 	"time"
 
 	"github.com/floorlog/floorlog/cmd/floorlog/internal/local"
+	"github.com/floorlog/floorlog/events/testkit"
 )
 
 // linkFaults break the way between a node and the radios. The node still reaches its peers.
@@ -54,4 +58,33 @@ func (s *site) handsOver(owner *local.Node, reason string, dice *rand.Rand) {
 	s.unready(owner, reason)
 	s.says(s.nodes.Without(owner)[0], owner.Name+" is cut off from the radios.*"+reason, "cluster", "status")
 	linger(dice)
+}
+
+func TestAnOwnerWhoseHookedAddressIsRemovedHandsOver(t *testing.T) {
+	if !sandboxed {
+		t.Skip("network namespaces need root, ip and nft")
+	}
+	t.Parallel()
+	const ip = "198.18.2.10"
+	run(t, "link add hooked up type veth peer hooked-far\nlink set hooked-far up", "ip -batch -")
+	t.Cleanup(func() { run(t, "", "ip link delete hooked") })
+	hook := filepath.Join(t.TempDir(), "hook")
+	testkit.Must(t, os.WriteFile(hook, []byte("#!/bin/sh\n[ $1 = release ] || ip address replace $3/32 dev hooked\n"), 0o700))
+	s := planSite(t, "--takeover-delay", longDelay.String(), "--address-hook", hook)
+	for _, n := range s.nodes {
+		setFlag(n, "--floor", ip+":5002")
+		setFlag(n, "--media", ip+":5004")
+	}
+	s.start(s.nodes...)
+	l := startLoad(s, 4, 4)
+	owner := s.owner()
+
+	l.mark()
+	run(t, "", "ip address delete "+ip+"/32 dev hooked")
+	s.replaced(owner)
+	s.logs(owner, "is on no interface")
+	l.measure()
+	if sh := s.whole(); sh.Epoch != 2 {
+		t.Fatalf("the shard has moved more than once: %+v", sh)
+	}
 }
