@@ -32,7 +32,7 @@ func (m *machine) inPendingGranted(in *offnet.Input) {
 		m.Dequeue("7.2.3.7.9", message)
 	case in.Is(mcpt.Request):
 		m.requestDuringHandOver(message)
-	case in.Is(mcpt.PositionRequest):
+	case in.Is(mcpt.PositionRequest) && !m.InDoubt():
 		m.Under("7.2.3.5.8")
 		m.SendPosition(message)
 	default:
@@ -161,6 +161,8 @@ func (m *machine) requestDuringHandOver(request *mcpt.Message) {
 	switch claim := m.ClaimIn(request); {
 	case m.IsCurrent(request.SSRC):
 		m.requestByGrantee(request)
+	case m.InDoubt():
+		m.Discard("7.2.3.7.10")
 	case claim.Preempts(m.Grant.To) && m.Contest(claim):
 		m.Under("7.2.1.2")
 		m.enterPendingGranted(offnet.Grant{To: claim})

@@ -144,11 +144,12 @@ func (m *machine) floorWon(granted *mcpt.Message) {
 // takenWhilePending gives the new talker time to answer (7.2.3.6.8, 7.2.3.6.11).
 // One that sent a Taken is asked at once. Otherwise the losers of a race would be
 // answered one T201 apart, each held back by the Request of a stronger one.
+// So is a grantee whom this request pre-empts, since its grantor needs all three Requests to step in.
 func (m *machine) takenWhilePending(clause events.Clause, message *mcpt.Message) {
 	m.Under(clause)
 	m.NoteGrant(message)
 	m.AwaitMedia()
-	if message.Type == mcpt.Taken {
+	if message.Type == mcpt.Taken || m.PreemptsGrantee(message) {
 		m.SendRequest(m.Own())
 	}
 	m.countRequests(1)

@@ -104,20 +104,22 @@ func (m *machine) grantUnused() {
 }
 
 // requestDuringHandOver leaves it to the next Granted to answer an ordinary Request (7.3.3.4.4).
-// During T24 there is none, and a requester who heard nothing would seize the floor.
+// During T24 or a contest there is none, and a requester who heard nothing would seize the floor.
 // A request that pre-empts the grantee gets the floor if the grantee does not give way itself.
 func (m *machine) requestDuringHandOver(request *mcpt.Message) {
 	m.Under("split 7.3.3.4.4")
 	switch claim := m.ClaimIn(request); {
 	case m.IsCurrent(request.SSRC):
 		m.requestByGrantee(request)
+	case m.InDoubt():
+		m.Discard("split 7.3.3.4.4")
 	case claim.Preempts(m.Grant.To) && m.Contest(claim):
 		m.Under("7.2.1.2")
 		m.enterGrantPending(offnet.Grant{To: claim})
 	case claim.Preempts(m.Grant.To), m.asking():
 		// The floor is about to move, and its next holder will answer the repeat.
 		m.Discard("7.2.1.2")
-	case m.Runs(T24), claim.MayPreempt() && m.MayJoinLate(claim):
+	case m.Runs(T24), m.Contested(), claim.MayPreempt() && m.MayJoinLate(claim):
 		m.AnswerForGrantee(request)
 	default:
 		m.Discard("split 7.3.3.4.4")

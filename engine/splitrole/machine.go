@@ -39,8 +39,9 @@ type machine struct {
 	timers   Timers
 	counters Counters
 
-	withdrawn bool      // in 'O: request pending': the user has let go
-	challenge challenge // in 'O: server speaking'
+	withdrawn  bool      // in 'O: request pending': the user has let go
+	rivalHeard bool      // in 'O: server releasing': another radio is talking
+	challenge  challenge // in 'O: server speaking'
 }
 
 // New returns a radio in 'Start-stop'.

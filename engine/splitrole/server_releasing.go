@@ -27,6 +27,7 @@ func (m *machine) inServerReleasing(in *offnet.Input) {
 	case in.Kind == participant.Receive:
 		m.Discard("split 7.3.3.3.5")
 	case in.Kind == participant.Media:
+		m.rivalHeard = m.rivalHeard || m.Voice(in)
 		m.Discard("split 7.3.3.3.6")
 	default:
 		m.discard()
@@ -35,13 +36,15 @@ func (m *machine) inServerReleasing(in *offnet.Input) {
 
 // enterServerReleasing sends a Release, counted as the given repeat.
 func (m *machine) enterServerReleasing(repeats events.Count) {
+	m.rivalHeard = m.rivalHeard && m.State == ServerReleasing
 	m.sendRelease()
 	m.Forget()
 	m.Enter(ServerReleasing)
 	m.Start(T25, m.timers.T25, repeats)
 }
 
-// floorReleasedExpired repeats the Release, and then serves the queue (7.3.3.3.2).
+// floorReleasedExpired repeats the Release, and then serves the queue (7.3.3.3.2). If another
+// radio is talking, a Granted would turn the listeners away from it, so the waiters are left to ask it.
 func (m *machine) floorReleasedExpired(repeats events.Count) {
 	m.Under("split 7.3.3.3.2")
 	switch {
@@ -49,6 +52,10 @@ func (m *machine) floorReleasedExpired(repeats events.Count) {
 		m.enterServerReleasing(repeats + 1)
 	case len(m.Queue) == 0:
 		m.enterServerSilence()
+	case m.rivalHeard && m.Queue.Has(m.User):
+		m.enterRequestPending()
+	case m.rivalHeard:
+		m.enterSilence()
 	default:
 		m.passFloor(m.HeadGrant())
 	}

@@ -24,10 +24,12 @@ type Grant struct {
 	contest contest
 }
 
-// contest is the strongest request that pre-empts the grantee, and when it was first and last heard.
+// contest is a run of Requests that pre-empt the grantee.
 type contest struct {
-	by          Claim
-	first, last time.Time
+	began, until time.Time // it ends unless another is heard by then
+
+	by    Claim     // the strongest; it has no user once that is withdrawn
+	first time.Time // when that one was first heard
 }
 
 // BeginGrant makes a grantee the current arbitrator. The caller sends the Granted.
@@ -46,7 +48,7 @@ func (r *Radio) BeginGrant(grant Grant) {
 
 // justHandedBack reports whether this radio has only now granted the floor to its own grantor.
 func (r *Radio) justHandedBack() bool {
-	return r.Grant.back && r.now.Sub(r.Grant.since) < r.lengths.Repeat*3/4
+	return r.Grant.back && r.now.Sub(r.Grant.since) < r.roundTrip()
 }
 
 // Crosses reports whether the input is a Granted that may be a repeat from before this radio handed
@@ -64,11 +66,15 @@ func (r *Radio) GranteeAnswers(in *Input) bool {
 // NoteCrossing ends the repeats of this radio's grant, since the grantee may have handed the floor back.
 func (r *Radio) NoteCrossing() { r.Grant.crossed = true }
 
+// InDoubt reports whether a Granted has crossed this radio's, and its repeat may still come. Until
+// then the other radio may be the grantor, and would take this one's answers for a grantee's.
+func (r *Radio) InDoubt() bool { return r.Grant.crossed && r.now.Sub(r.Grant.since) < Linger }
+
 // MayRepeatGrant reports whether the Granted may be sent again. Not during a contest: a grantee
 // who got it only then could begin to talk just as the grant is taken back. Nor if grants may
 // cross, since only one of the two radios may be in doubt about which is the later.
 func (r *Radio) MayRepeatGrant() bool {
-	return !r.contested() && !r.Grant.crossed && !r.justHandedBack()
+	return !r.Contested() && !r.Grant.crossed && !r.justHandedBack()
 }
 
 // HandedBack reports whether the grant is to the radio that granted this one the floor.
@@ -77,9 +83,9 @@ func (r *Radio) HandedBack() bool { return r.Grant.back }
 // NextGrant returns who should have the floor after the present grantee: one who pre-empts
 // it, or this radio if it is asking to, or else the head of the queue.
 func (r *Radio) NextGrant(asking bool) (next Grant, found bool) {
-	switch {
-	case r.contested():
-		return Grant{To: r.Grant.contest.by}, true
+	switch contender, contested := r.contender(); {
+	case contested:
+		return Grant{To: contender}, true
 	case asking:
 		return Grant{To: r.Own()}, true
 	case len(r.Queue) > 0:
@@ -91,30 +97,39 @@ func (r *Radio) NextGrant(asking bool) (next Grant, found bool) {
 // HeadGrant returns the grant for the head of the queue, which must not be empty.
 func (r *Radio) HeadGrant() Grant { return Grant{To: r.Queue[0], FromQueue: true} }
 
+// roundTrip is the longest that a message and its answer should take: a little less than lies between two Requests.
+func (r *Radio) roundTrip() time.Duration { return r.lengths.Repeat * 3 / 4 }
+
 // patience is how long a grantee has to answer a Request. It covers one repeat and the answer
 // to it, since the first Request may have reached the grantee before the Granted did.
 func (r *Radio) patience() time.Duration { return r.lengths.Repeat * 3 / 2 }
 
-// contested reports whether a request that pre-empts the grantee is still being repeated.
-func (r *Radio) contested() bool {
-	c := &r.Grant.contest
-	return c.by.User != "" && r.now.Sub(c.last) <= 2*r.patience()
+// Contested reports whether a request that pre-empts the grantee has been heard lately.
+func (r *Radio) Contested() bool { return r.now.Before(r.Grant.contest.until) }
+
+// contender returns the strongest such request, unless it has been withdrawn.
+func (r *Radio) contender() (Claim, bool) {
+	by := r.Grant.contest.by
+	return by, r.Contested() && by.User != ""
 }
 
 // Contest notes a request that pre-empts the grantee. It reports true once the grantee has
 // had time to give way and has not. The grantee is then back in the queue, if it came from there.
 func (r *Radio) Contest(claim Claim) (won bool) {
 	c := &r.Grant.contest
-	switch {
-	case r.contested() && c.by.SSRC == claim.SSRC:
-	case r.contested() && !claim.Beats(c.by):
+	if !r.Contested() {
+		*c = contest{began: r.now}
+	}
+	switch strongest, found := r.contender(); {
+	case found && strongest.SSRC == claim.SSRC:
+	case found && !claim.Beats(strongest):
 		return false
 	default:
 		c.first = r.now
 	}
 	c.by = claim
-	c.last = r.now
-	if r.now.Sub(c.first) < r.patience() {
+	c.until = r.now.Add(2 * r.patience())
+	if r.now.Sub(c.began) < r.patience() || r.now.Sub(c.first) < r.roundTrip() {
 		return false
 	}
 	r.Queue.Remove(claim.User)
@@ -128,7 +143,7 @@ func (r *Radio) Contest(claim Claim) (won bool) {
 func (r *Radio) Withdraw(user mcpt.URI) {
 	r.Queue.Remove(user)
 	if r.Grant.contest.by.User == user {
-		r.Grant.contest = contest{}
+		r.Grant.contest.by = Claim{}
 	}
 }
 
@@ -180,12 +195,17 @@ func (r *Radio) MayJoinLate(claim Claim) bool {
 func (r *Radio) AnswerForGrantee(request *mcpt.Message) {
 	claim := r.ClaimIn(request)
 	changesQueue := r.MayQueue(request) && r.MayJoinLate(claim) && !r.Queue.holds(claim)
-	if changesQueue && r.now.Sub(r.Grant.since) < r.lengths.Repeat {
+	switch age := r.now.Sub(r.Grant.since); {
+	case changesQueue && age < r.lengths.Repeat:
 		// The grantee keeps a copy of the queue, and may not have had it yet. Both will hear the repeat.
 		r.Discard(r.clause)
-		return
+	case r.Queue.Has(r.User) && !r.MayJoinLate(claim) && age < 2*r.lengths.Repeat:
+		// The grantee may be talking, and queue the request. If it then handed the
+		// floor back at once, this radio's Deny would pass for the new arbitrator's.
+		r.Discard(r.clause)
+	default:
+		r.answerLate(request, r.Grant)
 	}
-	r.answerLate(request, r.Grant)
 }
 
 // AnswerAsGrantee deals with a Request that does not pre-empt the offer that this radio has.

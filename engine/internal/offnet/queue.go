@@ -23,10 +23,10 @@ func (q Queue) Position(user mcpt.URI) mcpt.Position {
 // Has reports whether a user is waiting.
 func (q Queue) Has(user mcpt.URI) bool { return q.index(user) >= 0 }
 
-// holds reports whether a claim's user is waiting already, at that rank or a higher one.
+// holds reports whether a claim's user is waiting already, at that very rank.
 func (q Queue) holds(claim Claim) bool {
 	i := q.index(claim.User)
-	return i >= 0 && !claim.Outranks(q[i])
+	return i >= 0 && claim.compare(q[i]) == 0
 }
 
 func (q Queue) index(user mcpt.URI) int {
@@ -59,7 +59,8 @@ func (r *Radio) MayQueue(request *mcpt.Message) bool {
 }
 
 // Enqueue puts a claim behind all that it does not outrank, and reports whether
-// there was room. A repeated claim keeps its place, unless it now ranks higher.
+// there was room. A repeated claim keeps its place. One of another rank is an upgrade, or
+// a new request whose forerunner was withdrawn unheard.
 func (r *Radio) Enqueue(claim Claim) bool {
 	if r.Queue.holds(claim) {
 		r.Queue[r.Queue.index(claim.User)].SSRC = claim.SSRC

@@ -135,7 +135,8 @@ func (h *history) misorder(s *transition, all []requestState) string {
 		}
 	}
 	// A grantee who has only just begun to talk may have filled the queue without its grantor's knowing.
-	overruled := me.placedLate && s.at < me.queued+2*maxLatency && mcpt.Is(s.denied, mcpt.DenyQueueFull)
+	// The requester learns that within two round trips.
+	overruled := me.placedLate && s.at < me.queued+4*maxLatency && mcpt.Is(s.denied, mcpt.DenyQueueFull)
 	if me.surelyQueued() && s.tells(refusals...) && !overruled {
 		return "is refused after being queued"
 	}

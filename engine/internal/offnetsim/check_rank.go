@@ -124,14 +124,18 @@ func (c *rankCheck) compare(now time.Duration) {
 	}
 	for i := range c.all {
 		r := &c.all[i]
-		matched := slices.ContainsFunc(c.holders, func(holder rank) bool { return !r.rank.preempts(holder) })
 		switch {
-		case matched || !r.open || len(c.holders) == 0 || c.unannounced && r.pressed < c.calm:
+		case c.matches(r.rank) || !r.open || len(c.holders) == 0 || c.unannounced && r.pressed < c.calm:
 			r.outranking = 0
 		case r.outranking == 0:
 			r.outranking = now
 		}
 	}
+}
+
+// matches reports whether somebody holds the floor whom a request of that rank does not pre-empt.
+func (c *rankCheck) matches(request rank) bool {
+	return slices.ContainsFunc(c.holders, func(holder rank) bool { return !request.preempts(holder) })
 }
 
 // rankOfGrantee is the rank that the grantee pressed with. Where a withdrawal may
@@ -216,6 +220,8 @@ func (c *rankCheck) displacedInVain(s *transition, tally *Tally) *finding {
 	asker := &c.all[from]
 	switch {
 	case asker.pressed < c.calm, asker.holds():
+	case !c.scenario.faultless() && c.matches(asker.rank):
+		// After a lost withdrawal the grantor may overrate its grantee, and deny what that gives way to.
 	case asker.open:
 		asker.owed = s.at
 	case asker.closed < s.at-maxLatency:
