@@ -26,11 +26,7 @@ func (j *Journal) Faults(ctx context.Context) ([]Fault, error) {
 		return nil, nil
 	}
 	if j.cluster() != nil {
-		fault, err := j.embedded.Prove(ctx)
-		if fault == nil {
-			return nil, err
-		}
-		return []Fault{Fault(*fault)}, nil
+		return j.prove(ctx)
 	}
 	unrecovered, err := j.unrecovered(ctx)
 	if err != nil {
@@ -41,7 +37,19 @@ func (j *Journal) Faults(ctx context.Context) ([]Fault, error) {
 	for _, fault := range found {
 		faults = append(faults, Fault(fault))
 	}
-	return faults, err
+	if err != nil || len(faults) > 0 {
+		return faults, err
+	}
+	return j.prove(ctx) // sound blocks may yet lack messages
+}
+
+// prove returns the first way in which the files fall short of what the server has stored, or none.
+func (j *Journal) prove(ctx context.Context) ([]Fault, error) {
+	fault, err := j.embedded.Prove(ctx)
+	if fault == nil {
+		return nil, err
+	}
+	return []Fault{Fault(*fault)}, nil
 }
 
 // unrecovered lists the streams that have messages in the embedded server's store, and that NATS does not know.

@@ -1,6 +1,7 @@
 package journal
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"fmt"
@@ -271,5 +272,18 @@ func TestPurgesAreNoDamage(t *testing.T) {
 	})
 	c.stop(0)
 	c.configs[0].Dir = crashed
+	powerCut := c.copyOf(t, 0)
 	c.start(0)
+	c.stop(0)
+
+	// A power cut also takes the tombstone from its block, which was not synced.
+	lastBlock := filepath.Join(powerCut.Dir, streamFolder, "msgs/3.blk")
+	block, err := os.ReadFile(lastBlock)
+	testkit.Must(t, err)
+	testkit.Must(t, os.Truncate(lastBlock, int64(bytes.Index(block, []byte(`{"removed":`)))))
+	c.configs[0] = powerCut
+	c.start(0)
+	kept := ownCopy(t, c.logs[1])
+	testkit.Eventually(t, "the purge to be repeated", func() bool { return len(ownCopy(t, c.logs[0])) == len(kept) })
+	equal(t, ownCopy(t, c.logs[0]), kept)
 }

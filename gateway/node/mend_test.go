@@ -4,7 +4,7 @@ import (
 	"context"
 	"errors"
 	"io"
-	"log/slog"
+	"net"
 	"net/http"
 	"os"
 	"path/filepath"
@@ -145,7 +145,8 @@ func TestDamagedSnapshotsAreRebuilt(t *testing.T) {
 			s := start(t)
 			s.talkative("old").end()
 			c := s.call("c")
-			c.join("ann").request(1, mcpt.Granted)
+			ann, _ := c.join("ann"), c.join("ben")
+			ann.request(1, mcpt.Granted)
 			c.history() // the follower has then seen every record
 			s.restart(func() {
 				paths, err := filepath.Glob(filepath.Join(s.config.Data, "pebble", damage.files))
@@ -176,18 +177,26 @@ func overwrite(key string) func(dir string) error {
 	}
 }
 
-func TestANATSThatLosesJetStreamIsNamed(t *testing.T) {
+func TestANATSThatReturnsWithoutJetStreamIsNamed(t *testing.T) {
 	t.Parallel()
-	nats, err := natsserver.NewServer(&natsserver.Options{Host: "127.0.0.1", Port: natsserver.RANDOM_PORT, JetStream: true, StoreDir: t.TempDir(), NoSigs: true})
+	startNATS := func(options *natsserver.Options) *natsserver.Server {
+		nats, err := natsserver.NewServer(options)
+		testkit.Must(t, err)
+		nats.Start()
+		t.Cleanup(nats.Shutdown)
+		equal(t, "NATS is up", nats.ReadyForConnections(patience), true)
+		return nats
+	}
+	address, err := testkit.FreeAddress()
 	testkit.Must(t, err)
-	nats.Start()
-	t.Cleanup(nats.Shutdown)
-	equal(t, "NATS is up", nats.ReadyForConnections(patience), true)
-	s := start(t, func(c *node.Config) {
-		c.NATS = &journal.External{URL: nats.ClientURL()}
-		c.Logger = slog.New(slog.NewTextHandler(t.Output(), nil))
-	})
-	testkit.Must(t, nats.DisableJetStream())
+	at, err := net.ResolveTCPAddr("tcp", address)
+	testkit.Must(t, err)
+	nats := startNATS(&natsserver.Options{Host: "127.0.0.1", Port: at.Port, JetStream: true, StoreDir: t.TempDir(), NoSigs: true})
+	s := start(t, func(c *node.Config) { c.NATS = &journal.External{URL: nats.ClientURL()} })
+	nats.Shutdown()
+	nats.WaitForShutdown()
+	startNATS(&natsserver.Options{Host: "127.0.0.1", Port: at.Port, NoSigs: true})
+
 	s.awaitMetric(`journal_trouble{reason="no_jetstream"}`, "1")
 	mentions(t, s.Ready(s.ctx), "without JetStream")
 	equal(t, "writable", s.metric(`journal_writable{shard="main"}`), 0)

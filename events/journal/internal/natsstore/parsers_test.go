@@ -3,6 +3,8 @@ package natsstore
 import (
 	"encoding/binary"
 	"testing"
+
+	"github.com/floorlog/floorlog/events"
 )
 
 // sealSnapshot ends a snapshot's bytes with their checksum, so that a fuzzer gets past it.
@@ -16,9 +18,11 @@ func FuzzRaftFiles(f *testing.F) {
 	state := []byte{42, 1, 3, 90, 1, 5, 0, 2, 33, 2, 2} // three of five messages, and a run of two deleted
 	f.Add(append(binary.LittleEndian.AppendUint32(make([]byte, snapshotLengthOffset), 0), state...))
 	f.Add([]byte{3, 0, 0, 0, 1, 0, 0, 0, 'a', 'b', 'c', 'd', 'e', 'f', 'g', 'h', 0, 0})
+	f.Add(events.Tombstone{Removed: 1, Head: events.Head{Index: 2}}.Marshal())
 	f.Fuzz(func(t *testing.T, data []byte) {
 		isSoundVote(data, 1)
 		isSoundPeers(data)
+		tombstones{}.addFrom(data)
 		sealed := sealSnapshot(MetaGroup, data)
 		snapshot, err := parseSnapshot(MetaGroup, sealed)
 		if err != nil {

@@ -55,7 +55,8 @@ type raftSnapshot struct {
 // A raftGroup is what a group's folder was found to hold.
 type raftGroup struct {
 	snapshot raftSnapshot
-	last     uint64 // the index up to which the snapshot and the log have every entry
+	logged   tombstones // in the log after the snapshot
+	last     uint64     // the index up to which the snapshot and the log have every entry
 }
 
 // listGroups returns the names of the Raft groups that have folders.
@@ -84,7 +85,8 @@ func (s *Store) readGroup(name string, committed uint64) (group raftGroup, fault
 	if fault != nil {
 		return group, fault
 	}
-	group.last, fault = s.readLog(folder, group.snapshot.index)
+	group.logged = tombstones{}
+	group.last, fault = s.readLog(folder, group.snapshot.index, group.logged.addFrom)
 	if fault != nil {
 		return group, fault
 	}
@@ -144,11 +146,11 @@ func parseSnapshot(group string, data []byte) (raftSnapshot, error) {
 	}, nil
 }
 
-// readLog returns the index up to which the log continues the snapshot.
+// readLog visits the entries that continue the snapshot, and returns the index of the last.
 //
 // An entry is synced before it is acknowledged, so only the very last can be an
 // unfinished write. That one is no fault, unless it is known to have been committed.
-func (s *Store) readLog(folder string, snapshotIndex uint64) (last uint64, fault *Fault) {
+func (s *Store) readLog(folder string, snapshotIndex uint64, visit func(entry []byte)) (last uint64, fault *Fault) {
 	last = snapshotIndex
 	var afterHole uint64
 	take := func(m *storedMessage) {
@@ -156,6 +158,7 @@ func (s *Store) readLog(folder string, snapshotIndex uint64) (last uint64, fault
 		case !m.isKept() || m.seq <= last || afterHole != 0:
 		case m.seq == last+1:
 			last++
+			visit(m.data)
 		default:
 			afterHole = m.seq
 		}

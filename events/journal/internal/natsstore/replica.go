@@ -65,7 +65,7 @@ func (s *Store) ProveReplica(ctx context.Context) (*Fault, error) {
 			continue
 		}
 		replicated[stream] = true
-		proof, fault, err := s.proveAgainstSnapshot(ctx, stream, group.snapshot)
+		proof, fault, err := s.proveAgainstSnapshot(ctx, stream, group)
 		if fault != nil || err != nil {
 			return fault, err
 		}
@@ -89,10 +89,10 @@ func (s *Store) ProveReplica(ctx context.Context) (*Fault, error) {
 	return nil, nil
 }
 
-func (s *Store) proveAgainstSnapshot(ctx context.Context, stream string, snapshot raftSnapshot) (*streamProof, *Fault, error) {
-	proof := new(streamProof)
-	if snapshot.index > 0 {
-		inventory, err := ParseInventory(snapshot.state)
+func (s *Store) proveAgainstSnapshot(ctx context.Context, stream string, group raftGroup) (*streamProof, *Fault, error) {
+	proof := &streamProof{logged: group.logged}
+	if group.snapshot.index > 0 {
+		inventory, err := ParseInventory(group.snapshot.state)
 		if err != nil {
 			return nil, &Fault{File: filepath.Join(streamsDir, stream), Problem: err.Error()}, nil
 		}

@@ -27,6 +27,7 @@ func FullSpeed(ctx context.Context, _ int) error { return ctx.Err() }
 // inventory lists must be there, unless a call's tombstone shows that it was purged since.
 type streamProof struct {
 	inventory Inventory
+	logged    tombstones // those in Raft's log, less those met in the blocks
 
 	highest uint64            // the sequence of the last message read
 	found   uint64            // messages of the inventory
@@ -66,7 +67,7 @@ func (p *streamProof) run(ctx context.Context, s *Store, stream string, pace Pac
 			return nil, err
 		}
 	}
-	if accounted := p.found + p.purged; accounted < p.inventory.messages {
+	if accounted := p.found + p.purged + p.logged.records(); accounted < p.inventory.messages {
 		problem := fmt.Sprintf("%d of its %d messages are missing", p.inventory.messages-accounted, p.inventory.messages)
 		return &Fault{File: folder, Problem: problem}, nil
 	}
@@ -110,6 +111,7 @@ func (p *streamProof) take(m *storedMessage) {
 		p.purged += all - min(all, p.records[subject])
 	}
 	delete(p.records, subject)
+	delete(p.logged, tombstone.Head)
 }
 
 // fenceOf returns the sequence of the message before m on its subject, or 0.
