@@ -111,6 +111,20 @@ groups:
         annotations:
           summary: "{{ $labels.instance }} has marked a call damaged, and does not serve it; floorlog verify names the call"
 
+      - alert: FloorlogDamagedCopy
+        expr: floorlog_journal_trouble{reason="damaged_copy"} == 1
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} has a damaged copy of the journal, and cannot mend it"
+
+      # A repair at the start comes before the first scrape, so increase() would miss it.
+      - alert: FloorlogDamageRepaired
+        expr: floorlog_journal_mends_total > 0 or floorlog_snapshot_rebuilds_total > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} has repaired damaged files since it started; check its disk"
+
       - alert: FloorlogCannotSend
         expr: rate(floorlog_send_errors_total[2m]) > 0
         for: 5m

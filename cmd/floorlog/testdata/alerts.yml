@@ -159,10 +159,28 @@ tests:
   - name: DamagedCall
     interval: 1m
     input_series:
-      - {series: 'floorlog_http_responses_total{job="well",instance="n1",status="500"}', values: '5x60'}
-      - {series: 'floorlog_http_responses_total{job="floorlog",instance="n1",status="500"}', values: '0+1x60'}
+      - {series: 'floorlog_damaged_calls_total{job="well",instance="n1"}', values: '0x60'}
+      - {series: 'floorlog_damaged_calls_total{job="floorlog",instance="n1"}', values: '1x60'}
     promql_expr_test:
       - expr: count by (job) (ALERTS{alertname="FloorlogDamagedCall",alertstate="firing"})
+        eval_time: 1h
+        exp_samples: [{labels: '{job="floorlog"}', value: 1}]
+  - name: DamagedCopy
+    interval: 1m
+    input_series:
+      - {series: 'floorlog_journal_trouble{job="well",instance="n1",reason="damaged_copy"}', values: '0x60'}
+      - {series: 'floorlog_journal_trouble{job="floorlog",instance="n1",reason="damaged_copy"}', values: '1x60'}
+    promql_expr_test:
+      - expr: count by (job) (ALERTS{alertname="FloorlogDamagedCopy",alertstate="firing"})
+        eval_time: 1h
+        exp_samples: [{labels: '{job="floorlog"}', value: 1}]
+  - name: DamageRepaired
+    interval: 1m
+    input_series:
+      - {series: 'floorlog_journal_mends_total{job="well",instance="n1"}', values: '0x60'}
+      - {series: 'floorlog_journal_mends_total{job="floorlog",instance="n1"}', values: '1x60'}
+    promql_expr_test:
+      - expr: count by (job) (ALERTS{alertname="FloorlogDamageRepaired",alertstate="firing"})
         eval_time: 1h
         exp_samples: [{labels: '{job="floorlog"}', value: 1}]
   - name: CannotSend
