@@ -21,7 +21,7 @@ type fault struct {
 }
 
 // faults are those that any cluster of this release meets.
-var faults = slices.Concat(basicFaults, linkFaults, overlapFaults)
+var faults = slices.Concat(basicFaults, linkFaults, damageFaults, overlapFaults)
 
 // basicFaults are those that every release survives.
 var basicFaults = []fault{

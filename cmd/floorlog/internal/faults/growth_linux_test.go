@@ -6,7 +6,6 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
-	"syscall"
 	"testing"
 	"time"
 
@@ -33,8 +32,7 @@ func setFlag(n *local.Node, name, value string) {
 // restart stops a node as an operator would, and starts it again.
 func (s *site) restart(n *local.Node) {
 	s.Helper()
-	s.signal(syscall.SIGTERM, n)
-	testkit.Must(s, n.Wait())
+	s.stopInOrder(n)
 	s.start(n)
 }
 

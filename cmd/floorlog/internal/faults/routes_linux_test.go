@@ -71,8 +71,16 @@ func (s *site) take(r *radio.Radio) {
 func (s *site) get(node int, path string) string {
 	s.Helper()
 	var body []byte
-	testkit.Retry(s, func(context.Context) error {
-		answer, err := http.Get(s.nodes[node].Client.URL + path)
+	testkit.Retry(s, func(ctx context.Context) error {
+		client := s.nodes[node].Client
+		request, err := http.NewRequestWithContext(ctx, http.MethodGet, client.URL+path, nil)
+		if err != nil {
+			return err
+		}
+		if client.Token != "" {
+			request.Header.Set("Authorization", "Bearer "+client.Token)
+		}
+		answer, err := http.DefaultClient.Do(request)
 		if err != nil {
 			return err
 		}

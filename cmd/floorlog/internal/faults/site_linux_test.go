@@ -13,6 +13,7 @@ import (
 
 	"github.com/floorlog/floorlog/cmd/floorlog/internal/local"
 	"github.com/floorlog/floorlog/events/testkit"
+	"github.com/floorlog/floorlog/events/testkit/spoil"
 	"github.com/floorlog/floorlog/gateway/api"
 )
 
@@ -25,6 +26,8 @@ const (
 type site struct {
 	testing.TB
 	nodes local.Cluster
+
+	damageLeft map[string][]spoil.Kind // by fault, the kinds that it has yet to meet
 }
 
 // planSite returns three nodes on loopback, yet to be started.
@@ -47,7 +50,7 @@ func adopt(t testing.TB, nodes local.Cluster) *site {
 			}
 		}
 	})
-	return &site{TB: t, nodes: nodes}
+	return &site{TB: t, nodes: nodes, damageLeft: map[string][]spoil.Kind{}}
 }
 
 func startSite(t testing.TB, flags ...string) *site {
