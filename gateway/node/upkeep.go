@@ -134,9 +134,9 @@ func (u *upkeep) logChanges() {
 	u.skewed = skewed
 
 	waiting := u.gate.Waiting()
-	switch {
-	case waiting == u.waiting:
-	case waiting == "":
+	switch waiting {
+	case u.waiting:
+	case "":
 		logger.Info("every node reads this node's format", "format", u.gate.Format())
 	default:
 		logger.Info("newer features wait until every node reads their format", "format", u.gate.Format(), "waiting_for", waiting)
