@@ -1,5 +1,7 @@
 package events
 
+import "math/bits"
+
 // Decision is one thing that an event required. Exactly one field after Clause is set.
 type Decision struct {
 	Clause Clause `cbor:"1,keyasint" json:"clause"`
@@ -25,12 +27,25 @@ type Decision struct {
 }
 
 // Send is a floor message and who gets it: those in To, or with Everyone set,
-// all participants but those in Except. Both lists are sorted.
+// all participants but those in Except. Both lists are sorted. Where
+// either would be long, Marked stands in their place.
 type Send struct {
 	Packet   Packet          `cbor:"1,keyasint"           json:"packet"`
 	To       []ParticipantID `cbor:"2,keyasint,omitempty" json:"to,omitempty"`
 	Everyone bool            `cbor:"3,keyasint,omitempty" json:"everyone,omitempty"`
 	Except   []ParticipantID `cbor:"4,keyasint,omitempty" json:"except,omitempty"`
+
+	// Marked has a bit for each participant who is not leaving, in the order of
+	// their ids as the step leaves them. The first is the lowest bit of the first octet.
+	Marked []byte `cbor:"5,keyasint,omitempty" json:"marked,omitempty"`
+}
+
+// CountMarked returns how many participants Marked picks.
+func (s *Send) CountMarked() (n int) {
+	for _, octet := range s.Marked {
+		n += bits.OnesCount8(octet)
+	}
+	return n
 }
 
 // Notice tells the signalling plane something that it may want to act on.

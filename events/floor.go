@@ -77,6 +77,17 @@ type Request struct {
 
 	// Overriding marks the second talker of dual floor, or a claim to be it (6.3.6).
 	Overriding bool `cbor:"10,keyasint,omitempty" json:"overriding,omitempty"`
+
+	// Urgency is the level that a non-controlling function asked for, if that
+	// is more than its upgrade allows. A later upgrade raises the request to it.
+	Urgency Level `cbor:"11,keyasint,omitempty" json:"urgency,omitempty"`
+
+	// Declared marks the implicit request of an upgrade, which also pre-empts its own
+	// level (6.3.4.4.12). On a revoked talker, that request waits for the burst to end.
+	Declared bool `cbor:"12,keyasint,omitempty" json:"declared,omitempty"`
+
+	// Unanswered says that a non-controlling call has sent it on, and had no answer yet.
+	Unanswered bool `cbor:"13,keyasint,omitempty" json:"unanswered,omitempty"`
 }
 
 // Rank is a request's effective priority (4.1.1.4).
@@ -108,6 +119,9 @@ type Talker struct {
 	Since     Time       `cbor:"21,keyasint"           json:"since"`
 	Heard     bool       `cbor:"22,keyasint,omitempty" json:"heard,omitempty"`   // voice came since the grant or the revoke
 	Revoked   mcpt.Cause `cbor:"23,keyasint,omitempty" json:"revoked,omitempty"` // zero unless a Revoke was sent
+
+	// Claimed marks a talker from before a merge, whom the controlling function has yet to grant or revoke.
+	Claimed bool `cbor:"24,keyasint,omitempty" json:"claimed,omitempty"`
 }
 
 // Clone returns a floor whose lists can be changed without touching f's.
@@ -122,13 +136,14 @@ func (f *Floor) Equal(other *Floor) bool {
 		slices.EqualFunc(f.Held, other.Held, sameRequest) &&
 		slices.EqualFunc(f.Talkers, other.Talkers, func(a, b Talker) bool {
 			return a.AudioSSRC == b.AudioSSRC && a.Since == b.Since && a.Heard == b.Heard &&
-				a.Revoked == b.Revoked && sameRequest(a.Request, b.Request)
+				a.Revoked == b.Revoked && a.Claimed == b.Claimed && sameRequest(a.Request, b.Request)
 		})
 }
 
 func sameRequest(a, b Request) bool {
 	return a.Party == b.Party && a.Rank == b.Rank && a.Queueing == b.Queueing && a.Watching == b.Watching &&
 		a.User == b.User && a.Alias == b.Alias && a.Overriding == b.Overriding &&
+		a.Urgency == b.Urgency && a.Declared == b.Declared && a.Unanswered == b.Unanswered &&
 		sameValue(a.OwnSSRC, b.OwnSSRC) &&
 		samePointee(a.Track, b.Track, func(a, b *mcpt.TrackInfo) bool {
 			return a.Queueing == b.Queueing && a.ParticipantType == b.ParticipantType && slices.Equal(a.References, b.References)

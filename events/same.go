@@ -33,7 +33,8 @@ func (d *Decision) same(other *Decision) bool {
 }
 
 func sameSend(a, b *Send) bool {
-	return bytes.Equal(a.Packet, b.Packet) && a.Everyone == b.Everyone && slices.Equal(a.To, b.To) && slices.Equal(a.Except, b.Except)
+	return bytes.Equal(a.Packet, b.Packet) && a.Everyone == b.Everyone && slices.Equal(a.To, b.To) && slices.Equal(a.Except, b.Except) &&
+		bytes.Equal(a.Marked, b.Marked)
 }
 
 func sameValue[T comparable](a, b *T) bool { return a == b || a != nil && b != nil && *a == *b }

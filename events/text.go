@@ -76,6 +76,8 @@ func (e Event) describe() string {
 // String describes the decision, less its clause, in one line that is safe to print.
 func (d Decision) String() string {
 	switch {
+	case d.Send != nil && d.Send.Marked != nil:
+		return fmt.Sprintf("%d participants <- %v", d.Send.CountMarked(), d.Send.Packet)
 	case d.Send != nil && d.Send.Everyone:
 		return fmt.Sprintf("all%s <- %v", when(len(d.Send.Except) > 0, " but "+names(d.Send.Except)), d.Send.Packet)
 	case d.Send != nil:

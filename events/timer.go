@@ -19,6 +19,14 @@ const (
 // AwaitAnswer runs until the first of a call's invitations is overdue. The standard has no such timer.
 const AwaitAnswer TimerName = "answer"
 
+// The standard has none of these either. They run between the servers of a temporary group.
+const (
+	AwaitUpgrade  TimerName = "upgrade"  // an urgent request waits for its group to be upgraded too
+	AwaitOverride TimerName = "override" // an Idle is held back, in case the Taken of an override follows
+	AwaitGrant    TimerName = "claim"    // a talker from before a merge waits for its Granted or Revoke
+	RepeatRequest TimerName = "request"  // a Request that no radio repeats is sent again
+)
+
 // timerNames are the timers whose lengths are among a call's settings.
 var timerNames = []TimerName{
 	EndOfMedia, StopTalking, StopTalkingGrace, Inactivity, RepeatIdle,

@@ -39,6 +39,12 @@ type Member struct {
 
 	// AnswerBy is set for one of State.Invited: it is dropped then, unless it has answered.
 	AnswerBy events.Time `cbor:"110,keyasint,omitempty"`
+
+	// Untold says that a non-controlling call kept a Taken or an Idle from it, which would have ended its request.
+	Untold bool `cbor:"121,keyasint,omitempty"`
+
+	// Spoken is set for a non-controlling function whose radios have talked.
+	Spoken *Spoken `cbor:"120,keyasint,omitempty"`
 }
 
 // Learnt is what a participant's packets have shown.
@@ -51,7 +57,7 @@ type Learnt struct {
 	FormerFloor Former `cbor:"5,keyasint,omitzero"`
 	FormerMedia Former `cbor:"6,keyasint,omitzero"`
 
-	// VoiceSSRC is that of the packet which fixed MediaAddr, where signalling gave none.
+	// VoiceSSRC is what its voice was last seen to carry, where signalling gave none.
 	VoiceSSRC *mcpt.SSRC `cbor:"7,keyasint,omitempty"`
 
 	// Paired says that a link was paired after its join, by its other end or by a later link.
@@ -85,7 +91,7 @@ func (m *Member) OwnSSRC() *mcpt.SSRC {
 	if m.Role != events.Radio {
 		return nil
 	}
-	return cmp.Or(m.VoiceSSRC(), m.Learnt.SSRC)
+	return cmp.Or(m.VoiceSSRC(), m.Learnt.VoiceSSRC, m.Learnt.SSRC)
 }
 
 // SendsAs reports whether ssrc is the member's own, its spare or one assigned to it.

@@ -21,6 +21,7 @@ type Route struct {
 
 	// AnySSRC says that the stream is whatever From sends that no other route claims.
 	AnySSRC bool
+	others  []mcpt.SSRC // are not part of such a stream, being those of earlier talkers
 
 	// Watched says that the state machines are waiting for the stream's next packet.
 	Watched bool
@@ -36,7 +37,7 @@ func (r Relay) Find(from events.ParticipantID, ssrc mcpt.SSRC) *Route {
 		case route.From != from:
 		case route.Talker != nil && Carries(route.Talker, ssrc):
 			return route
-		case route.AnySSRC && fallback == nil:
+		case route.AnySSRC && fallback == nil && !slices.Contains(route.others, ssrc):
 			fallback = route
 		}
 	}
@@ -67,26 +68,47 @@ func (s *State) Relay() Relay {
 		}
 		route := Route{
 			From: from.ID, Talker: t,
-			AnySSRC: from.Role == events.Radio || from.Role == events.NonControlling && t.OwnSSRC == nil,
-			Watched: s.Role == events.Controlling && !t.Heard,
+			AnySSRC: from.Role == events.Radio,
+			Watched: from.Role != events.Controlling && !t.Heard,
 			To:      s.listeners(t),
 		}
+		if from.Role == events.NonControlling {
+			// The function may only have guessed the SSRC. It corrects that after the first packet.
+			route.AnySSRC = t.OwnSSRC == nil || !t.Heard && t.Revoked == 0
+			route.others = from.Spoken.others(t)
+		}
 		if controller != nil && from != controller {
-			// A local talker's voice goes up, and comes back to be distributed.
-			relay = append(relay, Route{From: controller.ID, Talker: t, To: route.To})
-			route.To = nil
-			if controller.Direction().Receives() {
-				route.To = []*Member{controller}
-			}
+			relay = append(relay, route.turnUpward(controller))
 		}
 		if from.Direction().Sends() {
 			relay = append(relay, route)
 		}
 	}
 	if controller != nil {
-		relay = append(relay, Route{From: controller.ID, AnySSRC: true, To: s.listeners(nil)})
+		relay = append(relay, Route{From: controller.ID, AnySSRC: true, To: slices.DeleteFunc(s.listeners(nil), s.mayUseAnySSRC)})
 	}
 	return relay
+}
+
+// turnUpward sends a local talker's voice to the controlling function, and
+// returns the route by which it comes back to be distributed. Until that
+// function has granted a talker from before the merge, the group is served here.
+func (r *Route) turnUpward(controller *Member) (back Route) {
+	back = Route{From: controller.ID, Talker: r.Talker}
+	if !r.Talker.Claimed {
+		back.To = r.To
+		r.To = nil
+	}
+	if controller.Direction().Receives() {
+		r.To = append(r.To, controller)
+	}
+	return back
+}
+
+// mayUseAnySSRC reports whether m is a talker whose voice, coming back, could not yet be told from another's.
+func (s *State) mayUseAnySSRC(m *Member) bool {
+	t := s.Floor.Talker(m.Party())
+	return t != nil && !t.Heard && m.VoiceSSRC() == nil
 }
 
 func (s *State) listeners(t *events.Talker) []*Member {

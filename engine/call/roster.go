@@ -49,6 +49,9 @@ func (r Roster) Recipients(send *events.Send) iter.Seq[*Member] {
 				return
 			}
 		}
+		if send.Marked != nil {
+			r.marked(send.Marked, yield)
+		}
 		if !send.Everyone {
 			return
 		}
@@ -57,5 +60,35 @@ func (r Roster) Recipients(send *events.Send) iter.Seq[*Member] {
 				return
 			}
 		}
+	}
+}
+
+// Mark returns the bits of events.Send.Marked for the members that match.
+// Those who are leaving have none, so that the bits hold once they are gone.
+func (r Roster) Mark(matches func(*Member) bool) []byte {
+	marks := make([]byte, (len(r)+7)/8)
+	n := 0
+	for _, m := range r {
+		if m.Leaving {
+			continue
+		}
+		if matches(m) {
+			marks[n/8] |= 1 << (n % 8)
+		}
+		n++
+	}
+	return marks
+}
+
+func (r Roster) marked(marks []byte, yield func(*Member) bool) {
+	n := 0
+	for _, m := range r {
+		if m.Leaving {
+			continue
+		}
+		if n/8 >= len(marks) || marks[n/8]&(1<<(n%8)) != 0 && !yield(m) {
+			return
+		}
+		n++
 	}
 }

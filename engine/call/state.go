@@ -35,6 +35,12 @@ type State struct {
 type Upstream struct {
 	Sequence  *mcpt.Sequence `cbor:"1,keyasint,omitempty"`
 	Indicator mcpt.Indicator `cbor:"2,keyasint,omitempty"`
+
+	// OverrideAnnounced says that a Taken has named the overrider, and not only a Granted.
+	OverrideAnnounced bool `cbor:"3,keyasint,omitempty"`
+
+	// Ended is the talker elsewhere whom the latest announcement ended, if that was an Idle. Its Since is when.
+	Ended *events.Talker `cbor:"4,keyasint,omitempty"`
 }
 
 // Config returns the settings that the call was created with.
@@ -130,6 +136,14 @@ func (s *State) Claims() []events.Claim {
 		claim := events.Claim{
 			Dual: t.Overriding, Priority: t.Rank.Priority, AudioSSRC: &t.AudioSSRC,
 			Track: *m.ExtendTrack(t.Track), Upgrade: m.Upgrade,
+		}
+		// A function's upgrade is not that of every radio behind it.
+		switch {
+		case m.Role == events.Radio:
+		case t.Rank.Level == events.InPeril:
+			claim.Upgrade = events.ImminentPeril
+		case t.Rank.Level < events.InPeril:
+			claim.Upgrade = ""
 		}
 		claim.User, claim.Alias = s.Identity(&t.Request)
 		claims = append(claims, claim)

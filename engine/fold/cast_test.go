@@ -8,6 +8,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/floorlog/floorlog/engine/call"
 	"github.com/floorlog/floorlog/events"
 	"github.com/floorlog/floorlog/events/mcpt"
 )
@@ -49,8 +50,11 @@ func (c *cast) address(name string, port uint16) netip.AddrPort {
 // track reads "zed" or "west/zed". The radio's reference is the first, and
 // each function on the way has added the next.
 func (c *cast) track(path string) *mcpt.TrackInfo {
-	if path == "" {
+	switch path {
+	case "":
 		return nil
+	case "function":
+		return call.FunctionTrack()
 	}
 	track := &mcpt.TrackInfo{}
 	for _, name := range slices.Backward(strings.Split(path, "/")) {
@@ -80,7 +84,7 @@ func uri(text string) mcpt.URI {
 
 // rename writes names in place of numbers: "#ann" for an SSRC, "ann" for a reference.
 func (c *cast) rename(text string) string {
-	var pairs []string
+	pairs := []string{`4294967295 type="non-controlling function"`, "function"}
 	for _, name := range c.names {
 		spare := c.spare(name)
 		pairs = append(pairs,

@@ -127,9 +127,14 @@ func receive(s *step.Step, e *events.Message, message *mcpt.Message) {
 	machineOf(s).Receive(s.Read(s.Roster.Find(e.From), *message))
 }
 
-// hear learns the address of voice from behind NAT, and then handles the voice.
+// hear learns what a packet shows of its sender's address and SSRC, and then handles the voice.
 func hear(s *step.Step, e *events.Media) {
-	s.Edit(e.From, func(m *call.Member) { m.LearnMedia(e.Source, e.SSRC, s.Now) })
+	s.Edit(e.From, func(m *call.Member) {
+		m.LearnMedia(e.Source, e.SSRC, s.Now)
+		if m.Role == events.Radio && !e.KeepAlive && m.Direction().Sends() && m.VoiceSSRC() == nil && !m.SendsAs(e.SSRC) {
+			m.Learnt.VoiceSSRC = new(e.SSRC)
+		}
+	})
 	if m := s.Roster.Find(e.From); !e.KeepAlive && m.Direction().Sends() {
 		machineOf(s).Voice(m, e.SSRC)
 	}

@@ -53,7 +53,7 @@ const (
 	GraceExpired    Ending = "grace_expired" // T3
 	TalkerLeft      Ending = "left"          // the participant left the call
 	CallEnded       Ending = "call_released" // the call was released
-	Regrouped       Ending = "regrouped"     // by a merge or a split, or the loss of the controlling function
+	Regrouped       Ending = "regrouped"     // by a merge, a split, a late group's talker, or the loss of the controlling function
 	EndedByUpstream Ending = "upstream"      // by a message from the controlling function
 	EndedOtherwise  Ending = "other"         // by an event that this release does not know
 )
@@ -90,6 +90,10 @@ func (t *Tracker) followBursts(s *reading) {
 			b := Burst{
 				Who: t.who(talker.Party, talker.User), Number: t.open.LastBurst, Record: s.record,
 				Rank: talker.Rank, Overriding: talker.Overriding, From: talker.Since, Ending: Talking,
+			}
+			if talker.Revoked != 0 {
+				b.Revoked = s.now
+				b.Cause = talker.Revoked
 			}
 			t.open.Bursts = append(t.open.Bursts, openBurst{Burst: b})
 			s.Bursts = append(s.Bursts, b)
@@ -147,7 +151,7 @@ func (s *reading) ending(party events.Party) Ending {
 		return Revoked
 	case e.Released != nil:
 		return CallEnded
-	case e.Merged != nil, e.Split != nil, e.Left != nil && s.upstream:
+	case e.Merged != nil, e.Split != nil, e.Joined != nil, e.Left != nil && s.upstream:
 		return Regrouped
 	case e.Left != nil:
 		return TalkerLeft

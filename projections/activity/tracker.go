@@ -71,6 +71,11 @@ func (t *Tracker) Step(record events.Index, step *events.Step) Changes {
 	if s.floor != nil {
 		t.open.Queue = parties(s.floor.Queue)
 		t.open.Held = parties(s.floor.Held)
+		for _, talker := range s.floor.Talkers {
+			if talker.Declared { // its request waits for its revoked burst to end
+				t.open.Held = append(t.open.Held, talker.Party)
+			}
+		}
 	}
 	t.followBursts(s)
 	t.followRequests(s)
@@ -167,7 +172,7 @@ type reading struct {
 
 	message  *mcpt.Message // nil unless the event is one
 	sender   events.Party
-	upstream bool // the event is the controlling function's message or departure
+	upstream bool // the event is the controlling function's message or departure, or the end of the wait that its Idle began
 
 	answers []answer
 	floor   *events.Floor // nil if it did not change
@@ -190,6 +195,9 @@ func (t *Tracker) read(record events.Index, step *events.Step) *reading {
 			s.sender = PartyOf(in.From, role, &message)
 			s.upstream = role == events.Controlling
 		}
+	}
+	if run := step.Event.Expired; run != nil {
+		s.upstream = run.Name == events.AwaitOverride
 	}
 	if left := step.Event.Left; left != nil {
 		s.upstream = t.member(left.Participant).role == events.Controlling

@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/floorlog/floorlog/engine/call"
 	"github.com/floorlog/floorlog/events"
 	"github.com/floorlog/floorlog/events/mcpt"
 	"github.com/floorlog/floorlog/projections/activity"
@@ -93,7 +94,7 @@ func Of(logged *replay.Move) []Explanation {
 			add(Deny, a.to, a.Cause.Value, a.clause, m.denied(a))
 		case a.Type == mcpt.Revoke:
 			add(Revoke, a.to, a.Cause.Value, a.clause, m.revoked(a))
-		case a.Type == mcpt.PositionInfo && m.upstream() && a.QueueInfo.Value.Position != mcpt.NotQueued:
+		case a.Type == mcpt.PositionInfo && m.upstream() && !call.NamesFunction(a.Track) && a.QueueInfo.Value.Position != mcpt.NotQueued:
 			add(Queue, a.to, 0, a.clause, m.queuedUpstream(a))
 		}
 	}

@@ -10,6 +10,7 @@ import (
 
 	"github.com/cockroachdb/datadriven"
 
+	"github.com/floorlog/floorlog/engine/call"
 	"github.com/floorlog/floorlog/events"
 	"github.com/floorlog/floorlog/events/mcpt"
 	"github.com/floorlog/floorlog/events/testkit"
@@ -28,6 +29,13 @@ func initiator(p *events.Participant) { p.Initiator = true }
 
 func track(reference mcpt.Reference) *mcpt.TrackInfo {
 	return &mcpt.TrackInfo{References: []mcpt.Reference{reference}}
+}
+
+// upgrade declares an emergency, with no implicit request.
+func upgrade(c *scene.Call, name string) *scene.Call {
+	p := c.Member(name).Participant
+	p.Upgrade = events.Emergency
+	return c.Do(events.Event{Updated: &events.Updated{Participant: p}})
 }
 
 var scenes = map[string]func() *scene.Call{
@@ -94,6 +102,27 @@ var scenes = map[string]func() *scene.Call{
 		}
 		return c.Join("ann", scene.NoQueueing).Request("ann", 0).Do(events.Event{Initialised: &events.Initialised{}}).
 			Send("north", mcpt.Message{Type: mcpt.Request, Track: track(2)})
+	},
+	"upgrades": func() *scene.Call {
+		c := trio().Request("ann", 5).Request("ben", 1)
+		return upgrade(c, "ben").Upgrade("ann").Release("ann").Wait(time.Second)
+	},
+	"upgrade-while-revoked": func() *scene.Call {
+		return trio().Request("ann", 5).Request("ben", 200).Upgrade("ann").Release("ann")
+	},
+	"overridden-emergency": func() *scene.Call {
+		return upgrade(trio(scene.Mode(events.Dual)).Request("ann", 5).Request("ben", 200), "ann")
+	},
+	"cut-in-emergency": func() *scene.Call { return trio(scene.Mode(events.CutIn)).Upgrade("ann").Request("ben", 250) },
+	"late-group": func() *scene.Call {
+		c := scene.New(func(c *events.Call) { c.Temporary = true }).Join("ann ben").Do(events.Event{Initialised: &events.Initialised{}})
+		c.Request("ann", 5).Join("south", role(events.NonControlling))
+		urgent := mcpt.Message{Type: mcpt.Request, Track: track(2), User: scene.User("sam"), Indicator: mcpt.Some(mcpt.EmergencyCall)}
+		c.Send("south", urgent).Wait(time.Second)
+		return c.Do(events.Event{Joined: &events.Joined{
+			Participant: c.Participant("north", role(events.NonControlling), func(p *events.Participant) { p.Upgrade = events.Emergency }),
+			Claims:      []events.Claim{{User: scene.User("nia"), Track: *track(1), Upgrade: events.Emergency}},
+		}}).Send("north", mcpt.Message{Type: mcpt.PositionRequest, Track: call.FunctionTrack()})
 	},
 	"non-controlling": func() *scene.Call {
 		c := trio(func(c *events.Call) { c.Role = events.NonControlling }).Join("hq", role(events.Controlling))

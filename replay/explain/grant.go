@@ -12,6 +12,8 @@ func (m *move) granted(a *answer) reason {
 	was := m.before.Talker(a.to)
 	others := talkers(m.after, a.to, nil)
 	switch {
+	case was != nil && was.Declared && t != nil:
+		return because(others, "%s was granted the floor anew at %s, because it had asked as it was being revoked, and %s", who, Rank(t.Rank), m.occasion())
 	case was != nil && (t == nil || t.Since == was.Since):
 		return m.grantedAgain(a.to)
 	case m.upstream():
@@ -29,6 +31,8 @@ func (m *move) granted(a *answer) reason {
 		return because(others, "%s, overriding %s, who in a dual floor call may go on talking", subject, m.ranked(others))
 	case a.to == m.asker && len(ended) > 0 && m.config.Mode == events.CutIn:
 		return because(ended, "%s, cutting in on %s, because in a cut-in call the latest request takes the floor", subject, m.ranked(ended))
+	case m.Event.Joined != nil && a.to.Participant == m.Event.Joined.Participant.ID && a.to != m.asker && len(ended) > 0:
+		return because(ended, "%s, in place of %s, because it was talking when its group joined the call", subject, m.ranked(ended))
 	case a.to == m.asker && len(ended) > 0:
 		return because(ended, "%s, pre-empting %s with no grace", subject, m.ranked(ended))
 	}
@@ -67,6 +71,8 @@ func (m *move) grantedAgain(party events.Party) reason {
 	switch {
 	case m.upstream():
 		why = "it was repeated by " + m.controller()
+	case party == m.asker && party.Path != "":
+		why = "its group asked for it while it already held the floor"
 	case party == m.asker:
 		why = "it asked while it already held the floor"
 	case m.expired(events.RepeatGranted):

@@ -53,7 +53,10 @@ func (m *move) queued(r *events.Request) reason {
 	}
 	leaving := talkers(m.after, r.Party, func(t *events.Talker) bool { return t.Revoked != 0 })
 	displaced := slices.DeleteFunc(slices.Clone(leaving), func(p events.Party) bool { return m.sent(mcpt.Revoke, p) == nil })
+	_, awaitsUpgrade := m.After.Timer(events.Timer{Name: events.AwaitUpgrade, Party: r.Party})
 	switch {
+	case awaitsUpgrade:
+		return because(others, "%s because its group said that it was urgent, and signalling might yet upgrade that group%s", subject, m.whileTalking(others))
 	case r.Party != m.asker:
 		return because(others, "%s after %s%s", subject, m.occasion(), m.whileTalking(others))
 	case len(displaced) > 0:

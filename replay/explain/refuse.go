@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/floorlog/floorlog/engine/call"
 	"github.com/floorlog/floorlog/events"
 	"github.com/floorlog/floorlog/events/mcpt"
 )
@@ -18,12 +19,18 @@ func (m *move) denied(a *answer) reason {
 		return because(nil, "%s because nobody else was in the call to hear it", subject)
 	case cause == mcpt.DenyReceiveOnly:
 		return m.receiveOnly(subject, a.to, others)
+	case m.expired(events.AwaitUpgrade) && m.Event.Expired.Party == a.to:
+		return because(others, "%s because %s, and %s", subject, m.holders(others), m.occasion())
 	case cause == mcpt.DenyQueueFull:
 		return because(others, "%s because %s and the queue was at its limit of %d%s",
 			subject, m.holders(others), m.config.QueueLimit, m.obstacle(a.to, others))
+	case cause == mcpt.DenyFloorTaken && a.to != m.asker && m.before.Place(a.to) >= 0 && m.before.Queue[m.before.Place(a.to)].Urgency != events.Ordinary:
+		return because(others, "%s because, after %s, it still could not pre-empt %s, and could not stay in the queue", subject, m.occasion(), m.ranked(others))
 	case cause == mcpt.DenyFloorTaken && a.to != m.asker && m.before.Place(a.to) >= 0:
 		return because(others, "%s because, after %s, the place that it was waiting for went to %s, and it could not stay in the queue",
 			subject, m.occasion(), m.ranked(others))
+	case cause == mcpt.DenyFloorTaken && m.config.Mode == events.CutIn && a.to == m.asker && m.Event.Joined == nil && len(others) > 0:
+		return because(others, "%s because %s, and in a cut-in call nobody less urgent cuts in on that", subject, m.holders(others))
 	case cause == mcpt.DenyFloorTaken && m.config.Mode == events.CutIn:
 		return because(others, "%s because %s and a cut-in call has no queue", subject, m.holders(others))
 	case cause == mcpt.DenyFloorTaken && !m.mayQueue(a):
@@ -51,6 +58,8 @@ func (m *move) receiveOnly(subject string, party events.Party, others []events.P
 		return because(others, "%s because only the initiator of a broadcast call may talk%s", subject, m.whileTalking(others))
 	case m.config.Type == events.Broadcast:
 		return because(others, "%s because a broadcast call has one talker%s", subject, m.whileTalking(others))
+	case m.config.RemoteInitiated && !slices.ContainsFunc(m.After.Roster, func(other *call.Member) bool { return other.Initiator && !other.Leaving }):
+		return because(nil, "%s because nobody talks in a remotely initiated ambient listening call without its initiator", subject)
 	case m.config.Type == events.Ambient:
 		return because(others, "%s because in an ambient listening call only the radio that is listened to may talk%s", subject, m.whileTalking(others))
 	}
@@ -81,13 +90,15 @@ func (m *move) obstacle(party events.Party, others []events.Party) string {
 func (m *move) whyNoPreemption(party events.Party, others []events.Party) string {
 	member := m.Member(party.Participant)
 	level := m.config.PreemptPriority
-	if m.Event.Joined != nil {
+	if m.Event.Joined != nil && m.Event.Joined.Participant.Upgrade == "" {
 		return "; a request made on joining does not pre-empt"
 	}
 	if member == nil {
 		return ""
 	}
-	urgent := m.message == nil || m.message.Has(mcpt.EmergencyCall|mcpt.ImminentPerilCall)
+	// A radio is as urgent as its upgrade. A group must say which of its radios are.
+	upgraded := member.Role == events.Radio && member.Upgrade != ""
+	urgent := upgraded || m.message == nil || m.message.Has(mcpt.EmergencyCall|mcpt.ImminentPerilCall)
 	if !urgent || member.Upgrade == "" {
 		asked := mcpt.Priority(0)
 		text := ""
@@ -109,7 +120,7 @@ func (m *move) whyNoPreemption(party events.Party, others []events.Party) string
 	own := events.Preemptive
 	switch {
 	case !urgent || member.Upgrade == "":
-	case member.Upgrade == events.Emergency && (m.message == nil || m.message.Has(mcpt.EmergencyCall)):
+	case member.Upgrade == events.Emergency && (upgraded || m.message == nil || m.message.Has(mcpt.EmergencyCall)):
 		own = events.InEmergency
 	default:
 		own = events.InPeril
@@ -163,16 +174,36 @@ func (m *move) preempted(subject string, party events.Party, others []events.Par
 	case m.Event.Split != nil:
 		kept := talkers(m.after, party, func(t *events.Talker) bool { return m.before.Talker(t.Party) != nil })
 		return because(kept, "%s because %s and could not keep it as a talker%s", subject, m.occasion(), m.whileTalking(kept))
-	case was == nil:
+	case m.expired(events.AwaitGrant):
+		return because(others, "%s because %s%s", subject, m.occasion(), m.whileTalking(others))
+	case was == nil && m.sent(mcpt.Granted, party) == nil:
 		return because(others, "%s because its group brought it into a temporary group in which %s", subject, m.holders(others))
-	case m.asker.Participant == "":
-		return because(others, "%s after %s%s", subject, m.occasion(), m.grace(party))
-	case m.config.Mode == events.CutIn:
+	case m.asker.Participant == "", m.asker == party, m.before.Talker(m.asker) != nil, was == nil:
+		return m.outranked(subject, party, others)
+	case m.config.Mode == events.CutIn && m.Event.Joined == nil:
 		return because(rival, "%s because %s cut in, and in a cut-in call the latest request takes the floor%s", subject, m.name(m.asker), m.grace(party))
 	case m.Event.Updated != nil:
 		return because(rival, "%s because %s was upgraded to %s and asked for the floor%s", subject, m.name(m.asker), m.askerRank(), m.grace(party))
 	}
 	return because(rival, "%s because %s asked at %s, which outranks its %s%s", subject, m.name(m.asker), m.askerRank(), Rank(was.Rank), m.grace(party))
+}
+
+// outranked explains a pre-emption that no new request caused: ranks changed, or a group brought its talker.
+func (m *move) outranked(subject string, party events.Party, others []events.Party) reason {
+	granted := talkers(m.after, party, func(t *events.Talker) bool { return m.before.Talker(t.Party) == nil })
+	was := m.before.Talker(party)
+	switch {
+	case was != nil && was.Overriding && len(m.after.Talkers) > 0 && m.after.Talkers[0].Party == m.before.Talkers[0].Party:
+		first := []events.Party{m.after.Talkers[0].Party}
+		return because(first, "%s because, after %s, it was outranked by %s, whom it overrode%s", subject, m.occasion(), m.ranked(first), m.grace(party))
+	case m.after.Talker(party) == nil && len(granted) > 0:
+		return because(granted, "%s to make way for %s, after %s%s", subject, m.ranked(granted), m.occasion(), m.grace(party))
+	case len(m.after.Queue) > 0:
+		head := &m.after.Queue[0]
+		return because([]events.Party{head.Party}, "%s to make way for the queue, led by %s (%s), after %s%s",
+			subject, m.name(head.Party), Rank(head.Rank), m.occasion(), m.grace(party))
+	}
+	return because(others, "%s after %s%s", subject, m.occasion(), m.grace(party))
 }
 
 func (m *move) askerRank() string {

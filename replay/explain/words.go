@@ -5,6 +5,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/floorlog/floorlog/engine/call"
 	"github.com/floorlog/floorlog/events"
 	"github.com/floorlog/floorlog/events/mcpt"
 )
@@ -92,6 +93,10 @@ func cause(a *answer) string {
 // occasion says what the event was, as the reason for a decision about somebody else.
 func (m *move) occasion() string {
 	switch e := &m.Event; {
+	case m.message != nil && call.NamesFunction(m.message.Track):
+		return events.Quote(m.sender.Participant) + " asked how the floor stood"
+	case m.message != nil && m.asker.Path != "" && m.before.Talker(m.asker) != nil:
+		return events.Quote(m.asker.Participant) + " restated the request of " + m.name(m.asker)
 	case m.asker.Participant != "":
 		return m.name(m.asker) + " asked for the floor"
 	case m.message != nil && m.message.Type == mcpt.Release && m.before.Talker(m.sender) != nil:
@@ -100,6 +105,8 @@ func (m *move) occasion() string {
 		return m.name(m.sender) + " withdrew its request"
 	case m.message != nil && m.message.Type == mcpt.QueuedRequests:
 		return m.name(m.sender) + " cancelled queued requests"
+	case e.Media != nil:
+		return "the voice of " + events.Quote(e.Media.From) + " came under another SSRC than was granted"
 	case e.Expired != nil:
 		return m.expiry(e.Expired)
 	case e.Joined != nil:
@@ -130,6 +137,10 @@ func (m *move) expiry(run *events.Running) string {
 		return who + " had talked for " + limit
 	case events.StopTalkingGrace:
 		return who + " had not released the floor within " + limit + " of its Revoke"
+	case events.AwaitUpgrade:
+		return "signalling did not upgrade " + events.Quote(run.Party.Participant) + " in time for the urgent request from there"
+	case events.AwaitGrant:
+		return "the controlling function named another talker, and did not grant the one from before the merge"
 	}
 	return limit + " expired"
 }

@@ -232,7 +232,7 @@ func (l *Log) address(m *replay.Move, send *events.Send, r *row) {
 		for _, id := range send.Except {
 			add(id)
 		}
-	case send.Everyone:
+	case send.Everyone, send.Marked != nil:
 		for member := range m.After.Roster.Recipients(send) {
 			add(member.ID)
 		}

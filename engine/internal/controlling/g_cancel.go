@@ -49,7 +49,6 @@ func (m Machine) cancelQueued(in *step.Inbound) mcpt.CancelResult {
 		m.Dequeue(r.Party)
 		m.TellCancelled("6.3.4.4.13", &r, m.aboutCancel(in, mcpt.PurposeNotification))
 	}
-	m.serveQueue()
 	switch {
 	case len(removed) == 0:
 		return mcpt.CancelNoneQueued

@@ -17,11 +17,9 @@ func (m Machine) Create() {
 	m.Start("6.3.4.2.2", events.Inactivity, step.WholeCall)
 }
 
-// enterIdle gives every free place to the queue, and announces an idle floor
-// only if nobody took it (6.3.4.3.2).
+// enterIdle announces a floor that the queue has left idle, unless that has been done (6.3.4.3.2).
 func (m Machine) enterIdle() {
-	m.serveQueue()
-	if !m.idle() {
+	if !m.idle() || m.Runs(events.RepeatIdle, step.WholeCall) {
 		return
 	}
 	m.Send("6.3.4.3.2", m.listening, m.Message(mcpt.Idle, 0))

@@ -17,12 +17,16 @@ func (m Machine) enterInitialising() {
 
 // claimed turns a constituent group's talker into a request (6.3.4.8.3).
 func (m Machine) claimed(function *call.Member, claim *events.Claim) events.Request {
-	return events.Request{
+	r := events.Request{
 		Party: events.Party{Participant: function.ID, Path: events.PathOf(&claim.Track)},
-		Rank:  m.Rank(function, claim.Priority, step.TypeBit(claim.Upgrade)),
 		User:  claim.User, Alias: claim.Alias, Track: &claim.Track, OwnSSRC: claim.AudioSSRC,
 		Overriding: claim.Dual && m.Config().Mode == events.Dual,
 	}
+	m.Grade(&r, claim.Priority, step.UpgradeLevel(claim.Upgrade))
+	if r.OwnSSRC != nil {
+		m.RetireSSRCs(&events.Talker{Request: r, AudioSSRC: *r.OwnSSRC}) // it talks already, win or lose
+	}
+	return r
 }
 
 // Initialise settles who talks once every constituent group has answered (6.3.4.8.4).
@@ -33,11 +37,12 @@ func (m Machine) Initialise() {
 	m.Floor.Held = nil
 	m.settleClaims(held)
 	told := m.Floor.Clone()
+	m.arbitrate()
 	m.enterIdle()
 	// Serving the queue may have moved an implicit request that was just told its place.
 	for _, r := range held {
 		if place := m.Floor.Place(r.Party); place >= 0 && place != told.Place(r.Party) {
-			m.sendPosition("6.3.4.8.4", &r)
+			m.tellPosition("6.3.4.8.4", r.Party)
 		}
 	}
 }
@@ -56,16 +61,55 @@ func (m Machine) settleClaims(claims []events.Request) {
 }
 
 func (m Machine) settleClaim(r events.Request) {
-	member := m.Roster.Find(r.Party.Participant)
-	switch {
-	case m.hasPlace(&r) && !m.receiveOnly(member):
-		r.Overriding = false
-		m.enterTaken(r, fromQueue)
-	case r.Overriding && m.hasPlaceToOverride() && !m.receiveOnly(member):
-		m.enterDualTaken(r, fromQueue)
-	case member.Role == events.NonControlling:
-		m.Answer("6.3.4.8.4", &r, m.Refusal(mcpt.Revoke, mcpt.RevokePreempted, step.DualBit(&r)))
-	default:
-		m.queueOrDeny("6.3.4.8.4", r)
+	// A request that was queued meanwhile goes first only if it would pre-empt the claim.
+	for len(m.Floor.Queue) > 0 && m.Floor.Queue[0].Rank.Level > r.Rank.Level && m.hasPlace(&m.Floor.Queue[0]) {
+		m.enterTaken(m.Floor.Queue[0], fromQueue)
 	}
+	member := m.Roster.Find(r.Party.Participant)
+	plain := r
+	plain.Overriding = false
+	switch {
+	case m.receiveOnly(member) && member.Role == events.Radio:
+		m.deny("6.3.4.8.4", &r, mcpt.DenyReceiveOnly)
+	case m.receiveOnly(member):
+		m.revokeClaim(&r)
+	case m.hasPlace(&r):
+		m.enterTaken(plain, fromQueue)
+	case r.Overriding && m.hasPlaceToOverride() && r.Rank.Level >= m.Floor.Talkers[0].Rank.Level:
+		m.enterDualTaken(r, fromQueue)
+	case member.Role == events.Radio:
+		m.await("6.3.4.8.4", r)
+	case !m.preemptForClaim(plain):
+		m.revokeClaim(&r)
+	}
+}
+
+// preemptForClaim gives a late group's talker the place of a lower one, and reports
+// whether it did. It is talking already, so the other has no grace, like any that loses to a claim.
+func (m Machine) preemptForClaim(r events.Request) bool {
+	m.Enqueue(r)
+	if p := m.plan(); p.serves(r.Party) {
+		for _, v := range p.victims {
+			m.cutOff("6.3.4.8.4", v.party)
+		}
+		// Those ahead of it in the queue are served first.
+		for changed := true; changed && m.Floor.Talker(r.Party) == nil; {
+			changed = m.grantNext() || m.endGrace()
+		}
+	}
+	m.Dequeue(r.Party)
+	return m.Floor.Talker(r.Party) != nil
+}
+
+// endGrace ends the burst of one talker who has been revoked, and reports whether there was one.
+func (m Machine) endGrace() bool {
+	i := slices.IndexFunc(m.Floor.Talkers, func(t events.Talker) bool { return t.Revoked != 0 })
+	if i >= 0 {
+		m.endBurst("6.3.4.8.4", m.Floor.Talkers[i].Party)
+	}
+	return i >= 0
+}
+
+func (m Machine) revokeClaim(r *events.Request) {
+	m.Answer("6.3.4.8.4", r, m.Refusal(mcpt.Revoke, mcpt.RevokePreempted, step.DualBit(r)))
 }

@@ -9,13 +9,20 @@ import (
 )
 
 // hasPlaceBeside reports whether a request may join the present talkers
-// (6.3.4.4.7a step 1b). A place is not given away past a pre-emptive request
-// that is waiting for the whole floor.
+// (6.3.4.4.7a step 1b). While a pre-emptive request waits for the whole floor,
+// no ordinary one passes it, and none does once every talker has been revoked.
 func (m Machine) hasPlaceBeside(r *events.Request) bool {
-	config := m.Config()
-	queue := m.Floor.Queue
-	return config.Mode == events.MultiTalker && len(m.Floor.Talkers) < int(config.MaxTalkers) && m.mayTalkBeside(r) &&
-		(len(queue) == 0 || queue[0].Party == r.Party || queue[0].Rank.Level == events.Ordinary || queue[0].Rank.Level < r.Rank.Level)
+	if len(m.Floor.Talkers) >= m.places() || !m.mayTalkBeside(r) {
+		return false
+	}
+	if len(m.Floor.Queue) == 0 {
+		return true
+	}
+	head := &m.Floor.Queue[0]
+	if head.Party == r.Party || head.Rank.Level == events.Ordinary || head.Rank.Level < r.Rank.Level {
+		return true
+	}
+	return r.Rank.Level > events.Ordinary && m.Revoking() < len(m.Floor.Talkers)
 }
 
 // mayTalkBeside reports whether the user is one of the allowed multi-talkers (6.3.5.4.4).
@@ -33,13 +40,13 @@ func (m Machine) userOf(r *events.Request) mcpt.URI {
 }
 
 // releaseMultiTalker says that one of the talkers has ended (6.3.4.4.3 step 5
-// and its relatives in .4.6, .4.11 and .5.4 to .5.6).
-func (m Machine) releaseMultiTalker(clause events.Clause, ended *events.Talker, tell step.Audience) {
+// and its relatives in .4.6, .4.11 and .5.4 to .5.6). That talker is told too, or after T1 it would talk on unheard.
+func (m Machine) releaseMultiTalker(clause events.Clause, ended *events.Talker) {
 	message := m.Message(mcpt.ReleaseMultiTalker, 0)
 	message.User, _ = m.Identity(&ended.Request)
 	if message.User == "" {
 		message.User = step.Anonymous
 	}
 	message.AudioSSRC = mcpt.Some(ended.AudioSSRC)
-	m.Send(clause, tell, message)
+	m.Send(clause, step.Everyone, message)
 }

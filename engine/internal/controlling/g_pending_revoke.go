@@ -16,7 +16,7 @@ func (m Machine) enterPendingRevoke(clause events.Clause, party events.Party, ca
 	m.Stop(clause, party, events.EndOfMedia, events.StopTalking, events.RepeatGranted)
 	m.sendRevoke("6.3.4.5.2", t)
 	if m.Config().Timers.T3 == 0 || m.Config().Mode == events.CutIn {
-		m.endBurst("6.3.4.5.5", party, step.Everyone)
+		m.endBurst("6.3.4.5.5", party)
 		return
 	}
 	m.Start("6.3.4.5.2", events.StopTalkingGrace, party)
@@ -38,5 +38,5 @@ func (m Machine) graceExpired(t *events.Talker) {
 	if m.Runs(events.RepeatRevoke, t.Party) {
 		m.Notify("6.3.4.5.5", events.RevokeIgnored, t.Party)
 	}
-	m.endBurst("6.3.4.5.5", t.Party, step.Everyone)
+	m.endBurst("6.3.4.5.5", t.Party)
 }

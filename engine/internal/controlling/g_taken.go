@@ -1,7 +1,6 @@
 package controlling
 
 import (
-	"hash/fnv"
 	"time"
 
 	"github.com/floorlog/floorlog/engine/call"
@@ -43,6 +42,7 @@ func (m Machine) grant(clause events.Clause, r events.Request, how grantPath) *e
 	m.Edit(r.Party.Participant, func(member *call.Member) { member.Released, member.Unruly = false, false })
 	r.Queueing = false
 	r.Watching = false
+	r.Declared = false
 	m.Floor.Talkers = append(m.Floor.Talkers, events.Talker{Request: r, AudioSSRC: m.audioSSRC(&r), Since: m.Now})
 	t := m.Floor.Talker(r.Party)
 	m.sendGranted(clause, t)
@@ -50,23 +50,6 @@ func (m Machine) grant(clause events.Clause, r events.Request, how grantPath) *e
 		m.StartCounting(clause, events.RepeatGranted, t.Party, 1)
 	}
 	return t
-}
-
-func (m Machine) audioSSRC(r *events.Request) mcpt.SSRC {
-	member := m.Roster.Find(r.Party.Participant)
-	if member.Role == events.Radio {
-		return m.AudioSSRC(member)
-	}
-	if r.OwnSSRC != nil && !m.UsesSSRC(*r.OwnSSRC, "") {
-		return *r.OwnSSRC
-	}
-	hash := fnv.New32a()
-	hash.Write([]byte(r.Party.Path))
-	ssrc := member.SpareSSRC ^ mcpt.SSRC(hash.Sum32())
-	for m.UsesSSRC(ssrc, "") {
-		ssrc++
-	}
-	return ssrc
 }
 
 // sendGranted sends the whole Granted, first time or not, with the talking time that is left.
@@ -87,9 +70,9 @@ func (m Machine) sendGranted(clause events.Clause, t *events.Talker) {
 	m.Answer(clause, &t.Request, granted)
 }
 
-// endBurst takes the floor from a talker, for whatever reason, and passes it on.
-// Release, T1, T3 and leaving all end this way.
-func (m Machine) endBurst(clause events.Clause, party events.Party, tell step.Audience) {
+// endBurst takes the floor from a talker, for whatever reason. Release, T1, T3
+// and leaving all end this way, and Settle passes the floor on.
+func (m Machine) endBurst(clause events.Clause, party events.Party) {
 	ended := *m.Floor.Talker(party)
 	if ended.Overriding {
 		m.endOverride(clause, &ended)
@@ -100,18 +83,21 @@ func (m Machine) endBurst(clause events.Clause, party events.Party, tell step.Au
 	case m.Floor.Overrider() != nil:
 		m.promoteOverrider()
 	case m.Config().Mode == events.MultiTalker:
-		m.releaseMultiTalker(clause, &ended, tell)
+		m.releaseMultiTalker(clause, &ended)
 	}
-	m.enterIdle()
 }
 
 // endOfMediaExpired ends a burst that fell silent (6.3.4.4.3, 6.3.4.5.6).
 func (m Machine) endOfMediaExpired(t *events.Talker) {
+	if m.Config().RemoteInitiated && t.Revoked == 0 {
+		m.ambientFellSilent(t)
+		return
+	}
 	clause := events.Clause("6.3.4.4.3")
 	if m.Revoking() > 0 {
 		clause = "6.3.4.5.6"
 	}
-	m.endBurst(clause, t.Party, step.AllBut(t.Party))
+	m.endBurst(clause, t.Party)
 }
 
 // stopTalkingExpired revokes a burst that outlasted T2 (6.3.4.4.4).
@@ -121,22 +107,38 @@ func (m Machine) stopTalkingExpired(t *events.Talker) {
 
 // talkerHeard takes the first voice of a burst (6.3.4.4.5). Later packets only
 // restart T1, which the keeper of the timers does.
-func (m Machine) talkerHeard(t *events.Talker) {
+func (m Machine) talkerHeard(t *events.Talker, ssrc mcpt.SSRC) {
 	if t.Heard {
 		return
 	}
+	if t.Party.Path != "" && t.OwnSSRC != nil && !call.Carries(t, ssrc) {
+		m.startStopTalking(t) // the function has yet to name this SSRC as the talker's
+		return
+	}
 	t.Heard = true
+	if t.Party.Path == "" && m.adoptSSRC(t, ssrc) && m.ssrcsMatter() {
+		m.announceAgain(t)
+	}
+	m.ambientHeard()
 	switch {
 	case t.Overriding:
 		m.overriderHeard(t)
 	case t.Revoked != 0:
 		m.revokedTalkerHeard(t)
 	default:
-		if m.Config().Type != events.Ambient {
-			m.Start("6.3.4.4.5", events.StopTalking, t.Party)
-		}
+		m.startStopTalking(t)
 		m.Start("6.3.4.4.5", events.EndOfMedia, t.Party)
 		m.Stop("6.3.4.4.5", t.Party, events.RepeatGranted)
+	}
+}
+
+// startStopTalking starts T2 or T12, unless it runs. Ambient listening has no limit.
+func (m Machine) startStopTalking(t *events.Talker) {
+	switch {
+	case t.Overriding && !m.Runs(events.StopTalkingDual, t.Party):
+		m.Start("6.3.6.3.5", events.StopTalkingDual, t.Party)
+	case !t.Overriding && !m.Runs(events.StopTalking, t.Party) && m.Config().Type != events.Ambient:
+		m.Start("6.3.4.4.5", events.StopTalking, t.Party)
 	}
 }
 
@@ -150,24 +152,7 @@ func (m Machine) talkerReleases(party events.Party) {
 		clause = "6.3.4.5.4"
 	}
 	m.Edit(party.Participant, func(member *call.Member) { member.Released = true })
-	m.endBurst(clause, party, step.Everyone)
-}
-
-// preempt puts a request at the front of the queue and revokes those whom it
-// displaces (6.3.4.4.7 step 2, 6.3.4.4.7a step 2, 6.3.4.4.12).
-func (m Machine) preempt(clause events.Clause, r events.Request, victims []events.Party) {
-	m.Under(clause)
-	m.Enqueue(r)
-	// With no grace a burst ends at once, and the queue must already see that the rest are going.
-	for _, victim := range victims {
-		m.Floor.Talker(victim).Revoked = mcpt.RevokePreempted
-	}
-	for _, victim := range victims {
-		m.enterPendingRevoke(clause, victim, mcpt.RevokePreempted)
-	}
-	if r.Queueing && m.Floor.Place(r.Party) >= 0 {
-		m.sendPosition(clause, &r)
-	}
+	m.endBurst(clause, party)
 }
 
 // cutIn hands the floor to the latest request, with no grace (6.3.4.4.7, 6.3.4.5.1).

@@ -53,6 +53,10 @@ func (m Machine) Receive(in *step.Inbound) {
 	if in.Type != mcpt.Release {
 		m.Acknowledge("8.2.2.1", in)
 	}
+	if in.From.Role == events.NonControlling && call.NamesFunction(in.Track) {
+		m.remind("6.3.5.2.2", step.Only(in.From.ID))
+		return
+	}
 	switch in.Type {
 	case mcpt.Ack:
 		m.acknowledged(in)
@@ -83,13 +87,15 @@ func (m Machine) Receive(in *step.Inbound) {
 // Voice handles an RTP packet that the media distributor reported.
 func (m Machine) Voice(from *call.Member, ssrc mcpt.SSRC) {
 	if route := m.Relay().Find(from.ID, ssrc); route != nil {
-		m.talkerHeard(m.Floor.Talker(route.Talker.Party))
+		m.talkerHeard(m.Floor.Talker(route.Talker.Party), ssrc)
 		return
 	}
 	switch state := m.stateTowards(from, from.Party()); {
 	case state == initiating:
+	case from.Role == events.NonControlling && m.idle():
+		m.CorrectFunction("6.3.5.3.8", from)
 	case from.Role == events.NonControlling:
-		m.correctFunction(from)
+		m.CorrectFunction("6.3.5.4.6", from)
 	case state == notPermittedIdle:
 		m.voiceWhileIdle(from)
 	case state == notPermittedTaken:
@@ -105,6 +111,8 @@ func (m Machine) Expire(run *events.Running) {
 		m.repeatIdle(run.Count)
 	case run.Name == events.Inactivity:
 		m.inactivityExpired()
+	case run.Name == events.AwaitUpgrade:
+		m.upgradeOverdue(run.Party)
 	case t == nil && run.Name == events.RepeatRevoke:
 		m.RepeatUnpermitted("6.3.5.7.3", run)
 	case t != nil:
@@ -130,6 +138,3 @@ func (m Machine) expireTalker(t *events.Talker, run *events.Running) {
 		m.stopTalkingDualExpired(t)
 	}
 }
-
-// Settle does what follows from the event as a whole.
-func (m Machine) Settle() { m.tellMovedPositions() }

@@ -1,8 +1,6 @@
 package controlling
 
 import (
-	"slices"
-
 	"github.com/floorlog/floorlog/engine/call"
 	"github.com/floorlog/floorlog/events"
 )
@@ -41,45 +39,16 @@ func (m Machine) hasPlace(r *events.Request) bool {
 	return m.idle() || m.hasPlaceBeside(r)
 }
 
-// waitingAtOrAbove counts other parties' queued requests of r's level or higher.
-func (m Machine) waitingAtOrAbove(r *events.Request) (n int) {
-	for i := range m.Floor.Queue {
-		if q := &m.Floor.Queue[i]; q.Party != r.Party && q.Rank.Level >= r.Rank.Level {
-			n++
-		}
+// places returns how many may talk at once, an overrider aside.
+func (m Machine) places() int {
+	if m.Config().Mode == events.MultiTalker {
+		return int(m.Config().MaxTalkers)
 	}
-	return n
+	return 1
 }
 
-// displaced returns the talkers who must be revoked for a pre-emptive
-// request, and whether it is entitled to pre-empt at all. It may displace
-// talkers below the given level, the lowest first and the oldest among equals.
-// Places already being freed count, less those promised to earlier requests.
-func (m Machine) displaced(r *events.Request, below events.Level) (victims []events.Party, entitled bool) {
-	var lower []events.Talker
-	for _, t := range m.Floor.Talkers {
-		if t.Rank.Level < below {
-			lower = append(lower, t)
-		}
-	}
-	ahead := m.waitingAtOrAbove(r)
-	places := ahead + 1
-	switch {
-	case r.Rank.Level == events.Ordinary:
-		return nil, false
-	case m.Floor.Overrider() != nil && (ahead > 0 || len(lower) < len(m.Floor.Talkers)):
-		return nil, false // there is one overrider at most (6.3.6.1)
-	case m.Config().Mode == events.MultiTalker && !m.mayTalkBeside(r):
-		places = ahead + len(m.Floor.Talkers)
-	}
-	if places > len(lower) {
-		return nil, false
-	}
-	slices.SortStableFunc(lower, func(a, b events.Talker) int { return a.Rank.Compare(b.Rank) })
-	for _, t := range lower {
-		if t.Revoked == 0 && !t.Overriding && m.Revoking()+len(victims) < places {
-			victims = append(victims, t.Party)
-		}
-	}
-	return victims, true
+// mayCutIn reports whether a request takes the floor by audio cut-in. Any may, except from a more urgent talker.
+func (m Machine) mayCutIn(r *events.Request) bool {
+	level := m.Floor.Talkers[0].Rank.Level
+	return m.Config().Mode == events.CutIn && (level < events.InPeril || r.Rank.Level >= level)
 }

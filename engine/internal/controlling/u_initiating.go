@@ -1,6 +1,8 @@
 package controlling
 
 import (
+	"slices"
+
 	"github.com/floorlog/floorlog/engine/call"
 	"github.com/floorlog/floorlog/engine/internal/step"
 	"github.com/floorlog/floorlog/events"
@@ -11,9 +13,11 @@ import (
 // group has answered (6.3.5.10.2, 6.3.4.8.3).
 func (m Machine) enterInitiating(member *call.Member, claims []events.Request) {
 	m.Under("6.3.4.8.3")
-	m.Floor.Held = append(m.Floor.Held, claims...)
+	for _, r := range claims {
+		m.keepHeld(r)
+	}
 	if member.ImplicitRequest {
-		m.hold(m.Implicit(member, m.Config().PreemptPriority-1, member.Upgrade))
+		m.hold(m.Implicit(member, m.Config().PreemptPriority-1))
 	}
 }
 
@@ -24,7 +28,28 @@ func (m Machine) hold(in *step.Inbound) {
 		return
 	}
 	m.Dequeue(in.Sender.Party)
-	m.Floor.Held = append(m.Floor.Held, in.Sender)
+	m.keepHeld(in.Sender)
+}
+
+// keepHeld holds a request. If too many are held, the lowest and latest is answered now, as it could never win.
+func (m Machine) keepHeld(r events.Request) {
+	m.Floor.Held = append(m.Floor.Held, r)
+	if len(m.Floor.Held) <= step.MaxHeld {
+		return
+	}
+	lowest := 0
+	for i := range m.Floor.Held {
+		if m.Floor.Held[i].Rank.Compare(m.Floor.Held[lowest].Rank) <= 0 {
+			lowest = i
+		}
+	}
+	loser := m.Floor.Held[lowest]
+	m.Floor.Held = slices.Delete(m.Floor.Held, lowest, lowest+1)
+	if loser.Party.Path != "" {
+		m.revokeClaim(&loser)
+		return
+	}
+	m.await("6.3.5.10.5", loser)
 }
 
 // receiveWhileInitiating is 'U: not permitted and initiating' (6.3.5.10).
@@ -44,11 +69,12 @@ func (m Machine) receiveWhileInitiating(in *step.Inbound) {
 }
 
 // requestWhileInitiating queues a request that can be queued (6.3.5.10.5). The
-// repeat of a held request leaves that one standing.
+// repeat of a held request leaves that one standing, as urgent as the repeat says.
 func (m Machine) requestWhileInitiating(in *step.Inbound) {
 	r := in.Sender
 	for i := range m.Floor.Held {
-		if m.Floor.Held[i].Party == r.Party {
+		if held := &m.Floor.Held[i]; held.Party == r.Party {
+			m.Grade(held, held.Rank.Priority, step.Asked(&r))
 			m.Discard("6.3.5.10.5")
 			return
 		}
@@ -57,8 +83,8 @@ func (m Machine) requestWhileInitiating(in *step.Inbound) {
 	case m.receiveOnly(in.From):
 		m.deny("6.3.5.10.5", &r, mcpt.DenyReceiveOnly)
 	case m.alreadyQueued(&r):
-		m.sendPosition("6.3.5.10.5", &r)
+		m.repeatedRequest("6.3.5.10.5", &r)
 	default:
-		m.queueOrDeny("6.3.5.10.5", r)
+		m.await("6.3.5.10.5", r)
 	}
 }

@@ -25,40 +25,47 @@ func (m Machine) receiveWhileTaken(in *step.Inbound) {
 
 // requestOfTakenFloor is 6.3.5.4.4, with its overlapping paragraphs put in order.
 func (m Machine) requestOfTakenFloor(in *step.Inbound) {
-	r := in.Sender
-	victims, entitled := m.displaced(&r, r.Rank.Level)
+	if m.receiveOnly(in.From) {
+		m.deny("6.3.5.4.4", &in.Sender, mcpt.DenyReceiveOnly)
+		return
+	}
+	m.contest("6.3.5.4.4", in.Sender)
+}
+
+// contest grants a request at once if nobody need first stop for it, and otherwise lets it wait.
+func (m Machine) contest(clause events.Clause, r events.Request) {
 	switch {
-	case m.receiveOnly(in.From):
-		m.deny("6.3.5.4.4", &r, mcpt.DenyReceiveOnly)
-	case m.Config().Mode == events.CutIn:
+	case m.mayCutIn(&r):
 		m.cutIn(r)
 	case m.hasPlace(&r):
 		m.enterTaken(r, direct)
 	case m.alreadyQueued(&r):
-		m.repeatedRequest(&r)
-	case m.outranksTalker(&r) && m.waitingAtOrAbove(&r) == 0:
+		m.repeatedRequest(clause, &r)
+	case !r.Declared && m.mayOverride(&r):
 		m.enterDualTaken(r, direct)
-	case entitled && m.Config().Mode == events.MultiTalker:
-		m.preempt("6.3.4.4.7a", r, victims)
-	case entitled:
-		m.preempt("6.3.4.4.7", r, victims)
 	default:
-		m.queueOrDeny("6.3.5.4.4", r)
+		m.await(clause, r)
 	}
 }
 
 func (m Machine) alreadyQueued(r *events.Request) bool {
 	i := m.Floor.Place(r.Party)
-	return i >= 0 && m.Floor.Queue[i].Rank == r.Rank
+	return i >= 0 && step.Repeats(r, &m.Floor.Queue[i])
 }
 
-// repeatedRequest leaves a request in its place (6.3.5.4.4 step 4).
-func (m Machine) repeatedRequest(r *events.Request) {
-	if !r.Queueing {
-		m.Discard("6.3.5.4.4")
-		return
+// repeatedRequest leaves a request in its place (6.3.5.4.4 step 4), with any urgency that the repeat adds.
+func (m Machine) repeatedRequest(clause events.Clause, r *events.Request) {
+	waiting := &m.Floor.Queue[m.Floor.Place(r.Party)]
+	m.Under(clause)
+	waiting.Urgency = r.Urgency
+	switch {
+	case r.Declared:
+		waiting.Declared = true
+		m.arbitrate()
+	case !r.Queueing:
+		m.Discard(clause)
 	}
-	m.sendPosition("6.3.5.4.4", r)
+	m.tellPosition(clause, r.Party)
 }
 
 // releaseWithoutFloor withdraws any request and says how the floor stands
@@ -68,9 +75,6 @@ func (m Machine) releaseWithoutFloor(clause events.Clause, in *step.Inbound) {
 	m.Under(clause)
 	m.Dequeue(in.Sender.Party)
 	m.AnnounceTo(clause, &in.Sender)
-	if !m.idle() {
-		m.serveQueue()
-	}
 }
 
 // voiceWhileTaken revokes a radio that talks over the talker (6.3.5.4.6).
@@ -78,8 +82,9 @@ func (m Machine) voiceWhileTaken(from *call.Member) { m.RevokeUnpermitted("6.3.5
 
 // positionRequested answers a Queue Position Request, and keeps the asker up to date from then on (6.3.5.4.7).
 func (m Machine) positionRequested(in *step.Inbound) {
-	if i := m.Floor.Place(in.Sender.Party); i >= 0 {
+	i := m.Floor.Place(in.Sender.Party)
+	if i >= 0 {
 		m.Floor.Queue[i].Watching = m.Floor.Queue[i].Queueing
 	}
-	m.sendPosition("6.3.5.4.7", &in.Sender)
+	m.sendPosition("6.3.5.4.7", &in.Sender, i)
 }

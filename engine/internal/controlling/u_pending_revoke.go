@@ -6,8 +6,18 @@ import (
 	"github.com/floorlog/floorlog/events/mcpt"
 )
 
-// receiveFromRevoked is 'U: pending Floor Revoke', which takes only a Release (6.3.5.6.5).
+// receiveFromRevoked is 'U: pending Floor Revoke', which takes only a Release (6.3.5.6.5),
+// and a function's word that its talker has declared an emergency.
 func (m Machine) receiveFromRevoked(in *step.Inbound) {
+	if t := m.Floor.Talker(in.Sender.Party); in.Type == mcpt.Request && in.From.Role == events.NonControlling {
+		was := step.Asked(&t.Request)
+		m.Under("6.3.4.4.12")
+		m.Grade(&t.Request, t.Rank.Priority, step.Asked(&in.Sender))
+		if step.Asked(&t.Request) > was {
+			t.Declared = true
+			return
+		}
+	}
 	if in.Type != mcpt.Release {
 		m.Discard("6.3.5.1")
 		return

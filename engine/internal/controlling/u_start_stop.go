@@ -20,7 +20,7 @@ func (m Machine) Join(member *call.Member, claims []events.Claim) {
 		m.enterInitiating(member, brought)
 		return
 	}
-	told := m.beginRemoteAmbient() || m.grantOriginator()
+	told := m.beginRemoteAmbient(member) || m.grantOriginator()
 	m.settleClaims(brought)
 	if member.ImplicitRequest && !m.Config().RemoteInitiated && m.Silent(member) {
 		m.requestOnJoining(member)
@@ -29,7 +29,10 @@ func (m Machine) Join(member *call.Member, claims []events.Claim) {
 	// always have, but not one whose SRTCP is set up by the SDP answer that it has yet to get.
 	awaitsAnswer := m.alone() && member.SRTCP != nil && member.ProtectedSSRC() == nil
 	if !told && len(m.Floor.Held) == 0 && !awaitsAnswer {
-		m.Announce("6.3.5.2.2", step.Only(member.ID).And(m.bystander), nil)
+		m.Announce("6.3.5.2.2", step.Only(member.ID).And(m.Bystander), nil)
+	}
+	if t := m.Floor.Talker(member.Party()); t != nil && len(m.Floor.Talkers) > 1 && !t.Overriding {
+		m.Retell("6.3.5.2.2", step.Only(member.ID)) // only the others were told whom it talks beside
 	}
 }
 
@@ -43,9 +46,10 @@ func (m Machine) grantOriginator() bool {
 	return true
 }
 
-// requestOnJoining takes an implicit request, which never pre-empts (6.3.5.2.2 steps 1 and 3).
+// requestOnJoining takes an implicit request (6.3.5.2.2 steps 1 and 3).
+// It pre-empts only if the radio has joined upgraded.
 func (m Machine) requestOnJoining(member *call.Member) {
-	r := m.Implicit(member, 0, member.Upgrade).Sender
+	r := m.Implicit(member, 0).Sender
 	switch {
 	case m.receiveOnly(member):
 		m.deny("6.3.5.2.2", &r, mcpt.DenyReceiveOnly)
@@ -53,8 +57,8 @@ func (m Machine) requestOnJoining(member *call.Member) {
 		m.Floor.Held = append(m.Floor.Held, r)
 	case m.hasPlace(&r):
 		m.enterTaken(r, direct)
-	case r.Queueing && m.Config().Mode != events.CutIn:
-		m.queueOrDeny("6.3.5.2.2", m.Implicit(member, m.Config().PreemptPriority-1, "").Sender)
+	case member.Upgrade != "" || r.Queueing && m.Config().Mode != events.CutIn:
+		m.await("6.3.5.2.2", m.Implicit(member, m.Config().PreemptPriority-1).Sender)
 	}
 }
 
@@ -70,13 +74,11 @@ func (m Machine) Leave(member *call.Member) {
 		switch {
 		case !made(t.Request):
 		case t.Overriding:
-			m.endBurst("6.3.6.3.8", t.Party, step.Everyone)
+			m.endBurst("6.3.6.3.8", t.Party)
 		default:
-			m.endBurst("6.3.4.4.11", t.Party, step.Everyone)
+			m.endBurst("6.3.4.4.11", t.Party)
 		}
 	}
 	m.StopWhere("6.3.5.8.2", func(t events.Timer) bool { return t.Party.Participant == member.ID })
-	if !m.idle() {
-		m.serveQueue()
-	}
+	m.endRemoteAmbient()
 }

@@ -12,45 +12,44 @@ import (
 // Update acts on a member's new settings.
 func (m Machine) Update(member *call.Member, update *events.Updated) {
 	if update.Moved {
-		m.remind(member)
+		m.remind("6.3.5.2.2", step.Only(member.ID))
 	}
-	m.Rerank()
-	if t := m.Floor.Talker(member.Party()); t != nil && member.Upgrade != "" {
-		t.Rank.Level = m.Rank(member, 0, step.TypeBit(member.Upgrade)).Level
+	if !update.ImplicitRequest {
+		m.Rerank()
+		return
 	}
-	if update.ImplicitRequest {
-		m.requestOnUpgrade(m.Implicit(member, m.Config().PreemptPriority, member.Upgrade))
+	m.regrade()
+	m.requestOnUpgrade(m.Implicit(member, m.Config().PreemptPriority))
+}
+
+// Rerank gives each burst and request the level that signalling now allows it (4.1.1.4).
+func (m Machine) Rerank() {
+	moved := m.regrade()
+	if len(moved) == 0 {
+		return
+	}
+	m.arbitrate()
+	for _, party := range moved {
+		m.tellPosition("4.1.1.4", party)
 	}
 }
 
-// Rerank takes the urgency from bursts and requests whose makers have been downgraded (4.1.1.4).
-func (m Machine) Rerank() {
+// regrade changes the ranks, and returns the queued parties whose rank changed.
+func (m Machine) regrade() (moved []events.Party) {
 	m.Under("4.1.1.4")
-	lowered := func(r *events.Request) events.Rank {
-		return m.Rank(m.Roster.Find(r.Party.Participant), r.Rank.Priority, step.LevelBit(r.Rank.Level))
-	}
 	for i := range m.Floor.Talkers {
-		m.Floor.Talkers[i].Rank = lowered(&m.Floor.Talkers[i].Request)
+		m.Regrade(&m.Floor.Talkers[i].Request)
 	}
 	for i := range m.Floor.Held {
-		m.Floor.Held[i].Rank = lowered(&m.Floor.Held[i])
+		m.Regrade(&m.Floor.Held[i])
 	}
-	var moved []events.Request
 	for _, r := range slices.Clone(m.Floor.Queue) {
-		if rank := lowered(&r); rank != r.Rank {
-			r.Rank = rank
+		if m.Regrade(&r) {
 			m.Enqueue(r)
-			moved = append(moved, r)
+			moved = append(moved, r.Party)
 		}
 	}
-	if !m.idle() {
-		m.serveQueue()
-	}
-	for _, r := range moved {
-		if r.Queueing && m.Floor.Place(r.Party) >= 0 {
-			m.sendPosition("4.1.1.4", &r)
-		}
-	}
+	return moved
 }
 
 // requestOnUpgrade takes the implicit request that comes with an upgrade (6.3.5.3.9, 6.3.5.4.8).
@@ -60,7 +59,8 @@ func (m Machine) requestOnUpgrade(in *step.Inbound) {
 	case m.initialising():
 		m.hold(in)
 	case t != nil && t.Revoked != 0:
-		m.Discard("6.3.5.1")
+		m.Under("6.3.4.4.12")
+		t.Declared = true
 	case t != nil:
 		m.talkerRequests(t)
 	case m.receiveOnly(in.From) && m.idle():
@@ -70,24 +70,41 @@ func (m Machine) requestOnUpgrade(in *step.Inbound) {
 	case m.idle():
 		m.requestWhileIdle("6.3.4.3.6", r)
 	default:
-		m.upgradeWhileTaken(r)
+		r.Declared = true
+		m.contest("6.3.4.4.12", r)
 	}
 }
 
-// upgradeWhileTaken revokes the talker, even one of the same level, for a user
-// who has just declared an emergency (6.3.4.4.12).
-func (m Machine) upgradeWhileTaken(r events.Request) {
-	victims, entitled := m.displaced(&r, r.Rank.Level+1)
-	switch {
-	case m.Config().Mode == events.CutIn:
-		m.cutIn(r)
-	case m.hasPlace(&r):
-		m.enterTaken(r, direct)
-	case m.alreadyQueued(&r):
-		m.repeatedRequest(&r)
-	case entitled:
-		m.preempt("6.3.4.4.12", r, victims)
-	default:
-		m.queueOrDeny("6.3.4.4.12", r)
+// takeUpDeclared makes the request of a radio that declared an emergency while
+// it was being revoked, now that its burst has ended. It is first told how the
+// floor stands, since it takes no Granted until its Release is answered (6.2.4.6.8).
+func (m Machine) takeUpDeclared() {
+	for i := range m.Before().Talkers {
+		was := &m.Before().Talkers[i]
+		member := m.Roster.Find(was.Party.Participant)
+		if !was.Declared || m.Floor.Talker(was.Party) != nil || member == nil || member.Leaving {
+			continue
+		}
+		r := m.requestAnew(was)
+		m.AnnounceTo("6.3.4.4.12", &r)
+		if m.idle() && len(m.Floor.Queue) == 0 {
+			m.enterTaken(r, fromQueue)
+			continue
+		}
+		m.await("6.3.4.4.12", r)
 	}
+}
+
+// requestAnew returns the request of a talker that wants the floor again.
+func (m Machine) requestAnew(t *events.Talker) events.Request {
+	member := m.Roster.Find(t.Party.Participant)
+	r := t.Request
+	r.Overriding = false
+	r.Declared = member.Role == events.Radio && member.Upgrade != ""
+	r.Queueing = member.Queueing
+	if r.Party.Path != "" {
+		r.Queueing = r.Track.Queueing
+		r.OwnSSRC = new(t.AudioSSRC)
+	}
+	return r
 }

@@ -12,6 +12,15 @@ import (
 // receiveFromController is the floor control server interface's side of 6.5.4.
 // A message with Track Info is for one radio, and one without is for all.
 func (m Machine) receiveFromController(in *step.Inbound) {
+	if call.NamesFunction(in.Track) && len(in.Track.References) == 1 {
+		if in.Type == mcpt.PositionInfo && in.QueueInfo.Value.Position == mcpt.PositionUnknown {
+			m.prompted(in)
+			return
+		}
+		// The answer to the function's own question is for the whole group.
+		in.Track = nil
+		in.Sender.Track = nil
+	}
 	if in.Type == mcpt.Idle || in.Type == mcpt.Taken {
 		if !m.fresh(in) {
 			m.Discard("8.2.3.10")
@@ -29,7 +38,7 @@ func (m Machine) receiveFromController(in *step.Inbound) {
 	switch in.Type {
 	case mcpt.Idle:
 		m.Acknowledge("6.5.4.8", in)
-		m.floorIdle(in)
+		m.receiveIdle(in)
 	case mcpt.Taken:
 		m.Acknowledge("6.5.4.9", in)
 		m.floorTaken(in)
@@ -74,25 +83,30 @@ func (m Machine) receiveForOne(in *step.Inbound) {
 	switch in.Type {
 	case mcpt.Granted:
 		m.floorGranted(in, r)
+		m.tellUntold(r.Party)
 	case mcpt.Deny:
 		m.Dequeue(r.Party)
 		m.Answer("6.5.4.7", &r, in.Message)
+		m.tellUntold(r.Party)
 	case mcpt.Idle:
+		m.releaseHeldIdle()
 		m.losePermission("6.5.5.4.5", r.Party, in.Has(mcpt.DualFloor))
 		m.Answer("6.5.4.8", &r, in.Message)
 	case mcpt.Taken:
 		m.losePermission("6.5.5.4.6", r.Party, in.Has(mcpt.DualFloor|mcpt.MultiTalker))
-		m.Answer("6.5.4.9", &r, in.Message)
-	case mcpt.Revoke:
-		if t := m.Floor.Talker(r.Party); t != nil {
-			t.Revoked = in.Cause.Value
+		if m.concerns(in, r.Party) {
+			m.Answer("6.5.4.9", &r, in.Message)
 		}
+	case mcpt.Revoke:
 		m.Answer("6.5.4.10", &r, in.Message)
+		m.floorRevoked(r.Party, in.Cause.Value)
 	case mcpt.PositionInfo:
 		if in.QueueInfo.Value.Position == mcpt.NotQueued {
 			m.Dequeue(r.Party)
 		}
+		m.placeTold(r.Party)
 		m.Answer("6.5.4.11", &r, in.Message)
+		m.tellUntold(r.Party)
 	case mcpt.QueuedRequests:
 		if mcpt.Is(in.Purpose, mcpt.PurposeNotification) {
 			m.Dequeue(r.Party)
@@ -107,6 +121,33 @@ func (m Machine) receiveForOne(in *step.Inbound) {
 		m.Answer("6.5.5.5.2", &r, in.Message)
 	default:
 		m.Discard("6.5.5.1")
+	}
+}
+
+// concerns reports whether a Taken for one radio names somebody whom it hears.
+// It would not be told when an overrider that it does not hear has ended.
+func (m Machine) concerns(taken *step.Inbound, party events.Party) bool {
+	overrider := events.Talker{Request: events.Request{Overriding: true}}
+	return !taken.Has(mcpt.DualFloor) || m.Hears(m.Roster.Find(party.Participant), &overrider)
+}
+
+// floorRevoked notes that a local talker must stop (6.5.5.4.7).
+func (m Machine) floorRevoked(party events.Party, cause mcpt.Cause) {
+	switch t := m.Floor.Talker(party); {
+	case t == nil:
+	case t.Claimed:
+		m.endClaim("6.5.4.10", party)
+	default:
+		t.Revoked = cause
+		t.Unanswered = false
+	}
+}
+
+// tellUntold says how the floor stands to a radio that could not be told until its request was answered.
+func (m Machine) tellUntold(party events.Party) {
+	if m.Roster.Find(party.Participant).Untold {
+		m.Edit(party.Participant, func(member *call.Member) { member.Untold = false })
+		m.Retell("6.5.5.2.2", step.Only(party.Participant))
 	}
 }
 

@@ -32,53 +32,103 @@ func (m Machine) Receive(in *step.Inbound) {
 	m.receiveFromRadio(in)
 }
 
-// Voice revokes a radio that sends without permission (6.5.5.3.9).
-func (m Machine) Voice(from *call.Member, _ mcpt.SSRC) {
-	if from.Role == events.Radio && m.Silent(from) {
+// Voice takes a local talker's first packet, and answers voice without permission (6.5.5.3.9).
+func (m Machine) Voice(from *call.Member, ssrc mcpt.SSRC) {
+	switch route := m.Relay().Find(from.ID, ssrc); {
+	case from.Role == events.Controlling:
+	case route != nil:
+		m.talkerHeard(m.Floor.Talker(route.Talker.Party), ssrc)
+	case from.Role == events.NonControlling:
+		m.CorrectFunction("6.5.5.3.9", from)
+	default:
 		m.RevokeUnpermitted("6.5.5.3.9", from)
 	}
 }
 
-// Expire handles T8, the only timer here.
-func (m Machine) Expire(run *events.Running) { m.RepeatUnpermitted("6.5.5.3.9", run) }
+// talkerHeard tells the controlling function if a talker turns out to use
+// another SSRC than it was granted, or was upgraded as its grant was on the way.
+func (m Machine) talkerHeard(t *events.Talker, ssrc mcpt.SSRC) {
+	if t.Heard || t.Party.Path != "" && t.OwnSSRC != nil && !call.Carries(t, ssrc) {
+		return
+	}
+	m.Under("6.5.5.4.2")
+	t.Heard = true
+	changed := m.regrade(&t.Request)
+	if t.Party.Path == "" && !m.UsesSSRC(ssrc, t.Party.Participant) {
+		t.OwnSSRC = new(ssrc)
+		changed = changed || ssrc != t.AudioSSRC
+	}
+	if t.Party.Path != "" && t.OwnSSRC == nil && t.User == "" {
+		m.Prompt("6.5.4.6", step.Only(t.Party.Participant)) // its request was forgotten, and its name with it
+	}
+	if changed {
+		m.restate("6.5.4.2", &t.Request)
+	}
+}
 
-// Join adds a radio (6.5.5.2.2) or, as step 2 of a merge, the controlling
-// function, which is sent every request that has been waiting (6.5.2.3.3).
+// Expire handles a timer that has run out.
+func (m Machine) Expire(run *events.Running) {
+	switch run.Name {
+	case events.RepeatRevoke:
+		m.RepeatUnpermitted("6.5.5.3.9", run)
+	case events.RepeatRequest:
+		m.repeatRequests(run.Count)
+	case events.AwaitOverride:
+		m.floorIdle(m.Message(mcpt.Idle, 0))
+	case events.AwaitGrant:
+		m.revokeClaims()
+	}
+}
+
+// Join adds a radio (6.5.5.2.2) or, as step 2 of a merge, the controlling function,
+// which is sent every request that has been waiting (6.5.2.3.3). Whatever
+// that function said before this was not taken, so it is asked to say it again.
 func (m Machine) Join(member *call.Member, _ []events.Claim) {
-	if member.Role == events.Controlling {
+	switch {
+	case member.Role == events.Controlling:
 		m.Under("6.5.2.3.3")
 		for _, r := range slices.Clone(m.Floor.Queue) {
 			m.forwardRequest("6.5.2.3.3", r)
+			m.startRepeats()
 		}
-		return
+		m.askHowFloorStands("6.5.2.3.3")
+	case member.ImplicitRequest:
+		// A Taken would end the request before its answer came, so it follows that answer.
+		m.Edit(member.ID, func(member *call.Member) { member.Untold = true })
+		m.forwardImplicit(m.Implicit(member, 0).Sender)
+	default:
+		m.Announce("6.5.5.2.2", step.Only(member.ID), nil)
 	}
-	if member.ImplicitRequest {
-		m.forwardRequest("6.5.4.2", m.Implicit(member, 0, member.Upgrade).Sender)
-		return
-	}
-	m.Announce("6.5.5.2.2", step.Only(member.ID), nil)
 }
 
 // Update acts on a member's new settings.
 func (m Machine) Update(member *call.Member, update *events.Updated) {
-	if update.Moved && m.Silent(member) {
-		m.Announce("6.5.5.2.2", step.Only(member.ID), nil)
+	if update.Moved && member.Role == events.Controlling {
+		m.askHowFloorStands("6.5.5.2.2")
+	} else if update.Moved {
+		m.Retell("6.5.5.2.2", step.Only(member.ID))
+		if r := m.ownRequest(member.Party()); r != nil {
+			m.restate("6.5.4.2", r) // its answer may have gone to the old address
+		}
 	}
-	if update.ImplicitRequest {
-		m.forwardRequest("6.5.4.2", m.Implicit(member, m.Config().PreemptPriority, member.Upgrade).Sender)
+	if !update.ImplicitRequest {
+		m.Rerank()
+		return
 	}
+	m.rerankAllBut(member.Party())
+	m.forwardImplicit(m.Implicit(member, m.Config().PreemptPriority).Sender)
 }
 
 // Leave is release step 1 for a member (6.5.5.5.3). What a radio held or had
 // asked for is released upstream. With the controlling function goes every talker.
 func (m Machine) Leave(member *call.Member) {
 	if member.Role == events.Controlling {
-		m.Upstream = call.Upstream{}
-		m.Floor.Held = nil
+		m.unlink("6.5.4.14")
 		m.keepTalkers("6.5.4.14", func(*events.Talker) bool { return false })
 		m.Announce("6.5.4.14", step.Everyone, nil)
 		return
 	}
+	claimed := m.HasClaims()
 	held := m.unanswered()
 	for _, t := range m.Floor.Talkers {
 		held = append(held, t.Request)
@@ -90,8 +140,8 @@ func (m Machine) Leave(member *call.Member) {
 			m.RemoveTalker("6.5.5.5.3", r.Party)
 		}
 	}
-	if m.Controller() == nil {
-		m.PromoteLoneOverrider()
+	if claimed && len(m.Floor.Talkers) < len(m.Before().Talkers) {
+		m.announceLocally("6.5.5.5.3")
 	}
 	m.StopWhere("6.5.5.5.3", func(t events.Timer) bool { return t.Party.Participant == member.ID })
 }
@@ -100,16 +150,39 @@ func (m Machine) Leave(member *call.Member) {
 // passive queue for the call to control itself (6.5.4.16, 6.5.5.3.11, 6.5.5.4.8).
 func (m Machine) Split() {
 	m.keepTalkers("6.5.4.16", m.local)
-	m.Upstream = call.Upstream{}
-	m.Floor.Held = nil
+	m.unlink("6.5.4.16")
 	m.Roster = slices.DeleteFunc(slices.Clone(m.Roster), func(member *call.Member) bool { return member.Role == events.Controlling })
 }
 
-// Resume repeats how the floor stands to those who are not talking.
-func (m Machine) Resume() { m.Announce("6.5.4.9", m.Silent, nil) }
+// unlink forgets the controlling function. An urgent request that it never answered waits on in the passive queue.
+func (m Machine) unlink(clause events.Clause) {
+	m.Stop(clause, step.WholeCall, events.AwaitOverride, events.AwaitGrant, events.RepeatRequest)
+	m.Upstream = call.Upstream{}
+	held := m.Floor.Held
+	m.Floor.Held = nil
+	for _, r := range held {
+		if r.Rank.Level >= events.InPeril {
+			m.Enqueue(r)
+		}
+	}
+}
 
-// Rerank has nothing to do: ranks are the controlling function's business.
-func (m Machine) Rerank() {}
+// announceLocally says how the floor stands when a talker from before the merge has ended, as nobody else will.
+func (m Machine) announceLocally(clause events.Clause) {
+	m.PromoteLoneOverrider()
+	m.Retell(clause, step.Everyone)
+}
 
-// Settle has nothing to do: positions come from the controlling function.
-func (m Machine) Settle() {}
+// Resume repeats how the floor stood, and asks how it stands now.
+func (m Machine) Resume() {
+	for i := range m.Floor.Talkers {
+		if t := &m.Floor.Talkers[i]; t.Revoked != 0 {
+			m.Answer("6.5.4.10", &t.Request, m.Refusal(mcpt.Revoke, t.Revoked, step.DualBit(&t.Request)))
+		}
+	}
+	m.Retell("6.5.4.9", step.Everyone)
+	m.askHowFloorStands("6.5.4.9")
+	if m.Controller() == nil {
+		m.Prompt("6.5.4.9", step.Everyone)
+	}
+}

@@ -12,59 +12,98 @@ import (
 // floorGranted permits a local radio, and tells the others (6.5.4.6, 6.5.5.3.5).
 // The repeat of a Granted goes to that radio alone.
 func (m Machine) floorGranted(in *step.Inbound, r events.Request) {
-	member := m.Roster.Find(r.Party.Participant)
-	for _, asked := range m.unanswered() {
-		if asked.Party == r.Party {
-			r = asked
-		}
-	}
+	t := m.grantedTalker(in, r)
 	m.Dequeue(r.Party)
 	m.Stop("6.5.5.3.5", r.Party, events.RepeatRevoke)
+	afterIdle := m.Runs(events.AwaitOverride, step.WholeCall) && !t.Overriding
+	m.resolveHeldIdle(&t)
+	if t.Overriding {
+		m.restoreOverridden("6.5.4.6")
+	}
 	m.Answer("6.5.4.6", &r, in.Message)
+	if member := m.Roster.Find(r.Party.Participant); member.Role == events.Radio && !member.SendsAs(t.AudioSSRC) {
+		m.Edit(member.ID, func(member *call.Member) { member.Assigned = new(t.AudioSSRC) })
+	}
+	known := m.Floor.Talker(t.Party)
+	sameBurst := known != nil && !afterIdle && m.continues(known)
+	if sameBurst {
+		t.Since = known.Since
+		t.Heard = known.Heard && call.Carries(known, t.AudioSSRC)
+	}
+	switch {
+	case sameBurst && !known.Claimed && known.AudioSSRC == t.AudioSSRC && known.Overriding == t.Overriding && !m.displacesAnother(in):
+		m.Under("6.5.4.6")
+		*known = t
+	case in.Has(mcpt.MultiTalker):
+		m.addTalker("6.5.4.6", t)
+		m.Send("6.5.4.6", step.NotHosting(&t).And(m.unclaimed), m.TakenByAll())
+	default:
+		m.showTalker("6.5.4.6", t, m.Taken(&t))
+		if overrider := m.Floor.Overrider(); overrider != nil && !t.Overriding {
+			m.Send("6.5.4.6", m.ListenersOf(overrider), m.Taken(overrider)) // a plain Taken names all who talk
+		}
+	}
+	m.awaitClaims()
+}
 
-	r.Queueing = false
-	r.Overriding = in.Has(mcpt.DualFloor)
-	r.Rank.Priority = in.Priority.Value
-	if member.Role == events.Radio {
+// grantedTalker returns the talker that a Granted makes of a party, with all that is known of its request.
+func (m Machine) grantedTalker(in *step.Inbound, r events.Request) events.Talker {
+	member := m.Roster.Find(r.Party.Participant)
+	if asked := m.ownRequest(r.Party); asked != nil {
+		r = *asked
+	}
+	if member.Role == events.Radio && r.OwnSSRC == nil {
 		r.OwnSSRC = new(m.AudioSSRC(member)) // not its own, if that is another radio's too
 	}
+	r.Queueing = false
+	r.Unanswered = false
+	r.Overriding = in.Has(mcpt.DualFloor)
+	r.Rank.Priority = in.Priority.Value
 	t := events.Talker{Request: r, AudioSSRC: in.AudioSSRC.Value, Since: m.Now}
 	if !in.AudioSSRC.Present {
 		t.AudioSSRC = m.AudioSSRC(member)
 	}
-	if member.Role == events.Radio && !member.SendsAs(t.AudioSSRC) {
-		m.Edit(member.ID, func(member *call.Member) { member.Assigned = new(t.AudioSSRC) })
-	}
-	if m.repeats(&t) {
-		return
-	}
-	if in.Has(mcpt.MultiTalker) {
-		m.addTalker("6.5.4.6", t)
-		m.Send("6.5.4.6", step.NotHosting(&t), m.TakenByAll())
-		return
-	}
-	m.showTalker("6.5.4.6", t, m.Taken(&t))
+	return t
 }
 
-// repeats reports whether a grant is one that the group was told of lately.
-// After T1 it may be a new one, whose forerunner ended without our hearing of it.
-func (m Machine) repeats(t *events.Talker) bool {
-	known := m.Floor.Talker(t.Party)
-	return known != nil && known.AudioSSRC == t.AudioSSRC && known.Overriding == t.Overriding &&
-		m.Now.Sub(known.Since) < m.Config().Timers.T1
+// continues reports whether a Granted for a talker is of the burst that is under way. One that
+// comes unasked after T1 may be for a new burst, whose forerunner ended without our hearing of it.
+func (m Machine) continues(known *events.Talker) bool {
+	overridden := !known.Overriding && m.Floor.Overrider() != nil
+	return known.Revoked == 0 && (known.Claimed || known.Unanswered || overridden || m.Now.Sub(known.Since) < m.Config().Timers.T1)
+}
+
+// displacesAnother reports whether a plain Granted shows that one of several talkers here is out of date.
+func (m Machine) displacesAnother(granted *step.Inbound) bool {
+	return !granted.Has(mcpt.MultiTalker) && len(m.Floor.Talkers) > 1 && m.Floor.Overrider() == nil
+}
+
+// unclaimed is the audience of Taken while claims are being answered: one that left a claimed talker out would end its burst.
+func (m Machine) unclaimed(member *call.Member) bool {
+	t := m.Floor.Talker(member.Party())
+	return t == nil || !t.Claimed
 }
 
 // floorTaken passes on a Taken for the whole group (6.5.4.9).
 func (m Machine) floorTaken(in *step.Inbound) {
 	if in.Has(mcpt.MultiTalker) {
+		m.dropHeldIdle()
 		m.takenBySeveral(in)
+		m.awaitClaims()
 		return
 	}
 	t := m.talkerNamed(in.AudioSSRC, in.GrantedParty, in.Alias, in.Has(mcpt.DualFloor))
+	m.resolveHeldIdle(&t)
+	if t.Overriding {
+		m.restoreOverridden("6.5.4.9")
+	}
 	if !m.local(&t) {
 		t.Locations = step.Locations(&in.Message)
 	}
+	t.Claimed = false
 	m.showTalker("6.5.4.9", t, forAll(in))
+	m.Upstream.OverrideAnnounced = m.Upstream.OverrideAnnounced || t.Overriding
+	m.awaitClaims()
 }
 
 // showTalker makes t the talker, or the overrider beside the talker, and sends the
@@ -72,20 +111,20 @@ func (m Machine) floorTaken(in *step.Inbound) {
 func (m Machine) showTalker(clause events.Clause, t events.Talker, taken mcpt.Message) {
 	overrider := m.Floor.Overrider()
 	newOverride := t.Overriding && (overrider == nil || overrider.Party != t.Party)
-	// The overridden talker never changes during an override, so another plain
-	// talker ends it, unless ours lost its claim to that one (6.3.4.8.4).
+	// The overridden talker never changes during an override, so another plain talker ends it.
 	overrideStands := !t.Overriding && overrider != nil && overrider.Party != t.Party && overrider.Revoked == 0 &&
-		(len(m.Floor.Talkers) == 1 || m.Floor.Talker(t.Party) != nil || m.Floor.Talkers[0].Revoked == mcpt.RevokePreempted)
+		(len(m.Floor.Talkers) == 1 || m.Floor.Talker(t.Party) != nil || m.Floor.Talkers[0].Claimed)
 	m.keepTalkers(clause, func(other *events.Talker) bool {
-		return other.Party == t.Party || t.Overriding && !other.Overriding || overrideStands && other.Overriding
+		return other.Party == t.Party || other.Claimed || t.Overriding && !other.Overriding || overrideStands && other.Overriding
 	})
 	m.addTalker(clause, t)
 	if newOverride {
+		m.Upstream.OverrideAnnounced = false
 		m.Send(clause, m.HearsOnlyOverrider, m.Message(mcpt.Idle, 0))
 	}
-	// A plain Taken would tell the overrider that its own burst is over.
-	m.Send(clause, m.ListenersOf(&t).And(step.NotHosting(&t)).And(func(member *call.Member) bool {
-		return t.Overriding || m.Silent(member)
+	// A plain Taken would tell a talker that its own burst is over.
+	m.Send(clause, m.ListenersOf(&t).And(func(member *call.Member) bool {
+		return t.Overriding || m.Silent(member) && member.ID != t.Party.Participant
 	}), taken)
 }
 
@@ -102,15 +141,16 @@ func (m Machine) takenBySeveral(in *step.Inbound) {
 	}
 	m.keepTalkers("6.5.4.9", func(t *events.Talker) bool {
 		user, _ := m.Identity(&t.Request)
-		return slices.ContainsFunc(named, func(n events.Talker) bool { return n.Party == t.Party }) ||
+		return t.Claimed || slices.ContainsFunc(named, func(n events.Talker) bool { return n.Party == t.Party }) ||
 			!step.Fits(in.GrantedUsers, step.Listed(user))
 	})
 	for _, t := range named {
 		if m.Floor.Talker(t.Party) == nil {
 			m.addTalker("6.5.4.9", t)
 		}
+		m.Floor.Talker(t.Party).Claimed = false
 	}
-	m.Send("6.5.4.9", func(member *call.Member) bool { return len(named) > 1 || m.Silent(member) }, forAll(in))
+	m.Send("6.5.4.9", func(member *call.Member) bool { return len(named) > 1 && m.unclaimed(member) || m.Silent(member) }, forAll(in))
 }
 
 func entry[T mcpt.URI | mcpt.SSRC](list []T, i int) (value T) {
@@ -120,35 +160,77 @@ func entry[T mcpt.URI | mcpt.SSRC](list []T, i int) (value T) {
 	return value
 }
 
-// floorIdle passes on an Idle for the whole group (6.5.4.8). During an
-// override it ends just one of the two talkers, as the G bit says (6.3.5.5.4).
-func (m Machine) floorIdle(in *step.Inbound) {
-	overrider := m.Floor.Overrider()
+// receiveIdle takes an Idle for the whole group (6.5.4.8).
+func (m Machine) receiveIdle(in *step.Inbound) {
+	repeated := m.Runs(events.AwaitOverride, step.WholeCall)
+	if m.Floor.Overrider() != nil || in.Has(mcpt.DualFloor) {
+		m.releaseHeldIdle()
+	} else {
+		m.dropHeldIdle()
+	}
 	switch {
 	case in.Has(mcpt.DualFloor):
-		m.overrideEnded(in, overrider)
-	case overrider != nil:
-		m.keepTalkers("6.5.4.8", func(t *events.Talker) bool { return t.Overriding })
-		m.PromoteLoneOverrider()
-		m.Send("6.5.4.8", func(member *call.Member) bool { return !m.HearsOnlyOverrider(member) }, forAll(in))
-		m.Announce("6.5.4.8", step.NotHosting(&m.Floor.Talkers[0]), nil)
+		m.overrideEnded(forAll(in))
+	case !repeated && m.mustHoldIdle(in):
+		m.awaitRest("6.5.4.8", events.AwaitOverride)
 	default:
-		m.keepTalkers("6.5.4.8", func(*events.Talker) bool { return false })
-		m.Floor.Queue = nil
-		m.Floor.Held = nil
-		m.Send("6.5.4.8", step.Everyone, forAll(in))
+		m.floorIdle(forAll(in))
 	}
 }
 
-func (m Machine) overrideEnded(in *step.Inbound, overrider *events.Talker) {
+// floorIdle passes on a plain Idle. During an override it ends only the overridden talker (6.3.5.5.4).
+func (m Machine) floorIdle(idle mcpt.Message) {
+	if overrider := m.Floor.Overrider(); overrider != nil && !overrider.Claimed && overrider.Revoked == 0 {
+		m.keepTalkers("6.5.4.8", func(t *events.Talker) bool { return t.Overriding })
+		m.PromoteLoneOverrider()
+		m.Send("6.5.4.8", func(member *call.Member) bool { return !m.HearsOnlyOverrider(member) }, idle)
+		m.Announce("6.5.4.8", step.NotHosting(&m.Floor.Talkers[0]), nil)
+		return
+	}
+	m.Upstream.Ended = nil
+	if talkers := m.Floor.Talkers; len(talkers) == 1 && !m.local(&talkers[0]) && !idle.Has(mcpt.MultiTalker) {
+		ended := talkers[0]
+		ended.Since = m.Now
+		m.Upstream.Ended = &ended
+	}
+	m.keepTalkers("6.5.4.8", func(*events.Talker) bool { return false })
+	m.emptyPassiveQueue()
+	m.Send("6.5.4.8", step.Everyone, idle)
+	for _, r := range m.ownRequests() {
+		if step.Asked(r) != events.Ordinary {
+			m.restate("6.5.4.2", r)
+		}
+	}
+}
+
+// emptyPassiveQueue forgets the requests that an idle floor has not served (6.5.4.8
+// step 3), except the urgent ones, which are made again. One with no answer yet
+// may have crossed the Idle, so it is held for a while, for what its Taken needs.
+func (m Machine) emptyPassiveQueue() {
+	for _, r := range m.unanswered() {
+		switch {
+		case step.Asked(&r) != events.Ordinary:
+		case r.Unanswered:
+			r.Unanswered = false
+			m.keepUnqueued(r)
+			m.startRepeats()
+		default:
+			m.Dequeue(r.Party)
+		}
+	}
+}
+
+// overrideEnded passes on an Idle with the G bit. Those who get none, or heard only the overrider, learn who still talks.
+func (m Machine) overrideEnded(idle mcpt.Message) {
 	ended := events.Talker{Request: events.Request{Overriding: true}}
-	if overrider != nil {
+	if overrider := m.Floor.Overrider(); overrider != nil {
 		ended = *overrider
 	}
-	m.Send("6.5.4.8", m.ListenersOf(&ended), forAll(in))
+	m.Send("6.5.4.8", m.ListenersOf(&ended), idle)
 	m.keepTalkers("6.5.4.8", func(t *events.Talker) bool { return !t.Overriding })
+	queued := m.Queued()
 	m.Announce("6.5.4.8", func(member *call.Member) bool {
-		return m.HearsOnlyOverrider(member) || member.Party() == ended.Party
+		return m.HearsOnlyOverrider(member) || member.Party() == ended.Party || queued(member)
 	}, nil)
 }
 
@@ -197,6 +279,7 @@ func (m Machine) talkerNamed(ssrc mcpt.Optional[mcpt.SSRC], user, alias mcpt.URI
 // overridden talker stands before the overrider, as it does in a controlling call.
 func (m Machine) addTalker(clause events.Clause, t events.Talker) {
 	m.Under(clause)
+	m.Upstream.Ended = nil
 	talkers := slices.DeleteFunc(m.Floor.Talkers, func(other events.Talker) bool {
 		return other.Party == t.Party || other.AudioSSRC == t.AudioSSRC && t.AudioSSRC != step.Unannounced
 	})

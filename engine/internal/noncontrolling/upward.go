@@ -3,6 +3,7 @@ package noncontrolling
 import (
 	"slices"
 
+	"github.com/floorlog/floorlog/engine/call"
 	"github.com/floorlog/floorlog/engine/internal/step"
 	"github.com/floorlog/floorlog/events"
 	"github.com/floorlog/floorlog/events/mcpt"
@@ -10,6 +11,10 @@ import (
 
 // receiveFromRadio is the floor participant interface's side of 6.5.5.3 and 6.5.5.4.
 func (m Machine) receiveFromRadio(in *step.Inbound) {
+	if in.From.Role == events.NonControlling && call.NamesFunction(in.Track) {
+		m.answerFunction(in.From)
+		return
+	}
 	switch in.Type {
 	case mcpt.Request:
 		m.radioRequests(in)
@@ -47,35 +52,84 @@ func (m Machine) forwardRequest(clause events.Clause, r events.Request) {
 	m.Under(clause)
 	if member.ReceiveOnly {
 		m.Answer(clause, &r, m.Refusal(mcpt.Deny, mcpt.DenyReceiveOnly, 0))
+		m.tellUntold(r.Party)
 		return
 	}
-	i := m.Floor.Place(r.Party)
-	switch {
-	case m.Floor.Talker(r.Party) != nil:
+	r.Unanswered = m.Controller() != nil
+	switch t := m.Floor.Talker(r.Party); {
+	case t != nil:
 		m.Dequeue(r.Party)
-	case !r.Queueing && m.Controller() != nil:
-		// It has no place in the passive queue, but its Taken will need its identity and location.
-		m.Dequeue(r.Party)
-		if len(m.Floor.Held) < events.MaxQueue {
-			m.Floor.Held = append(m.Floor.Held, r)
+		m.Grade(&t.Request, t.Rank.Priority, step.Asked(&r))
+		if r.OwnSSRC != nil {
+			t.OwnSSRC = r.OwnSSRC
 		}
-	case i >= 0 && m.Floor.Queue[i].Rank != r.Rank, i < 0 && len(m.Floor.Queue) < events.MaxQueue:
+		r.OwnSSRC = t.OwnSSRC
+		m.nameTalker(t, &r)
+	case !r.Queueing && m.Controller() != nil:
+		m.keepUnqueued(r)
+	default:
+		m.keepQueued(r)
+	}
+	m.sendRequest(clause, &r)
+	if r.Unanswered && r.Rank.Level >= events.InPeril {
+		m.startRepeats()
+	}
+}
+
+// nameTalker names a talker further down the chain whose Granted came when nothing was known of its request.
+func (m Machine) nameTalker(t *events.Talker, r *events.Request) {
+	if t.User == "" && r.User != "" {
+		t.User = r.User
+		t.Alias = r.Alias
+		m.Retell("6.5.4.6", step.NotHosting(t))
+	}
+}
+
+// forwardImplicit sends on a request that signalling made, which its radio may never repeat.
+func (m Machine) forwardImplicit(r events.Request) {
+	m.forwardRequest("6.5.4.2", r)
+	if kept := m.ownRequest(r.Party); kept != nil && m.Controller() != nil {
+		m.awaitAnswer(kept)
+	}
+}
+
+// keepUnqueued keeps a request that has no place in the passive queue, since
+// its Taken will need its identity and location. The oldest makes room for it.
+func (m Machine) keepUnqueued(r events.Request) {
+	m.Dequeue(r.Party)
+	m.Floor.Held = append(m.Floor.Held, r)
+	m.Floor.Held = m.Floor.Held[max(0, len(m.Floor.Held)-step.MaxHeld):]
+}
+
+// keepQueued keeps a request in the passive queue. The limit does not keep out a pre-emptive one.
+func (m Machine) keepQueued(r events.Request) {
+	switch i := m.Floor.Place(r.Party); {
+	case i >= 0 && step.Repeats(&r, &m.Floor.Queue[i]):
+		m.Floor.Queue[i].Urgency = r.Urgency
+		m.Floor.Queue[i].Unanswered = r.Unanswered
+	case i >= 0 || len(m.Floor.Queue) < events.MaxQueue || r.Rank.Level > events.Ordinary:
 		m.Enqueue(r)
 	}
+}
 
+func (m Machine) sendRequest(clause events.Clause, r *events.Request) {
 	request := mcpt.Message{Type: mcpt.Request, Priority: mcpt.Some(r.Rank.Priority)}
-	request.User, request.Alias = m.Identity(&r)
+	request.User, request.Alias = m.Identity(r)
 	step.Locate(&request, r.Locations)
 	if bit := step.LevelBit(r.Rank.Level); bit != 0 {
 		request.Indicator = mcpt.Some(bit)
 	}
 	// Field 14 is our addition: with it the controlling function can grant the SSRC that the radio uses anyway.
-	if member.Role == events.Radio {
+	member := m.Roster.Find(r.Party.Participant)
+	switch t := m.Floor.Talker(r.Party); {
+	case t != nil && r.OwnSSRC == nil:
+		request.AudioSSRC = mcpt.Some(t.AudioSSRC)
+	case t == nil && member.Role == events.Radio:
 		request.AudioSSRC = mcpt.Some(m.AudioSSRC(member))
-	} else if r.OwnSSRC != nil {
+	case r.OwnSSRC != nil:
 		request.AudioSSRC = mcpt.Some(*r.OwnSSRC)
 	}
-	m.sendUp(clause, &r, request)
+	m.sendUp(clause, r, request)
 }
 
 // unanswered returns the requests that were sent on, and have been neither granted nor denied.
@@ -92,17 +146,20 @@ func (m Machine) radioReleases(in *step.Inbound) {
 	}
 	m.Under("6.5.4.3")
 	m.Dequeue(party)
-	talked := m.Floor.Talker(party) != nil
-	if talked {
+	t := m.Floor.Talker(party)
+	local := t != nil && (t.Claimed || m.Controller() == nil)
+	if t != nil {
 		m.RemoveTalker("6.5.5.4.3", party)
 	}
 	switch {
 	case !expected && m.Controller() != nil:
 		m.forward("6.5.4.3", in)
-	case talked:
+		if local {
+			m.announceLocally("6.5.5.3.10")
+		}
+	case local:
 		m.Acknowledge("6.5.5.3.10", in)
-		m.PromoteLoneOverrider()
-		m.Announce("6.5.5.3.10", m.Silent, nil)
+		m.announceLocally("6.5.5.3.10")
 	default:
 		m.Acknowledge("6.5.5.3.10", in)
 		m.AnnounceTo("6.5.5.3.10", &in.Sender)

@@ -33,17 +33,13 @@ func (s *Step) Read(from *call.Member, message mcpt.Message) *Inbound {
 			in.Sender.OwnSSRC = new(message.AudioSSRC.Value)
 		}
 	}
-	in.Sender.Rank = s.Rank(from, message.Priority.Value, message.Indicator.Value)
+	s.Grade(&in.Sender, message.Priority.Value, bitLevel(message.Indicator.Value))
 	return in
 }
 
-// Implicit returns the Request that signalling made on a member's behalf.
-func (s *Step) Implicit(from *call.Member, priority mcpt.Priority, urgency events.CallType) *Inbound {
-	message := mcpt.Message{Type: mcpt.Request, Priority: mcpt.Some(priority)}
-	if bit := TypeBit(urgency); bit != 0 {
-		message.Indicator = mcpt.Some(bit)
-	}
-	return s.Read(from, message)
+// Implicit returns the Request that signalling made on a radio's behalf.
+func (s *Step) Implicit(from *call.Member, priority mcpt.Priority) *Inbound {
+	return s.Read(from, mcpt.Message{Type: mcpt.Request, Priority: mcpt.Some(priority)})
 }
 
 // Locations returns the location that a message gives for one user.
@@ -55,35 +51,6 @@ func Locations(message *mcpt.Message) []mcpt.Location {
 		return []mcpt.Location{message.Location.Value}
 	}
 	return nil
-}
-
-// Rank is the effective priority (4.1.1.4) of a request by a member: no more
-// than was negotiated, and urgent only as far as signalling has upgraded it.
-func (s *Step) Rank(m *call.Member, asked mcpt.Priority, bits mcpt.Indicator) events.Rank {
-	var rank events.Rank
-	if m.MaxPriority != nil {
-		rank.Priority = min(asked, *m.MaxPriority)
-	}
-	switch {
-	case m.Upgrade == events.Emergency && bits&mcpt.EmergencyCall != 0:
-		rank.Level = events.InEmergency
-	case m.Upgrade != "" && bits&(mcpt.EmergencyCall|mcpt.ImminentPerilCall) != 0:
-		rank.Level = events.InPeril
-	case rank.Priority >= s.Config().PreemptPriority:
-		rank.Level = events.Preemptive
-	}
-	return rank
-}
-
-// LevelBit returns the Floor Indicator bit that asks for a level.
-func LevelBit(level events.Level) mcpt.Indicator {
-	switch level {
-	case events.InEmergency:
-		return mcpt.EmergencyCall
-	case events.InPeril:
-		return mcpt.ImminentPerilCall
-	}
-	return 0
 }
 
 // Acknowledge sends the Ack that a message asks for, if it does (8.2.2.1).

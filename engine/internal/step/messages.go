@@ -28,7 +28,7 @@ func (s *Step) Message(kind mcpt.Type, extra mcpt.Indicator) mcpt.Message {
 
 // Indicator returns the bits that describe the call; a plain call has none (8.2.3.15).
 func (s *Step) Indicator() mcpt.Indicator {
-	if s.Controller() != nil {
+	if s.Controller() != nil && (s.Upstream.Sequence != nil || s.Upstream.Indicator != 0 || !s.HasClaims()) {
 		return s.Upstream.Indicator
 	}
 	bits := TypeBit(s.Config().Type)&(mcpt.BroadcastCall|mcpt.SystemCall) | TypeBit(s.EffectiveType())
@@ -157,6 +157,9 @@ func (s *Step) Announce(clause events.Clause, to Audience, track *mcpt.TrackInfo
 	switch {
 	case len(s.Floor.Talkers) == 0:
 		send(to, s.Message(mcpt.Idle, 0))
+	case s.Floor.Overrider() == nil && s.HasClaims() && s.Indicator()&mcpt.MultiTalker == 0:
+		// There is one place, so the claims have lost to the newest talker, though they have yet to be told.
+		send(to, s.Taken(&s.Floor.Talkers[len(s.Floor.Talkers)-1]))
 	case s.Floor.Overrider() == nil:
 		send(to, s.TakenByAll())
 	default:
@@ -165,6 +168,28 @@ func (s *Step) Announce(clause events.Clause, to Audience, track *mcpt.TrackInfo
 			send(to.And(s.ListenersOf(t)), s.Taken(t))
 		}
 	}
+}
+
+// Retell tells an audience how the floor stands, and its talkers who else
+// talks, as far as a Taken can without ending their own bursts (6.5.5.4.6).
+func (s *Step) Retell(clause events.Clause, to Audience) {
+	overrider := s.Floor.Overrider()
+	listed := s.Indicator()&mcpt.MultiTalker != 0
+	s.Announce(clause, to.And(func(m *call.Member) bool {
+		return s.Bystander(m) || listed && len(s.Floor.Talkers) > 1 || m.Role != events.Radio && (listed || s.Revoking() == len(s.Floor.Talkers))
+	}), nil)
+	if overrider != nil {
+		s.Send(clause, to.And(s.ListenersOf(overrider)).And(func(m *call.Member) bool { return !s.Bystander(m) }), s.Taken(overrider))
+	}
+}
+
+// Bystander is the audience that no Granted tells how the floor stands: those
+// who neither talk nor host a talker, and a function whose overrider talks over
+// somebody elsewhere. It leaves out radios that send without permission (6.3.5.7).
+func (s *Step) Bystander(m *call.Member) bool {
+	return !s.SendsMedia(m) && !slices.ContainsFunc(s.Floor.Talkers, func(t events.Talker) bool {
+		return t.Party.Participant == m.ID && (!t.Overriding || m.Role == events.Radio)
+	})
 }
 
 // AnnounceTo tells the maker of a request how the floor stands.

@@ -33,21 +33,40 @@ func (a Audience) And(b Audience) Audience {
 	return func(m *call.Member) bool { return a(m) && b(m) }
 }
 
+// longestList is the most octets of ids that a message's recipients are logged
+// as. With it, the lists of a step's messages are a small part of a record.
+const longestList = 1024
+
 // Send sends one message to an audience. It never reaches those who are
-// leaving, nor the controlling function.
+// leaving, nor the controlling function. An Idle never reaches a radio that is
+// queued, which would take it for the end of its request (6.2.4.9.8).
 func (s *Step) Send(clause events.Clause, to Audience, message mcpt.Message) {
-	reached := func(m *call.Member) bool { return !m.Leaving && m.Role != events.Controlling && to(m) }
-	n := 0
+	var queued map[events.Party]bool
+	if message.Type == mcpt.Idle {
+		queued = s.queuedParties()
+		s.noteUntold(to)
+	}
+	reached := func(m *call.Member) bool {
+		return !m.Leaving && m.Role != events.Controlling && (queued == nil || !queued[m.Party()]) && to(m)
+	}
+	var n, octetsIn, octetsOut int
 	for _, m := range s.Roster {
 		if reached(m) {
 			n++
+			octetsIn += len(m.ID)
+		} else {
+			octetsOut += len(m.ID)
 		}
 	}
 	if n == 0 {
 		return
 	}
-	// Store whichever list is the shorter.
+	// Store whichever list is the shorter, unless even that is long.
 	send := events.Send{Everyone: n > 2 && n > len(s.Roster)/2}
+	if send.Everyone && octetsOut > longestList || !send.Everyone && octetsIn > longestList {
+		s.emit(clause, &events.Send{Marked: s.Roster.Mark(reached)}, &message)
+		return
+	}
 	for _, m := range s.Roster {
 		switch in := reached(m); {
 		case in && !send.Everyone:
@@ -59,9 +78,36 @@ func (s *Step) Send(clause events.Clause, to Audience, message mcpt.Message) {
 	s.emit(clause, &send, &message)
 }
 
-// SendTo sends a message to one member.
+// noteUntold remembers the queued radios that miss the news of an idle floor. Only a passive queue outlasts that.
+func (s *Step) noteUntold(to Audience) {
+	for i := 0; i < len(s.Floor.Queue) && len(s.Floor.Talkers) == 0; i++ {
+		if m := s.Roster.Find(s.Floor.Queue[i].Party.Participant); m.Role == events.Radio && to(m) {
+			s.Edit(m.ID, func(m *call.Member) { m.Untold = true })
+		}
+	}
+}
+
+// queuedParties returns those in the queue, or nil if there are none.
+func (s *Step) queuedParties() map[events.Party]bool {
+	if len(s.Floor.Queue) == 0 {
+		return nil
+	}
+	queued := make(map[events.Party]bool, len(s.Floor.Queue))
+	for i := range s.Floor.Queue {
+		queued[s.Floor.Queue[i].Party] = true
+	}
+	return queued
+}
+
+// Queued is the audience of radios that are in the queue.
+func (s *Step) Queued() Audience {
+	queued := s.queuedParties()
+	return func(m *call.Member) bool { return queued[m.Party()] }
+}
+
+// SendTo sends a message to one member. Queued Floor Requests would mean nothing without the fields that a plain radio lacks.
 func (s *Step) SendTo(clause events.Clause, id events.ParticipantID, message mcpt.Message) {
-	if m := s.Roster.Find(id); m != nil && !m.Leaving {
+	if m := s.Roster.Find(id); m != nil && !m.Leaving && (!m.Plain || message.Type != mcpt.QueuedRequests) {
 		s.emit(clause, &events.Send{To: []events.ParticipantID{id}}, &message)
 	}
 }

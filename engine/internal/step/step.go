@@ -72,6 +72,11 @@ func (s *Step) Revoking() (n int) {
 	return n
 }
 
+// HasClaims reports whether any talker dates from before a merge, and has yet to be granted or revoked.
+func (s *Step) HasClaims() bool {
+	return slices.ContainsFunc(s.Floor.Talkers, func(t events.Talker) bool { return t.Claimed })
+}
+
 // PromoteLoneOverrider makes an overrider with nobody left to override a plain
 // talker, where no timers run for it (6.3.6.3.9).
 func (s *Step) PromoteLoneOverrider() {
@@ -126,12 +131,16 @@ func (s *Step) Dequeue(party events.Party) {
 // any earlier one by the same party (6.3.5.4.4 step 8a).
 func (s *Step) Enqueue(r events.Request) {
 	if i := s.Floor.Place(r.Party); i >= 0 {
-		r.Watching = s.Floor.Queue[i].Watching
+		r.Watching = r.Watching || s.Floor.Queue[i].Watching
 	}
 	s.Dequeue(r.Party)
-	i := slices.IndexFunc(s.Floor.Queue, func(q events.Request) bool { return q.Rank.Compare(r.Rank) < 0 })
-	if i < 0 {
-		i = len(s.Floor.Queue)
+	i := len(s.Floor.Queue)
+	for i > 0 && passes(&r, &s.Floor.Queue[i-1]) {
+		i--
 	}
 	s.Floor.Queue = slices.Insert(s.Floor.Queue, i, r)
+}
+
+func passes(r, waiting *events.Request) bool {
+	return r.Rank.Compare(waiting.Rank) > 0 && (r.Rank.Level != waiting.Rank.Level || !holdsPlace(waiting))
 }

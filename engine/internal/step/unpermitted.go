@@ -13,9 +13,16 @@ import (
 // voice and floor messages use different ports, so they can overtake each other.
 const trailingVoice = events.Duration(200 * time.Millisecond)
 
+// maxTimers keeps the decisions that stop them all within a record. Past it, the
+// Revoke for voice without permission is repeated by that voice, and not by T8.
+const maxTimers = 128
+
 // RemoveTalker ends a party's permission and its timers, and tells nobody.
 func (s *Step) RemoveTalker(clause events.Clause, party events.Party) {
 	s.Under(clause)
+	if t := s.Floor.Talker(party); t != nil {
+		s.RetireSSRCs(t)
+	}
 	s.Floor.Talkers = slices.DeleteFunc(s.Floor.Talkers, func(t events.Talker) bool { return t.Party == party })
 	s.StopWhere(clause, func(t events.Timer) bool { return t.Party == party })
 	s.Edit(party.Participant, func(m *call.Member) { m.QuietUntil = s.Now.Add(trailingVoice) })
@@ -34,6 +41,10 @@ func (s *Step) RevokeUnpermitted(clause events.Clause, m *call.Member) {
 		return
 	}
 	s.SendTo(clause, m.ID, s.Refusal(mcpt.Revoke, mcpt.RevokeNoPermission, 0))
+	if len(s.Timers) >= maxTimers {
+		s.Edit(m.ID, func(m *call.Member) { m.QuietUntil = s.Now.Add(s.Config().Timers.T8) })
+		return
+	}
 	s.StartCounting(clause, events.RepeatRevoke, m.Party(), 1)
 }
 
