@@ -10,7 +10,7 @@ import (
 )
 
 // fastDecoder decodes the records that make up nearly all of a log: floor messages,
-// voice and expiries among plain radios, as Seal encodes them. It is several
+// voice and expiries, as Seal encodes them. It is several
 // times faster than package cbor, which works by reflection. On anything else
 // it gives up, and leaves the record to that package, which alone defines the format.
 type fastDecoder struct {

@@ -164,8 +164,15 @@ func (q *fastDecoder) running() *Running {
 }
 
 func (q *fastDecoder) party() (p Party) {
-	for f := q.fields(); f.next() && (f.key == 1 || q.giveUp()); {
-		p.Participant = ParticipantID(q.string())
+	for f := q.fields(); f.next(); {
+		switch f.key {
+		case 1:
+			p.Participant = ParticipantID(q.string())
+		case 2:
+			p.Path = Path(q.string())
+		default:
+			q.lost = true
+		}
 	}
 	return p
 }
@@ -182,10 +189,9 @@ func (q *fastDecoder) floor() *Floor {
 				floor.Talkers[i] = q.talker()
 			}
 		case 3:
-			floor.Queue = make([]Request, q.length())
-			for i := range floor.Queue {
-				floor.Queue[i] = q.talker().Request // a request has the first keys of a talker
-			}
+			floor.Queue = q.requests()
+		case 4:
+			floor.Held = q.requests()
 		default:
 			q.lost = true
 		}
@@ -193,28 +199,98 @@ func (q *fastDecoder) floor() *Floor {
 	return floor
 }
 
+func (q *fastDecoder) requests() []Request {
+	requests := make([]Request, q.length())
+	for i := range requests {
+		for f := q.fields(); f.next(); {
+			q.requestField(f.key, &requests[i])
+		}
+	}
+	return requests
+}
+
+func (q *fastDecoder) requestField(key uint64, r *Request) {
+	switch key {
+	case 1:
+		r.Party = q.party()
+	case 2:
+		r.Rank = q.rank()
+	case 3:
+		r.Queueing = q.flag()
+	case 4:
+		r.Watching = q.flag()
+	case 5:
+		r.User = mcpt.URI(q.string())
+	case 6:
+		r.Alias = mcpt.URI(q.string())
+	case 7:
+		r.Locations = q.locations()
+	case 8:
+		r.Track = q.track()
+	case 9:
+		r.OwnSSRC = new(q.ssrc())
+	case 10:
+		r.Overriding = q.flag()
+	case 13:
+		r.Unanswered = q.flag()
+	default:
+		q.lost = true
+	}
+}
+
 func (q *fastDecoder) talker() (t Talker) {
 	for f := q.fields(); f.next(); {
 		switch f.key {
-		case 1:
-			t.Party = q.party()
-		case 2:
-			t.Rank = q.rank()
-		case 3:
-			t.Queueing = q.flag()
-		case 9:
-			t.OwnSSRC = new(q.ssrc())
 		case 20:
 			t.AudioSSRC = q.ssrc()
 		case 21:
 			t.Since = q.time()
 		case 22:
 			t.Heard = q.flag()
+		case 23:
+			t.Revoked = mcpt.Cause(q.number(math.MaxUint16))
+		default:
+			q.requestField(f.key, &t.Request)
+		}
+	}
+	return t
+}
+
+func (q *fastDecoder) locations() []mcpt.Location {
+	locations := make([]mcpt.Location, q.length())
+	for i := range locations {
+		for f := q.fields(); f.next(); {
+			switch f.key {
+			case 1:
+				locations[i].Type = mcpt.LocationType(q.number(math.MaxUint8))
+			case 2:
+				locations[i].Value = q.packet()
+			default:
+				q.lost = true
+			}
+		}
+	}
+	return locations
+}
+
+func (q *fastDecoder) track() *mcpt.TrackInfo {
+	track := new(mcpt.TrackInfo)
+	for f := q.fields(); f.next(); {
+		switch f.key {
+		case 1:
+			track.Queueing = q.flag()
+		case 2:
+			track.ParticipantType = q.string()
+		case 3:
+			track.References = make([]mcpt.Reference, q.length())
+			for i := range track.References {
+				track.References[i] = mcpt.Reference(q.number(math.MaxUint32))
+			}
 		default:
 			q.lost = true
 		}
 	}
-	return t
+	return track
 }
 
 func (q *fastDecoder) rank() (r Rank) {

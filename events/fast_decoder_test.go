@@ -15,7 +15,13 @@ func commonSteps() []Step {
 	ann, from := Party{Participant: "änn"}, netip.MustParseAddrPort("[2001:db8::1]:5002")
 	run := Running{Timer: Timer{Name: RepeatGranted, Party: ann}, Deadline: 1 << 62, Count: 200}
 	request := Request{Party: ann, Rank: Rank{Level: InEmergency, Priority: 255}, Queueing: true, OwnSSRC: new(mcpt.SSRC(7))}
+	remote := Request{
+		Party: Party{Participant: "north", Path: "/00000001"}, Watching: true, Overriding: true, Unanswered: true, User: "sip:zed", Alias: "sip:post",
+		Track:     &mcpt.TrackInfo{Queueing: true, ParticipantType: "unknown", References: []mcpt.Reference{1}},
+		Locations: []mcpt.Location{{Type: mcpt.LocationAltitude, Value: []byte{0, 9}}},
+	}
 	return []Step{
+		{Decisions: []Decision{{Floor: &Floor{Talkers: []Talker{{Request: remote, Revoked: mcpt.RevokePreempted}}, Held: []Request{remote}}}}},
 		{Event: Event{At: 1, Packets: 70_000, Message: &Message{From: "ben", Source: from, Packet: Packet("request")}}, Decisions: []Decision{
 			{Clause: "6.3.4.4.2", Send: &Send{Packet: Packet("granted"), To: []ParticipantID{"ben", "cy"}}},
 			{Clause: "6.3.4.4.2", Send: &Send{Packet: Packet("taken"), Everyone: true, Except: []ParticipantID{"ben"}}},
