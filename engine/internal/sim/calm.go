@@ -33,6 +33,7 @@ func (w *world) calm() {
 	w.main.signal(events.Event{Initialised: &events.Initialised{}})
 	for _, r := range w.present(func(*radio) bool { return true }) {
 		r.keepAlive()
+		r.resume()
 	}
 	w.clock.Pass(linkSettles)
 	w.history.calm = w.clock.Now
@@ -53,7 +54,7 @@ func (w *world) calm() {
 func (s *server) arbiter() *server {
 	switch {
 	case s.link == merged:
-		return s.main
+		return s.above.arbiter()
 	case s.state.Role == events.NonControlling:
 		return nil
 	}
@@ -72,6 +73,10 @@ func (w *world) comeToRest(announced *server) {
 func (w *world) busy(announced *server, report func(string, ...any)) (busy bool) {
 	for _, s := range w.servers {
 		f := &s.state.Floor
+		if len(s.state.Invited) > 0 || s.unsettled() {
+			report("%s awaits an answer", s.config.ID)
+			busy = true
+		}
 		if s.arbiter() != s && (announced == nil || s.arbiter() != announced) {
 			continue
 		}
@@ -90,7 +95,7 @@ func (w *world) busy(announced *server, report func(string, ...any)) (busy bool)
 	return busy
 }
 
-// try has one user talk at an idle floor, and another ask for it meanwhile.
+// try has one user talk at an idle floor, while another asks for it or an emergency is declared.
 func (w *world) try(r *radio) {
 	arbiter := r.server.arbiter()
 	if arbiter == nil {
@@ -114,7 +119,15 @@ func (w *world) try(r *radio) {
 		}
 	}
 	w.record(r.server.config.ID, entry{probe: &seen})
-	if len(others) > 0 && w.dice.Percent(50) {
+	switch {
+	case len(others) == 0:
+	case w.urgent && seen.talked:
+		w.upgrade(virtual.Pick(w.dice, append(others, r)...))
+		w.clock.Pass(events.Duration(len(w.servers)) * longestGap)
+		if w.clock.Now.Sub(w.stirred) >= quietFor {
+			w.survey()
+		}
+	case w.dice.Percent(50):
 		virtual.Pick(w.dice, others...).press()
 	}
 	if !seen.talked {
@@ -134,7 +147,7 @@ func (r *radio) shows(talker *radio) bool {
 func (w *world) entitled(r *radio, others []*radio) bool {
 	arbiter := r.server.arbiter()
 	p := &r.settings
-	linked := arbiter == w.main && slices.ContainsFunc(w.servers, func(s *server) bool { return s.link == merged })
+	linked := slices.ContainsFunc(w.servers, func(s *server) bool { return s.link == merged && s.above == arbiter })
 	switch {
 	case p.ReceiveOnly, len(others) == 0 && !linked:
 		return false

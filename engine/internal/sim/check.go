@@ -21,17 +21,29 @@ var checkers = []struct {
 	{"format", checkFormat},
 	{"talkers", checkTalkers},
 	{"queue", checkQueue},
+	{"rank", checkRank},
+	{"beliefs", checkBeliefs},
+	{"ambient", checkAmbient},
+	{"addresses", checkAddresses},
+	{"invitations", checkInvitations},
 	{"privacy", checkPrivacy},
 	{"replay", checkReplay},
 	{"progress", checkProgress},
 }
 
-// setup is a call as signalling has set it up. It follows from the events alone.
+// setup is a call as signalling has set it up, which follows from the events alone, and its floor as logged.
 type setup struct {
 	config       *events.Call
 	controls     bool
 	initialising bool
 	members      []*events.Participant // less those who are leaving
+
+	// asked is the rank that each radio last asked for, on the wire or in a claim.
+	asked map[events.ParticipantID]rank
+
+	now           events.Time
+	before, floor *events.Floor // on either side of the latest step
+	all           []setup       // every call of the run
 }
 
 // walk shows judge each entry, with its call as that entry leaves it.
@@ -41,7 +53,8 @@ func (h *history) walk(judge func(*entry, *setup) error) *finding {
 		e := &h.entries[i]
 		v := &setups[slices.IndexFunc(h.logs, func(l *callLog) bool { return l.id == e.call })]
 		if e.step != nil {
-			v.follow(&e.step.Event)
+			v.all = setups
+			v.follow(h, e.step)
 		}
 		if problem := judge(e, v); problem != nil {
 			return &finding{i, problem}
@@ -50,14 +63,28 @@ func (h *history) walk(judge func(*entry, *setup) error) *finding {
 	return nil
 }
 
-func (v *setup) follow(e *events.Event) {
+func (v *setup) follow(h *history, s *logged) {
+	e := &s.Event
+	if e.Created != nil {
+		v.floor = &events.Floor{}
+		v.asked = map[events.ParticipantID]rank{}
+	}
+	v.now = e.At
+	v.before = v.floor
+	v.floor = s.leaves(v.before)
 	switch {
+	case e.Message != nil && s.message().kind == request:
+		v.asked[h.radioOf(e.Message.From, s.message())] = s.message().asks()
 	case e.Created != nil:
 		v.config = &e.Created.Call
 		v.controls = v.config.Role == events.Controlling
 		v.initialising = v.config.Temporary
 	case e.Joined != nil:
 		v.members = append(v.members, new(e.Joined.Participant))
+		for _, claim := range e.Joined.Claims {
+			radio := h.radioOf("", &reading{has: fTrack, reference: uint32(claim.Track.References[0])})
+			v.asked[radio] = urgency(claim.Upgrade) + rank(claim.Priority)
+		}
 	case e.Updated != nil:
 		*v.member(e.Updated.Participant.ID) = e.Updated.Participant
 	case e.Left != nil:
@@ -99,6 +126,48 @@ func (v *setup) controller() *events.Participant {
 	return nil
 }
 
+// of returns another call of the run.
+func (v *setup) of(id events.CallID) *setup {
+	return &v.all[slices.IndexFunc(v.all, func(other setup) bool { return other.config.ID == id })]
+}
+
+// anywhere returns a radio's settings, whichever call it is in.
+func (v *setup) anywhere(radio events.ParticipantID) *events.Participant {
+	for i := range v.all {
+		if p := v.all[i].member(radio); p != nil {
+			return p
+		}
+	}
+	return nil
+}
+
+// above returns the call that a group is joined to, if each has the other as a participant.
+func (v *setup) above() *setup {
+	if controller := v.controller(); controller != nil {
+		if above := v.of(events.CallID(controller.ID)); above.member(events.ParticipantID(v.config.ID)) != nil {
+			return above
+		}
+	}
+	return nil
+}
+
+// arbiter returns the call whose floor holds for this one: the top of its chain,
+// or the group below that while the top initialises. It is nil while a link is half gone.
+func (v *setup) arbiter() *setup {
+	switch above := v.above(); {
+	case above != nil && !above.initialising:
+		return above.arbiter()
+	case above == nil && v.controller() != nil:
+		return nil
+	}
+	return v
+}
+
+// joined returns the settings with which a radio joined.
+func (h *history) joined(radio events.ParticipantID) *events.Participant {
+	return &h.radios[slices.IndexFunc(h.radios, func(p events.Participant) bool { return p.ID == radio })]
+}
+
 // radioOf returns the radio that a message is from or for: the peer, or the one behind it that its track names.
 func (h *history) radioOf(peer events.ParticipantID, r *reading) events.ParticipantID {
 	for i := range h.radios {
@@ -114,17 +183,19 @@ func (h *history) radioOfParty(party events.Party) events.ParticipantID {
 	if party.Path == "" {
 		return party.Participant
 	}
-	reference, err := strconv.ParseUint(string(party.Path[1:]), 16, 32)
+	if len(party.Path) < 9 || party.Path[1:3] == "0x" {
+		return party.Participant // a talker above, as a group mirrors it
+	}
+	reference, err := strconv.ParseUint(string(party.Path[1:9]), 16, 32)
 	must(err)
 	return h.radioOf(party.Participant, &reading{has: fTrack, reference: uint32(reference)})
 }
 
 // received returns the message that a step took, and its radio, if it took one.
-func (h *history) received(s *logged) (r reading, radio events.ParticipantID, ok bool) {
+func (h *history) received(s *logged) (r *reading, radio events.ParticipantID, ok bool) {
 	m := s.Event.Message
 	if m == nil {
-		return r, "", false
+		return &reading{}, "", false
 	}
-	r, _ = read(m.Packet) // checkFormat judges it
-	return r, h.radioOf(m.From, &r), true
+	return s.message(), h.radioOf(m.From, s.message()), true
 }

@@ -38,7 +38,7 @@ var grammar = [16]rule{
 func checkFormat(h *history) *finding {
 	return h.walk(func(e *entry, v *setup) error {
 		if e.spoken != nil {
-			return wellFormed(*e.spoken, events.Controlling, false)
+			return wellFormed(e.spoken, &events.Participant{Role: events.Controlling}, false)
 		}
 		if e.step == nil {
 			return nil
@@ -48,23 +48,41 @@ func checkFormat(h *history) *finding {
 				return errors.New("a message could not be encoded")
 			}
 		}
-		for _, d := range e.step.sent {
+		for i := range e.step.sent {
+			d := &e.step.sent[i]
 			to := v.member(d.peer)
 			if to == nil {
 				return fmt.Errorf("%s has left, and was sent %v", d.peer, d.packet)
 			}
-			if err := wellFormed(d, to.Role, to.Role != events.Radio); err != nil {
+			if err := wellFormed(d, to, to.Role != events.Radio); err != nil {
 				return err
+			}
+			if err := d.reading().suitsEarlyParsers(to.Plain); err != nil {
+				return fmt.Errorf("%v, sent to %s: %w", d.packet, d.peer, err)
 			}
 		}
 		return nil
 	})
 }
 
-func wellFormed(d delivery, to events.Role, betweenServers bool) error {
-	r, err := read(d.packet)
+// suitsEarlyParsers demands a phrase on every Deny, and that a plain radio gets nothing that it would choke on.
+func (r *reading) suitsEarlyParsers(plain bool) error {
+	switch {
+	case r.kind == deny && !r.phrase:
+		return errors.New("it has no Reject Phrase")
+	case plain && r.has >= fGrantedUsers:
+		return errors.New("a plain radio gets no field above 14")
+	case plain && (r.kind == deny || r.kind == revoke) && r.has&fIndicator != 0:
+		return errors.New("a plain radio gets no Floor Indicator on Deny or Revoke")
+	}
+	return nil
+}
+
+func wellFormed(d *delivery, to *events.Participant, betweenServers bool) error {
+	r := d.reading()
+	err := d.malformed
 	if err == nil {
-		err = r.conforms(to == events.Controlling)
+		err = r.conforms(to.Role == events.Controlling, to.Plain)
 	}
 	forAll := r.kind == idle || r.kind == taken || r.kind == releaseMulti || r.kind == ack
 	if tracked := r.has&fTrack != 0; err == nil && (tracked && !betweenServers || !tracked && betweenServers && !forAll) {
@@ -76,7 +94,7 @@ func wellFormed(d delivery, to events.Role, betweenServers bool) error {
 	return nil
 }
 
-func (r *reading) conforms(upward bool) error {
+func (r *reading) conforms(upward, plain bool) error {
 	rule := grammar[r.kind]
 	missing := rule.required &^ r.has
 	extra := r.has &^ (rule.required | rule.optional | fTrack)
@@ -97,7 +115,7 @@ func (r *reading) conforms(upward bool) error {
 		return fmt.Errorf("its type has no cause %d", r.cause)
 	case r.kind == queuedRequests && (r.purpose == 1) != (r.has&fResult != 0):
 		return errors.New("a result goes with purpose 1, and no other")
-	case r.kind == taken && !r.early:
+	case r.kind == taken && !r.early && (!plain || r.indicator&bitMultiTalker == 0): // a plain radio gets no lists
 		return r.namesItsTalkers()
 	}
 	return nil

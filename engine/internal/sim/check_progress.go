@@ -29,15 +29,16 @@ func checkProgress(h *history) *finding {
 			return fmt.Errorf("the Request of %s was never answered", open[0].radio)
 		case e.at < h.calm:
 		case e.spoken != nil:
-			switch r, _ := read(e.spoken.packet); r.kind {
+			switch r := e.spoken.reading(); r.kind {
 			case request:
 				open = append(open, unanswered{e.spoken.peer, e.at})
 			case release:
 				settle(e.spoken.peer)
 			}
 		case e.step != nil:
-			for _, d := range e.step.sent {
-				if r, _ := read(d.packet); r.kind == granted || r.kind == deny || r.kind == positionInfo || r.kind == revoke {
+			for i := range e.step.sent {
+				d := &e.step.sent[i]
+				if r := d.reading(); r.kind == granted || r.kind == deny || r.kind == positionInfo || r.kind == revoke {
 					settle(d.peer)
 				}
 			}

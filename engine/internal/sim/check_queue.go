@@ -2,6 +2,7 @@ package sim
 
 import (
 	"fmt"
+	"maps"
 	"slices"
 
 	"github.com/floorlog/floorlog/events"
@@ -17,7 +18,7 @@ func checkQueue(h *history) *finding {
 		}
 		l := lines[e.call]
 		if l == nil {
-			l = &line{history: h, setup: v}
+			l = &line{history: h, setup: v, wasAsked: map[events.ParticipantID]rank{}}
 			lines[e.call] = l
 		}
 		return l.step(e.step)
@@ -28,9 +29,12 @@ func checkQueue(h *history) *finding {
 type line struct {
 	*history
 	*setup
-	waiting []claimant   // in order of arrival
-	held    []claimant   // implicit requests, while the call initialises
-	floor   events.Floor // as last logged
+	waiting []claimant // in the order in which they must be served
+	held    []claimant // implicit requests, while the call initialises
+
+	// returning are revoked talkers who have declared an emergency, and ask when their burst ends.
+	returning []claimant
+	wasAsked  map[events.ParticipantID]rank // by each radio, before this step
 }
 
 type claimant struct {
@@ -47,7 +51,11 @@ const (
 )
 
 // rankOf is the local policy of 4.1.1.4: what was asked for, as far as it was negotiated or authorised.
+// An upgraded radio need not ask for its urgency. A group must, for each of its radios.
 func rankOf(p *events.Participant, asked rank) (r rank) {
+	if p.Role == events.Radio {
+		asked = asked%inPeril + inEmergency
+	}
 	if p.MaxPriority != nil {
 		r = min(asked%inPeril, rank(*p.MaxPriority))
 	}
@@ -84,43 +92,81 @@ func (l *line) drop(radio events.ParticipantID) {
 	l.held = slices.DeleteFunc(l.held, is)
 }
 
-// arrive takes a request. A repeat keeps its place (6.3.5.4.4 step 4).
+// arrive takes a request. A repeat keeps its place (6.3.5.4.4 step 4), and a pre-emptor often its priority too.
 func (l *line) arrive(c claimant) {
-	if i := find(l.waiting, c.radio); i < 0 || l.waiting[i].rank != c.rank {
-		l.drop(c.radio)
-		l.waiting = append(l.waiting, c)
-	}
-}
-
-// ahead returns those who must be served before the claimant at i.
-func (l *line) ahead(i int) (list []claimant) {
-	for j, c := range l.waiting {
-		if c.rank > l.waiting[i].rank || c.rank == l.waiting[i].rank && j < i {
-			list = append(list, c)
+	if i := find(l.waiting, c.radio); i >= 0 {
+		was := l.waiting[i].rank
+		if c.rank == was || c.rank.level() == was.level() && (c.rank >= inPeril && c.rank < was || l.holdsPlace(l.waiting[i])) {
+			return
 		}
 	}
-	return list
+	l.drop(c.radio)
+	// It goes behind its rank, and behind a pre-emptor of its level for which a talker has been revoked.
+	at := 0
+	for i, other := range l.waiting {
+		if other.rank >= c.rank || other.rank.level() == c.rank.level() && l.holdsPlace(other) {
+			at = i + 1
+		}
+	}
+	l.waiting = slices.Insert(l.waiting, at, c)
 }
 
-func (l *line) talks(radio events.ParticipantID) bool {
-	return slices.ContainsFunc(l.floor.Talkers, func(t events.Talker) bool { return l.radioOfParty(t.Party) == radio })
+// holdsPlace reports whether a pre-emptor cannot queue, or was logged as waiting on the implicit request of its upgrade.
+func (l *line) holdsPlace(c claimant) bool {
+	mayQueue := l.joined(c.radio).Queueing && l.config.Mode != events.CutIn
+	declared := slices.ContainsFunc(l.before.Queue, func(r events.Request) bool { return r.Declared && l.radioOfParty(r.Party) == c.radio })
+	return c.rank.level() > events.Ordinary && (declared || !mayQueue)
+}
+
+// talker returns a radio's grant on a floor, or nil.
+func (l *line) talker(floor *events.Floor, radio events.ParticipantID) *events.Talker {
+	i := slices.IndexFunc(floor.Talkers, func(t events.Talker) bool { return l.radioOfParty(t.Party) == radio })
+	if i < 0 {
+		return nil
+	}
+	return &floor.Talkers[i]
+}
+
+func (l *line) talks(radio events.ParticipantID) bool { return l.talker(l.before, radio) != nil }
+
+// declare notes that a talker asks at a new urgency. That is a request only if it is being revoked.
+func (l *line) declare(radio events.ParticipantID) {
+	if t := l.talker(l.before, radio); t.Revoked != 0 && find(l.returning, radio) < 0 {
+		l.returning = append(l.returning, claimant{radio, t.Party.Participant, rank(t.Rank.Priority)})
+	}
+}
+
+// takeReturning takes the requests of those whose revoked burst has just ended.
+func (l *line) takeReturning() {
+	l.returning = slices.DeleteFunc(l.returning, func(c claimant) bool {
+		if t := l.talker(l.floor, c.radio); t != nil && t.Revoked != 0 {
+			return false
+		}
+		if p := l.member(c.via); p != nil {
+			c.rank = rankOf(p, l.asked[c.radio]/inPeril*inPeril+c.rank)
+			l.arrive(c)
+		}
+		return true
+	})
 }
 
 func (l *line) step(s *logged) error {
 	// Who talks is for checkTalkers to judge, and is taken from the log here.
-	floor := s.floor(&l.floor)
+	floor := l.floor
 	var err error
 	switch {
 	case !l.controls:
 		l.waiting = nil
 		l.held = nil
+		l.returning = nil
 	case s.Event.Split != nil:
 		l.inherit(floor)
 	default:
 		l.cause(s)
+		l.takeReturning()
 		err = l.answers(s, floor)
 	}
-	l.floor = *floor
+	maps.Copy(l.wasAsked, l.asked)
 	if err == nil && len(l.waiting) > 0 && len(l.floor.Talkers) == 0 && !l.initialising {
 		return fmt.Errorf("%s waits at an idle floor", l.waiting[0].radio)
 	}
@@ -131,7 +177,7 @@ func (l *line) step(s *logged) error {
 func (l *line) inherit(floor *events.Floor) {
 	for _, r := range floor.Queue {
 		level := max(0, rank(r.Rank.Level)-rank(events.Preemptive))
-		l.arrive(claimant{r.Party.Participant, r.Party.Participant, level*inPeril + rank(r.Rank.Priority)})
+		l.arrive(claimant{l.radioOfParty(r.Party), r.Party.Participant, level*inPeril + rank(r.Rank.Priority)})
 	}
 }
 
@@ -143,15 +189,21 @@ func (l *line) cause(s *logged) {
 		l.drop(radio)
 	case ok && r.kind == request && heeded && !l.talks(radio):
 		l.arrive(claimant{radio, e.Message.From, rankOf(l.member(e.Message.From), r.asks())})
+	case ok && r.kind == request && l.talks(radio) && radio != e.Message.From && r.asks()/inPeril > l.wasAsked[radio]/inPeril:
+		l.declare(radio)
 	case e.Left != nil, e.Released != nil:
 		l.waiting = slices.DeleteFunc(l.waiting, func(c claimant) bool { return l.member(c.via) == nil })
 	case e.Joined != nil && e.Joined.Participant.ImplicitRequest:
 		// It is queued just below pre-emption (6.3.5.2.2), if the radio is told so.
 		p := &e.Joined.Participant
-		l.held = append(l.held, claimant{p.ID, p.ID, rankOf(p, preemptPriority-1)})
+		c := claimant{p.ID, p.ID, rankOf(p, preemptPriority-1)}
+		l.held = append(l.held, c)
+		if i := l.floor.Place(events.Party{Participant: p.ID}); i >= 0 && !p.Queueing {
+			l.arrive(c) // it joined upgraded, and waits for a revoke
+		}
 	case e.Updated != nil, e.Retyped != nil:
 		l.rerank()
-		if u := e.Updated; u != nil && u.ImplicitRequest && !l.talks(u.Participant.ID) {
+		if u := e.Updated; u != nil && u.ImplicitRequest {
 			l.upgrade(&u.Participant)
 		}
 	}
@@ -159,6 +211,10 @@ func (l *line) cause(s *logged) {
 
 func (l *line) upgrade(p *events.Participant) {
 	c := claimant{p.ID, p.ID, rankOf(p, inEmergency+preemptPriority)}
+	if l.talks(p.ID) {
+		l.declare(p.ID)
+		return
+	}
 	if l.initialising {
 		l.drop(p.ID)
 		l.held = append(l.held, c)
@@ -167,12 +223,10 @@ func (l *line) upgrade(p *events.Participant) {
 	l.arrive(c)
 }
 
-// rerank sends a downgraded request to the back of its new rank.
+// rerank sends an upgraded or downgraded request to the back of its new rank.
 func (l *line) rerank() {
-	inOrder := slices.Clone(l.waiting)
-	slices.SortStableFunc(inOrder, func(a, b claimant) int { return int(b.rank - a.rank) })
-	for _, c := range inOrder {
-		c.rank = rankOf(l.member(c.via), c.rank)
+	for _, c := range slices.Clone(l.waiting) {
+		c.rank = rankOf(l.member(c.via), l.asked[c.radio]/inPeril*inPeril+c.rank%inPeril)
 		l.arrive(c)
 	}
 	for i, c := range l.held {
@@ -184,9 +238,10 @@ func (l *line) rerank() {
 
 func (l *line) answers(s *logged, floor *events.Floor) error {
 	told := map[events.ParticipantID]reading{}
-	for _, d := range s.sent {
-		r, _ := read(d.packet)
-		radio := l.radioOf(d.peer, &r)
+	for i := range s.sent {
+		d := &s.sent[i]
+		r := d.reading()
+		radio := l.radioOf(d.peer, r)
 		switch {
 		case r.kind == granted:
 			if err := l.judgeGrant(radio, floor); err != nil {
@@ -199,12 +254,12 @@ func (l *line) answers(s *logged, floor *events.Floor) error {
 			if i := find(l.held, radio); i >= 0 && r.position != notQueued {
 				l.arrive(l.held[i])
 			}
-			told[radio] = r
+			told[radio] = *r
 		}
 	}
 	for i, c := range l.waiting {
 		r, ok := told[c.radio]
-		if want := len(l.ahead(i)) + 1; ok && (int(r.position) != want || rank(r.priority) != c.rank%inPeril) {
+		if want := i + 1; ok && (int(r.position) != want || rank(r.priority) != c.rank%inPeril) {
 			return fmt.Errorf("%s is number %d at priority %d, and was told %d at %d", c.radio, want, c.rank%inPeril, r.position, r.priority)
 		}
 	}
@@ -214,12 +269,12 @@ func (l *line) answers(s *logged, floor *events.Floor) error {
 // judgeGrant lets a request pass others only to talk beside somebody, where they may not (6.3.4.4.7a).
 func (l *line) judgeGrant(radio events.ParticipantID, floor *events.Floor) error {
 	i := find(l.waiting, radio)
-	if i < 0 {
-		return nil
+	if i < 0 || l.config.Mode == events.CutIn && len(l.before.Talkers) > 0 {
+		return nil // in audio cut-in the latest request wins
 	}
 	beside := len(floor.Talkers) > 0 && l.radioOfParty(floor.Talkers[0].Party) != radio
-	for _, c := range l.ahead(i) {
-		if !beside || l.mayTalkBeside(c) {
+	for _, c := range l.waiting[:i] {
+		if !beside || l.mayTalkBeside(l.config, c.radio, c.via) {
 			return fmt.Errorf("%s (rank %d) was granted ahead of %s (rank %d)", radio, l.waiting[i].rank, c.radio, c.rank)
 		}
 	}
@@ -227,8 +282,7 @@ func (l *line) judgeGrant(radio events.ParticipantID, floor *events.Floor) error
 }
 
 // mayTalkBeside cannot hold for a private radio of another group, whose name never arrives.
-func (l *line) mayTalkBeside(c claimant) bool {
-	p := l.radios[slices.IndexFunc(l.radios, func(p events.Participant) bool { return p.ID == c.radio })]
-	allowed := l.config.AllowedTalkers
-	return len(allowed) == 0 || slices.Contains(allowed, p.User) && (c.via == c.radio || !p.Privacy)
+func (h *history) mayTalkBeside(config *events.Call, radio, via events.ParticipantID) bool {
+	p := h.joined(radio)
+	return len(config.AllowedTalkers) == 0 || slices.Contains(config.AllowedTalkers, p.User) && (via == radio || !p.Privacy)
 }

@@ -1,6 +1,7 @@
 package sim
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 
@@ -12,18 +13,24 @@ const linkSettles = 10 * latency
 
 // judgeRelay demands that only a talker's voice is relayed, to its listeners and nobody else.
 func (l *ledger) judgeRelay(p *relayed) error {
+	return cmp.Or(l.judgeRoute(p), l.judgeFormats(p))
+}
+
+func (l *ledger) judgeRoute(p *relayed) error {
 	controller := l.controller()
 	g := l.grantOf(p.speaker)
 	switch {
 	case slices.Contains(p.to, p.speaker):
 		return fmt.Errorf("%s was sent its own voice", p.speaker)
 	case controller != nil && p.from == controller.ID:
-		return l.judgeDownlink(p, l.all[events.CallID(controller.ID)])
+		return l.judgeDownlink(p)
+	case len(p.to) > 0 && l.passesForTalker(p):
+		return nil
 	case len(p.to) > 0 && (g == nil || g.via != p.from):
 		return fmt.Errorf("%s was relayed without the floor", p.speaker)
-	case len(p.to) > 0 && controller != nil && (len(p.to) > 1 || p.to[0] != controller.ID):
+	case len(p.to) > 0 && controller != nil && !g.claimed && (len(p.to) > 1 || p.to[0] != controller.ID):
 		return fmt.Errorf("%s was relayed past the controlling function", p.speaker)
-	case g == nil || controller != nil:
+	case g == nil || controller != nil || !l.member(g.via).Direction().Sends():
 		return nil
 	case len(p.to) == 0 && (!l.controls || p.from != p.speaker && uint32(p.ssrc) != g.ssrc):
 		return nil // the grant went with the link, or the packet is from an earlier burst
@@ -32,17 +39,46 @@ func (l *ledger) judgeRelay(p *relayed) error {
 	return l.judgeListeners(p, l, g)
 }
 
+// passesForTalker reports whether a call cannot know that a group's packet is not from
+// another of its talkers: it has that one's SSRC, or one that the group has never named
+// while that one has yet to be heard.
+func (l *ledger) passesForTalker(p *relayed) bool {
+	unnamed := !slices.Contains(l.spokenFor[p.from], uint32(p.ssrc))
+	return p.from != p.speaker && slices.ContainsFunc(l.grants, func(g grant) bool {
+		return g.via == p.from && g.radio != p.speaker && (g.ssrc == uint32(p.ssrc) || unnamed && !g.speaking)
+	})
+}
+
+// judgeFormats demands that voice stops in the direction that is on hold, and reaches each listener under its own payload type.
+func (l *ledger) judgeFormats(p *relayed) error {
+	for i, id := range p.to {
+		switch from, to := l.member(p.from), l.member(id); {
+		case from == nil || to == nil: // it is no talker or no listener, which judgeRoute reports
+		case !from.Direction().Sends() || !to.Direction().Receives():
+			return fmt.Errorf("voice went from %s to %s, against a hold", p.from, id)
+		case p.payloads[i] != to.Format().ToRadio:
+			return fmt.Errorf("%s wants payload type %d, and got %d", id, to.Format().ToRadio, p.payloads[i])
+		}
+	}
+	return nil
+}
+
 // judgeDownlink judges voice that the controlling function sent down. A group
 // can sort its listeners exactly only if it has been told everything, and the
 // talker uses the SSRC that was announced.
-func (l *ledger) judgeDownlink(p *relayed, above *ledger) error {
-	g := above.grantOf(p.speaker)
-	settled := l.soundLinks && l.now.Sub(max(l.changed, above.changed)) > linkSettles
-	if g != nil && uint32(p.ssrc) == g.ssrc && settled && above.member(events.ParticipantID(l.config.ID)) != nil {
-		return l.judgeListeners(p, above, g)
+func (l *ledger) judgeDownlink(p *relayed) error {
+	top := l
+	changed := l.changed
+	for top.above() != nil {
+		top = top.ledgers[top.above().config.ID]
+		changed = max(changed, top.changed)
+	}
+	g := top.grantOf(p.speaker)
+	if g != nil && uint32(p.ssrc) == g.ssrc && top.controls && l.soundLinks && l.now.Sub(changed) > linkSettles {
+		return l.judgeListeners(p, top, g)
 	}
 	for _, id := range p.to {
-		if m := l.member(id); m == nil || m.Role != events.Radio || l.muted[id] {
+		if m := l.member(id); m == nil || m.Role == events.Controlling || l.muted[id] {
 			return fmt.Errorf("%s should get no voice, and got that of %s", id, p.speaker)
 		}
 	}
@@ -52,7 +88,10 @@ func (l *ledger) judgeDownlink(p *relayed, above *ledger) error {
 func (l *ledger) judgeListeners(p *relayed, arbiter *ledger, g *grant) error {
 	listeners := 0
 	for _, m := range l.members {
-		should := !l.muted[m.ID] && arbiter.hears(m, g)
+		should := !l.muted[m.ID] && m.Direction().Receives() && arbiter.hears(m, g)
+		if should && arbiter != l && l.mayBeEcho(m.ID, p) {
+			should = slices.Contains(p.to, m.ID)
+		}
 		if should != slices.Contains(p.to, m.ID) {
 			return fmt.Errorf("that %s (who hears %s) gets the voice of %s should be %t", m.ID, m.Hears, p.speaker, should)
 		}
@@ -64,6 +103,13 @@ func (l *ledger) judgeListeners(p *relayed, arbiter *ledger, g *grant) error {
 		return fmt.Errorf("the voice of %s went to somebody twice, or to one who has left", p.speaker)
 	}
 	return nil
+}
+
+// mayBeEcho reports whether a group cannot know that a packet from above is not a radio's
+// own: the radio talks and has yet to be heard, and no Taken had room for the packet's SSRC.
+func (l *ledger) mayBeEcho(radio events.ParticipantID, p *relayed) bool {
+	g := l.grantOf(radio)
+	return g != nil && !g.speaking && !slices.ContainsFunc(l.floor.Talkers, func(t events.Talker) bool { return t.AudioSSRC == p.ssrc })
 }
 
 // hears is 6.3.4.4.5 and 6.3.6.3.5, by which the overridden talker always hears the overrider.

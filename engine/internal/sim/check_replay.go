@@ -60,6 +60,7 @@ func replay(log *callLog) (steps int, err error) {
 func sameState(a, b call.State) bool {
 	for _, s := range []*call.State{&a, &b} {
 		s.Roster = nilIfEmpty(s.Roster)
+		s.Invited = nilIfEmpty(s.Invited)
 		s.Timers = nilIfEmpty(s.Timers)
 		s.Floor.Talkers = nilIfEmpty(s.Floor.Talkers)
 		s.Floor.Queue = nilIfEmpty(s.Floor.Queue)

@@ -15,7 +15,7 @@ func checkTalkers(h *history) *finding {
 	return h.walk(func(e *entry, v *setup) error {
 		l := ledgers[e.call]
 		if l == nil {
-			l = &ledger{history: h, setup: v, all: ledgers, muted: map[events.ParticipantID]bool{}}
+			l = &ledger{history: h, setup: v, ledgers: ledgers, spokenFor: map[events.ParticipantID][]uint32{}, muted: map[events.ParticipantID]bool{}}
 			ledgers[e.call] = l
 		}
 		l.now = e.at
@@ -33,9 +33,10 @@ func checkTalkers(h *history) *finding {
 type ledger struct {
 	*history
 	*setup
-	all map[events.CallID]*ledger
+	ledgers map[events.CallID]*ledger
 
 	now, changed events.Time
+	spokenFor    map[events.ParticipantID][]uint32 // the SSRCs granted to or claimed by each participant since it joined
 	grants       []grant
 	muted        map[events.ParticipantID]bool
 }
@@ -44,6 +45,8 @@ type grant struct {
 	radio, via events.ParticipantID
 	ssrc       uint32
 	overriding bool
+	claimed    bool        // it dates from before a merge, and no controlling function has repeated it
+	speaking   bool        // its voice has been reported
 	heard      events.Time // or granted, if that was later
 	revoked    events.Time
 }
@@ -76,14 +79,21 @@ func (l *ledger) step(s *logged) error {
 		return err
 	}
 	cause, _, _ := l.received(s)
-	for _, d := range s.sent {
-		r, _ := read(d.packet)
-		radio := l.radioOf(d.peer, &r)
+	for i := range s.sent {
+		d := &s.sent[i]
+		r := d.reading()
+		radio := l.radioOf(d.peer, r)
+		if r.kind == granted {
+			l.spokenFor[d.peer] = append(l.spokenFor[d.peer], r.ssrc)
+		}
 		switch g := l.grantOf(radio); {
 		case r.kind == granted && !l.controls && cause.kind != granted:
 			return fmt.Errorf("a non-controlling function granted %s the floor by itself", radio)
 		case r.kind == granted && g != nil:
 			g.ssrc = r.ssrc
+			g.claimed = false
+			g.speaking = g.speaking && l.controls
+			l.changed = l.now
 			if !l.controls {
 				g.overriding = r.indicator&bitDual != 0
 			}
@@ -94,16 +104,17 @@ func (l *ledger) step(s *logged) error {
 				return err
 			}
 		case r.kind == revoke && g != nil && l.controls:
-			l.revoke(g)
+			l.revoke(g, s.Event.Joined != nil && len(s.Event.Joined.Claims) > 0 || r.cause == 1)
 		}
 	}
 	return l.withinLimit()
 }
 
 // revoke starts the grace, of which cut-in and an overrider get none (6.3.4.5.1, 6.3.6.3.4).
-func (l *ledger) revoke(g *grant) {
+// Nor does the loser to a claim (6.3.4.8.4), or a radio whose ambient listener has left.
+func (l *ledger) revoke(g *grant, atOnce bool) {
 	switch {
-	case l.config.Timers.T3 == 0 || l.config.Mode == events.CutIn || g.overriding:
+	case l.config.Timers.T3 == 0 || l.config.Mode == events.CutIn || g.overriding || atOnce:
 		l.endOf(g.radio)
 	case g.revoked == 0:
 		g.revoked = l.now
@@ -121,6 +132,11 @@ func (l *ledger) cause(s *logged) error {
 		if r.kind == flowControl && radio == e.Message.From {
 			l.muted[radio] = !r.resume
 		}
+	case e.Media != nil:
+		for i := range l.grants {
+			g := &l.grants[i]
+			g.speaking = g.speaking || !e.Media.KeepAlive && (g.radio == e.Media.From || g.ssrc == uint32(e.Media.SSRC))
+		}
 	case e.Expired != nil:
 		return l.expire(e.Expired)
 	case e.Left != nil, e.Released != nil:
@@ -128,8 +144,21 @@ func (l *ledger) cause(s *logged) error {
 		l.changed = l.now
 	case e.Joined != nil:
 		l.changed = l.now
+		id := e.Joined.Participant.ID
+		delete(l.spokenFor, id)
+		// A claim may also cut a grace short. The wire does not show that, so the log must.
+		l.end(func(g grant) bool {
+			return len(e.Joined.Claims) > 0 && g.revoked != 0 &&
+				!slices.ContainsFunc(l.floor.Talkers, func(t events.Talker) bool { return l.radioOfParty(t.Party) == g.radio })
+		})
+		for _, claim := range e.Joined.Claims {
+			l.spokenFor[id] = append(l.spokenFor[id], uint32(*claim.AudioSSRC))
+		}
 	case e.Merged != nil:
 		l.end(func(g grant) bool { return g.revoked != 0 })
+		for i := range l.grants {
+			l.grants[i].claimed = true
+		}
 	case e.Split != nil:
 		l.takeControl(s)
 	}
@@ -156,12 +185,13 @@ func (l *ledger) expire(run *events.Running) error {
 func (l *ledger) takeControl(s *logged) {
 	l.end(func(g grant) bool {
 		return !slices.ContainsFunc(s.Decisions, func(d events.Decision) bool {
-			return d.Start != nil && d.Start.Name.FollowsVoice() && d.Start.Party.Participant == g.radio
+			return d.Start != nil && d.Start.Name.FollowsVoice() && l.radioOfParty(d.Start.Party) == g.radio
 		})
 	})
 	for _, d := range s.Decisions {
 		if d.Start != nil && d.Start.Name.FollowsVoice() {
-			if g := l.grantOf(d.Start.Party.Participant); g != nil {
+			if g := l.grantOf(l.radioOfParty(d.Start.Party)); g != nil {
+				g.claimed = false
 				g.overriding = d.Start.Name == events.EndOfMediaDual
 			}
 		}

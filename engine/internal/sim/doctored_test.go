@@ -5,6 +5,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/floorlog/floorlog/engine/participant"
 	"github.com/floorlog/floorlog/events"
 	"github.com/floorlog/floorlog/events/mcpt"
 )
@@ -34,6 +35,37 @@ func TestCheckersCatchDoctoredRuns(t *testing.T) {
 			return m.QueueInfo.Value.Position == 2
 		}, mcpt.PositionInfo), "was told 2"},
 
+		{"an emergency waits", checkRank, upgradeWaiting, "talks on at level"},
+		{"a talker is revoked for nobody", checkRank, func(h *history, e *entry, v *setup) bool {
+			return v.config.Mode == events.Single && len(v.floor.Queue) == 0 && resend(func(m *mcpt.Message) bool {
+				was := m.Cause.Value
+				m.Cause = mcpt.Some(mcpt.RevokePreempted)
+				return was == mcpt.RevokeBurstTooLong
+			}, mcpt.Revoke)(h, e, v)
+		}, "for nobody as high"},
+
+		{"a listener shows nobody", checkBeliefs, disbelieve(func(b *belief) { b.shown = nil }), "should show"},
+		{"a listener hears nobody", checkBeliefs, disbelieve(func(b *belief) { b.missed = b.heard }), "should hear"},
+		{"a listener thinks that it talks", checkBeliefs, disbelieve(func(b *belief) { b.state = participant.HasPermission }), "should be false"},
+
+		{"a payload type is the talker's", checkTalkers, reroute(true, func(p *relayed) { p.payloads[0]++ }), "wants payload type"},
+		{"a hold is ignored", checkTalkers, holdEveryone, "should be false"},
+		{"a mapping is forgotten", checkAddresses, forgetMapping, "was sent to at"},
+		{"an invitation is dropped early", checkInvitations, func(_ *history, e *entry, _ *setup) bool {
+			if e.step == nil || e.step.Event.Expired == nil || e.step.Event.Expired.Name != events.AwaitAnswer {
+				return false
+			}
+			e.at -= events.Time(second)
+			return slices.ContainsFunc(e.step.Decisions, func(d events.Decision) bool { return d.Notice != nil })
+		}, "could still answer"},
+		{"nobody listens", checkAmbient, func(_ *history, _ *entry, v *setup) bool {
+			if !v.config.RemoteInitiated || len(v.floor.Talkers) == 0 {
+				return false
+			}
+			v.floor.Talkers[0].Party.Participant = v.members[slices.IndexFunc(v.members, func(p *events.Participant) bool { return p.Initiator })].ID
+			return true
+		}, "no initiator listens"},
+
 		{"a private user is named", checkPrivacy, betray(func(p *events.Participant) mcpt.URI { return p.User }), "was told of"},
 		{"a private alias is named", checkPrivacy, betray(func(p *events.Participant) mcpt.URI { return p.Alias }), "was told of"},
 
@@ -49,6 +81,17 @@ func TestCheckersCatchDoctoredRuns(t *testing.T) {
 			m.AudioSSRCs = append(m.AudioSSRCs, 1)
 			return m.GrantedUsers != nil
 		}, mcpt.Taken), "differ in length"},
+
+		{"a Deny has no phrase", checkFormat, resend(func(m *mcpt.Message) bool {
+			m.Phrase = ""
+			return true
+		}, mcpt.Deny), "no Reject Phrase"},
+		{"a plain radio gets a location", checkFormat, func(h *history, e *entry, v *setup) bool {
+			return e.step != nil && len(e.step.sent) == 1 && v.member(e.step.sent[0].peer).Plain && resend(func(m *mcpt.Message) bool {
+				m.Location = mcpt.Some(mcpt.Location{})
+				return true
+			}, mcpt.Taken)(h, e, v)
+		}, "no field above 14"},
 
 		{"a decision is not in the log", checkReplay, forgetDecision, "replay decides"},
 		{"the live state drifts", checkReplay, drift(func(c *checkpoint) { c.live.Sequence++ }), "live state differ"},
@@ -136,12 +179,65 @@ func jumpQueue(_ *history, e *entry, v *setup) bool {
 	if e.step == nil || e.step.Event.Message == nil || v.config.Mode != events.Single || v.config.Temporary {
 		return false
 	}
-	queue := e.step.floor(&events.Floor{}).Queue
+	queue := e.step.leaves(&events.Floor{}).Queue
 	for i, d := range e.step.sent {
 		if r, _ := read(d.packet); r.kind == granted && len(queue) > 0 {
 			e.step.sent[i].peer = queue[0].Party.Participant
 			return true
 		}
+	}
+	return false
+}
+
+// upgradeWaiting declares an emergency for a radio that is about to be queued, and does nothing about it.
+func upgradeWaiting(h *history, e *entry, v *setup) bool {
+	if e.step == nil || v.config.Mode != events.Single || v.config.Temporary || v.floor.State != events.FloorTaken ||
+		len(v.floor.Queue) != 1 || v.floor.Talkers[0].Rank.Level != events.Ordinary {
+		return false
+	}
+	for i := range h.entries {
+		if s := h.entries[i].step; s != nil && s.Event.Joined != nil && s.Event.Joined.Participant.ID == v.floor.Queue[0].Party.Participant {
+			s.Event.Joined.Participant.Upgrade = events.Emergency
+		}
+	}
+	return true
+}
+
+// disbelieve changes the belief of a radio that hears a lone talker.
+func disbelieve(change func(*belief)) doctor {
+	return func(h *history, e *entry, v *setup) bool {
+		if e.survey == nil || !h.soundNetwork || v.config.Mode != events.Single || v.config.Temporary || v.floor.State != events.FloorTaken {
+			return false
+		}
+		for i := range e.survey.beliefs {
+			if b := &e.survey.beliefs[i]; b.sound && !b.silenced && len(b.heard) > 0 && b.state == participant.HasNoPermission {
+				change(b)
+				return true
+			}
+		}
+		return false
+	}
+}
+
+func holdEveryone(h *history, e *entry, _ *setup) bool {
+	if e.relayed == nil || len(e.relayed.to) == 0 {
+		return false
+	}
+	for _, p := range h.radios {
+		p.Offer.Direction = events.SendOnly // the log shares the offer
+	}
+	return true
+}
+
+// forgetMapping sends a radio's answer to the address that was signalled for it, behind its NAT.
+func forgetMapping(_ *history, e *entry, v *setup) bool {
+	if e.step == nil || e.step.Event.Message == nil || len(e.step.sent) == 0 {
+		return false
+	}
+	d := &e.step.sent[0]
+	if p := v.member(d.peer); p.NAT && d.peer == e.step.Event.Message.From {
+		d.address = p.FloorAddr
+		return true
 	}
 	return false
 }

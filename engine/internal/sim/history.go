@@ -2,6 +2,7 @@ package sim
 
 import (
 	"fmt"
+	"net/netip"
 	"strings"
 
 	"github.com/floorlog/floorlog/engine/call"
@@ -20,6 +21,11 @@ type history struct {
 	// soundLinks says that all that one server sent another arrived, in order.
 	soundLinks bool
 
+	// soundNetwork says that no datagram was lost, late or doubled, unless its server was down.
+	soundNetwork bool
+
+	longURIs bool // a few users' IDs could fill a list
+
 	calm events.Time // from when no datagram is lost or late
 }
 
@@ -34,6 +40,7 @@ type entry struct {
 	entered *entered
 	probe   *probe
 	rest    *rest
+	survey  *survey
 	note    string
 }
 
@@ -41,10 +48,18 @@ type entry struct {
 type logged struct {
 	events.Step
 	sent []delivery
+
+	taken delivery // the event's floor message, once it has been read
 }
 
-// floor returns the floor as the step left it, given the floor as it found it.
-func (s *logged) floor(before *events.Floor) *events.Floor {
+// message returns the floor message that is the step's event.
+func (s *logged) message() *reading {
+	s.taken.packet = s.Event.Message.Packet
+	return s.taken.reading()
+}
+
+// leaves returns the floor as the step left it, given the floor as it found it.
+func (s *logged) leaves(before *events.Floor) *events.Floor {
 	if n := len(s.Decisions); n > 0 && s.Decisions[n-1].Floor != nil {
 		return s.Decisions[n-1].Floor
 	}
@@ -53,8 +68,22 @@ func (s *logged) floor(before *events.Floor) *events.Floor {
 
 // delivery is a floor message, and the participant at the far end from the server.
 type delivery struct {
-	peer   events.ParticipantID
-	packet events.Packet
+	peer    events.ParticipantID
+	packet  events.Packet
+	address netip.AddrPort // to which a server sent it
+
+	wasRead   bool
+	decoded   reading
+	malformed error
+}
+
+// reading decodes the message once for all the checkers. checkFormat judges whether that failed.
+func (d *delivery) reading() *reading {
+	if !d.wasRead {
+		d.decoded, d.malformed = read(d.packet)
+		d.wasRead = true
+	}
+	return &d.decoded
 }
 
 // relayed is a voice packet that reached a server, and who was sent it.
@@ -62,6 +91,8 @@ type relayed struct {
 	voice
 	from events.ParticipantID
 	to   []events.ParticipantID
+
+	payloads [len(names) + 2]events.PayloadType // under which each of those got it
 }
 
 // entered is a radio's change of state.
@@ -81,6 +112,27 @@ type probe struct {
 // rest is a time when nobody has wanted the floor for long enough that nothing should be going on.
 type rest struct {
 	busy []string
+}
+
+// survey is what the radios believe at a moment when sound links have gone quiet.
+type survey struct {
+	beliefs []belief
+}
+
+// belief is one radio's view of the floor.
+type belief struct {
+	radio events.ParticipantID
+	call  events.CallID
+	state participant.State
+	shown []participant.Talker
+
+	// Of those who have sent voice since things went quiet, whose reached it and whose did not.
+	heard, missed []events.ParticipantID
+
+	sound    bool // it behaves, has its SSRC to itself, and can be reached from its join on
+	readsAll bool // it is sent the fields that list several talkers
+	unheard  bool // its last Release met a crash, or crossed a Granted
+	silenced bool // it may have asked for no voice
 }
 
 // callLog is what one call stored, beside what its server held in memory.
@@ -122,6 +174,8 @@ func (e *entry) lines() []string {
 		return []string{fmt.Sprintf("%sprobe %+v", head, *e.probe)}
 	case e.rest != nil:
 		return []string{fmt.Sprintf("%srest, with %d busy", head, len(e.rest.busy))}
+	case e.survey != nil:
+		return []string{head + "(all is quiet)"}
 	case e.step == nil:
 		return []string{head + "(" + e.note + ")"}
 	}

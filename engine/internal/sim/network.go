@@ -33,6 +33,7 @@ func drawFaults(d dice) faults {
 // datagram is a floor message, or voice if it has no packet.
 type datagram struct {
 	from   netip.AddrPort
+	toPort uint16
 	packet events.Packet
 	voice  voice
 }
@@ -41,7 +42,9 @@ type datagram struct {
 type voice struct {
 	ssrc      mcpt.SSRC
 	keepAlive bool
+	payload   events.PayloadType
 	speaker   events.ParticipantID
+	number    int // of the speaker, among the radios
 }
 
 // network carries datagrams to whoever has the address when they arrive.
@@ -52,7 +55,7 @@ type network struct {
 	used  uint16
 }
 
-// The ports of every host.
+// The ports of every host, until it roams.
 const (
 	floorPort = 5000
 	mediaPort = 5002
@@ -73,6 +76,7 @@ func (n *network) attach(receive func(datagram)) netip.Addr {
 func (n *network) detach(address netip.Addr) { delete(n.hosts, address) }
 
 func (n *network) send(path *faults, to netip.AddrPort, d datagram) {
+	d.toPort = to.Port()
 	for copies := 1; copies > 0; copies-- {
 		if n.dice.Percent(path.duplicate) {
 			copies++

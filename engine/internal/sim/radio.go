@@ -20,13 +20,23 @@ type radio struct {
 	machine  *participant.Machine
 	state    participant.State
 
-	host netip.Addr
-	ssrc mcpt.SSRC
-	age  age
+	number int // its place among the radios
+
+	host    netip.Addr
+	ports   uint16 // how far its ports have roamed
+	movedAt events.Time
+
+	ssrc      mcpt.SSRC // of its floor messages
+	voiceSSRC mcpt.SSRC // of its voice, unless it takes the one granted
+	twin      bool      // another radio has the same SSRC
+	age       age
 
 	gone      bool // signalling has begun to take it out of the call
 	off       bool
+	unheard   bool // its last Release met a crash, or crossed a Granted
 	lastHeard events.ParticipantID
+	heardAt   [len(names)]events.Time // each radio's latest voice
+	spokeAt   [2]events.Time          // its own last two packets, the later first
 }
 
 // age is which release of the standard a radio was built to.
@@ -40,24 +50,38 @@ const (
 
 func (w *world) newRadio(s *server, settings events.Participant) *radio {
 	d := w.dice
-	r := &radio{world: w, server: s, settings: settings, ssrc: mcpt.SSRC(d.Uint32())}
+	r := &radio{world: w, server: s, settings: settings, number: len(w.radios), ssrc: mcpt.SSRC(d.Uint32())}
 	peers := w.present(func(other *radio) bool { return other.server == s && other.age == current && !other.settings.NAT })
 	switch {
 	case len(peers) > 0 && d.Percent(5):
-		r.ssrc = virtual.Pick(d, peers...).ssrc // two radios programmed alike
+		peer := virtual.Pick(d, peers...) // two radios programmed alike
+		r.ssrc = peer.ssrc
+		r.twin = true
+		peer.twin = true
 	case s.config.Mode == events.Single && !w.main.config.Temporary && d.Percent(10):
 		r.age = release13
-	case d.Percent(10):
+	case d.Percent(20):
 		r.age = ownSSRC
 	}
-	unique := !slices.ContainsFunc(w.radios, func(other *radio) bool { return other.ssrc == r.ssrc })
-	if d.Percent(50) {
+	r.voiceSSRC = r.ssrc
+	offer := *settings.Offer
+	r.settings.Offer = &offer
+	switch {
+	case r.age == ownSSRC && d.Percent(60):
+		r.voiceSSRC = mcpt.SSRC(d.Uint32())
+		if d.Percent(25) {
+			offer.VoiceSSRC = &r.voiceSSRC
+		}
+	case d.Percent(50):
 		r.settings.SSRC = &r.ssrc
-		r.settings.NAT = unique && d.Percent(15)
+		r.settings.NAT = !r.twin && d.Percent(25)
+		r.settings.Roaming = r.settings.NAT && d.Percent(50)
 	}
 	if d.Percent(10) {
-		r.settings.Offer = &events.Offer{ToRadio: new(mcpt.SSRC(d.Uint32()))}
+		offer.ToRadio = new(mcpt.SSRC(d.Uint32()))
 	}
+	r.setsNoBit = d.Percent(35)
+	r.noteUpgrade()
 	r.takeAddress()
 	r.machine = participant.New(r.drawConfig())
 	// The SIP answer may come after the first floor messages.
@@ -74,6 +98,9 @@ func (r *radio) drawConfig() participant.Config {
 			T100: length(150, 600), T101: length(150, 600), T103: length(400, 1500), T104: length(150, 600),
 			T132: length(200, 800), T134: length(200, 800), Recheck: length(1500, 4000),
 		},
+	}
+	if r.history.soundNetwork {
+		config.Timers.T103 = time.Duration(patience) // so that what it shows is what it was told
 	}
 	if d.Percent(20) {
 		config.Alias = ownAlias(r.settings.ID)
@@ -102,6 +129,9 @@ func (r *radio) establish() {
 
 // takeAddress gives the radio a new address. Behind NAT, signalling gets another.
 func (r *radio) takeAddress() {
+	if r.host.IsValid() {
+		r.movedAt = r.clock.Now
+	}
 	r.network.detach(r.host)
 	r.host = r.network.attach(r.receive)
 	declared := r.host
@@ -117,8 +147,8 @@ func (r *radio) keepAlive() {
 	if r.settings.NAT {
 		packet, err := (&mcpt.Message{Type: mcpt.Ack, SSRC: r.ssrc}).Marshal()
 		must(err)
-		r.transmit(datagram{from: floorAt(r.host), packet: packet})
-		r.transmit(datagram{from: mediaAt(r.host), voice: voice{ssrc: r.ssrc, keepAlive: true}})
+		r.transmit(datagram{from: r.floorAt(), packet: packet})
+		r.transmit(datagram{from: r.mediaAt(), voice: voice{ssrc: r.ssrc, keepAlive: true}})
 	}
 }
 
@@ -136,13 +166,16 @@ func (r *radio) transmit(d datagram) {
 
 func (r *radio) receive(d datagram) {
 	switch {
-	case r.outOfCoverage():
+	case r.outOfCoverage(), d.toPort < floorPort+r.ports:
 	case d.packet == nil:
 		r.lastHeard = d.voice.speaker
+		r.heardAt[d.voice.number] = r.clock.Now
 		r.step(participant.Input{Kind: participant.Media, Source: d.voice.ssrc})
 	default:
 		// One that does not decode is for checkFormat to report.
 		if message, err := mcpt.Unmarshal(d.packet); err == nil && !r.ignores(&message) {
+			// An answer that meets a pending Release is ignored (6.2.4.6.8), though it may be the later word.
+			r.unheard = r.unheard || r.state == participant.PendingRelease && message.Type == mcpt.Granted
 			r.step(participant.Input{Kind: participant.Receive, Message: message})
 		}
 	}
@@ -179,15 +212,24 @@ func (r *radio) send(message mcpt.Message) {
 	}
 	packet, err := message.Marshal()
 	must(err)
-	if !r.gone && r.server.arbiter() != nil {
-		r.record(r.server.config.ID, entry{spoken: &delivery{r.settings.ID, packet}})
+	r.stirred = r.clock.Now
+	if message.Type == mcpt.Release {
+		r.unheard = slices.ContainsFunc(r.servers, func(s *server) bool { return s.down })
 	}
-	r.transmit(datagram{from: floorAt(r.host), packet: packet})
+	if !r.gone && r.server.arbiter() != nil {
+		r.record(r.server.config.ID, entry{spoken: &delivery{peer: r.settings.ID, packet: packet}})
+	}
+	r.transmit(datagram{from: r.floorAt(), packet: packet})
 }
 
 func (r *radio) sendVoice(ssrc mcpt.SSRC) {
 	if r.age != current {
-		ssrc = r.ssrc
+		ssrc = r.voiceSSRC
 	}
-	r.transmit(datagram{from: mediaAt(r.host), voice: voice{ssrc: ssrc, speaker: r.settings.ID}})
+	if !r.outOfCoverage() && r.located() {
+		r.spokeAt = [2]events.Time{r.clock.Now, r.spokeAt[0]}
+	}
+	r.transmit(datagram{from: r.mediaAt(), voice: voice{
+		ssrc: ssrc, payload: r.settings.Format().FromRadio, speaker: r.settings.ID, number: r.number,
+	}})
 }

@@ -5,6 +5,7 @@ import (
 
 	"github.com/floorlog/floorlog/engine/call"
 	"github.com/floorlog/floorlog/engine/fold"
+	"github.com/floorlog/floorlog/engine/participant"
 	"github.com/floorlog/floorlog/events"
 )
 
@@ -23,13 +24,19 @@ type store struct {
 	backlog []func() // signalling that waits for it to come back
 }
 
-// append logs a step. As under load, a record often holds several.
+// append logs a step. As under load, a record often holds several. Signalling
+// and traffic seldom share one, since traffic alone is much quicker to decode.
 func (s *server) append(step events.Step) {
+	if n := len(s.unsealed); n > 0 && isTraffic(&s.unsealed[n-1].Event) != isTraffic(&step.Event) && s.dice.Percent(90) {
+		s.seal()
+	}
 	s.unsealed = append(s.unsealed, step)
 	if s.dice.Percent(12) {
 		s.seal()
 	}
 }
+
+func isTraffic(e *events.Event) bool { return e.Message != nil || e.Media != nil || e.Expired != nil }
 
 func (s *server) seal() {
 	if len(s.unsealed) == 0 {
@@ -73,6 +80,9 @@ func (s *server) restore() call.State {
 func (s *server) crash() {
 	s.note(s.config.ID, "the server crashes")
 	s.down = true
+	for _, r := range s.radios {
+		r.unheard = r.unheard || r.state == participant.PendingRelease
+	}
 	s.doomed = false
 	s.history.soundLinks = false
 	s.clock.After(s.dice.Millis(1, 700), s.restart)

@@ -67,7 +67,8 @@ func drawURI(d dice, name string, percentLong int) mcpt.URI {
 // drawParticipant returns the settings of the next radio, less its addresses and SSRC.
 func (w *world) drawParticipant() events.Participant {
 	d := w.dice
-	n := len(w.radios)
+	n := w.named
+	w.named++
 	p := events.Participant{
 		ID: names[n], User: w.users[n], Role: events.Radio, SpareSSRC: mcpt.SSRC(d.Uint32()),
 		Queueing: d.Percent(70), ImplicitRequest: d.Percent(15), Initiator: n == 0 && d.Percent(90),
@@ -83,6 +84,14 @@ func (w *world) drawParticipant() events.Participant {
 	if d.Percent(25) {
 		p.Type = "dispatcher"
 	}
+	if w.main.config.Type != events.Ambient && d.Percent(8) {
+		p.Upgrade = drawUpgrade(d)
+	}
+	if w.main.config.RemoteInitiated {
+		p.Initiator = n == 0 && d.Percent(60) || n == 1 && d.Percent(30)
+	}
+	p.Plain = d.Percent(12)
+	p.Offer = &events.Offer{Format: formatOf(virtual.Pick[events.PayloadType](d, 96, 96, 97, 114))}
 	return p
 }
 
@@ -118,6 +127,7 @@ func (w *world) setUp() {
 	if !main.Temporary {
 		return
 	}
+	w.urgent = w.urgent || d.Percent(40)
 	for _, id := range []events.CallID{"east", "west"}[:1+d.IntN(2)] {
 		group := drawCall(d, id)
 		if corner || d.Percent(60) {
@@ -126,6 +136,8 @@ func (w *world) setUp() {
 		if d.Percent(15) {
 			group.Role = events.NonControlling
 		}
-		w.newServer(group)
+		// Some groups are chained: the second joins the first.
+		above := virtual.Pick(d, w.main, w.servers[len(w.servers)-1])
+		w.newServer(group).above = above
 	}
 }

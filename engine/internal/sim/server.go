@@ -27,7 +27,10 @@ type server struct {
 	lastMedia map[events.ParticipantID]events.Time
 
 	store
-	link linkState // of a constituent group
+
+	// A constituent group joins the call above it.
+	above *server
+	link  linkState
 }
 
 func (w *world) newServer(config events.Call) *server {
@@ -54,6 +57,7 @@ func (s *server) post(event events.Event) error {
 	s.relay = nil
 	step := &logged{Step: events.Step{Event: event, Decisions: decisions}}
 	s.record(s.config.ID, entry{step: step})
+	s.stirred = s.clock.Now
 	s.append(step.Step)
 	for _, d := range decisions {
 		switch {
@@ -62,7 +66,7 @@ func (s *server) post(event events.Event) error {
 		case d.Send != nil:
 			for m := range next.Roster.Recipients(d.Send) {
 				packet := m.Wire(d.Send.Packet)
-				step.sent = append(step.sent, delivery{m.ID, packet})
+				step.sent = append(step.sent, delivery{peer: m.ID, packet: packet, address: m.FloorAt()})
 				if !s.doomed {
 					s.network.send(s.pathTo(m), m.FloorAt(), datagram{from: floorAt(s.host), packet: packet})
 				}
@@ -109,7 +113,9 @@ func (s *server) receive(d datagram) {
 		s.receiveVoice(d)
 	default:
 		ssrc := mcpt.SSRC(binary.BigEndian.Uint32(d.packet[4:]))
-		from := s.sender(d.from, (*call.Member).FloorAt, func(m *call.Member) bool { return m.FloorOpen() && *m.FloorSSRC() == ssrc })
+		from := s.sender(d.from, (*call.Member).FloorAt, func(m *call.Member) bool {
+			return m.NAT && *m.FloorSSRC() == ssrc && m.FloorSource(d.from, s.clock.Now).Accepted()
+		})
 		if from != nil {
 			_ = s.post(events.Event{Message: &events.Message{From: from.ID, Source: d.from, Packet: d.packet}})
 		}
@@ -120,9 +126,8 @@ func (s *server) receive(d datagram) {
 // back under the SSRC that a radio behind NAT is awaited by.
 func (s *server) sender(source netip.AddrPort, address func(*call.Member) netip.AddrPort, awaited func(*call.Member) bool) *call.Member {
 	i := slices.IndexFunc(s.state.Roster, func(m *call.Member) bool { return address(m) == source })
-	// A straggler from an address that the radio has left, or from a server that
-	// has, would fix the wrong address until signalling moved the radio again.
-	if i < 0 && slices.ContainsFunc(s.radios, func(r *radio) bool { return r.host == source.Addr() }) {
+	// A straggler from a server that has left would fix the wrong address until signalling moved the radio.
+	if i < 0 && !slices.ContainsFunc(s.servers, func(other *server) bool { return other.host == source.Addr() }) {
 		i = slices.IndexFunc(s.state.Roster, awaited)
 	}
 	if i < 0 {
@@ -132,11 +137,13 @@ func (s *server) sender(source netip.AddrPort, address func(*call.Member) netip.
 }
 
 func (s *server) receiveVoice(d datagram) {
-	from := s.sender(d.from, (*call.Member).MediaAt, func(m *call.Member) bool { return m.MediaOpen() && m.SendsAs(d.voice.ssrc) })
+	from := s.sender(d.from, (*call.Member).MediaAt, func(m *call.Member) bool {
+		return m.NAT && m.SendsAs(d.voice.ssrc) && m.MediaSource(d.from, s.clock.Now).Accepted()
+	})
 	if from == nil {
 		return
 	}
-	report := from.MediaOpen()
+	report := from.MediaSource(d.from, s.clock.Now) == call.NewSource
 	if !d.voice.keepAlive {
 		route := s.forward(from, d.voice)
 		report = report || route == nil || route.Watched
@@ -158,14 +165,17 @@ func (s *server) forward(from *call.Member, v voice) *call.Route {
 	if route == nil {
 		return nil
 	}
-	if route.Talker != nil {
+	if route.Talker != nil && route.Talker.Party.Participant == from.ID {
 		s.lastVoice[route.Talker.Party] = s.clock.Now
 	}
 	seen.to = make([]events.ParticipantID, 0, len(route.To))
 	for _, m := range route.To {
 		if route.Reaches(m, v.ssrc) {
+			copied := v
+			copied.payload = from.Format().Relabel(v.payload, m.Format())
+			seen.payloads[len(seen.to)] = copied.payload
 			seen.to = append(seen.to, m.ID)
-			s.network.send(s.pathTo(m), m.MediaAt(), datagram{from: mediaAt(s.host), voice: v})
+			s.network.send(s.pathTo(m), m.MediaAt(), datagram{from: mediaAt(s.host), voice: copied})
 		}
 	}
 	return route

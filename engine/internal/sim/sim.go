@@ -11,6 +11,7 @@ import (
 	"fmt"
 	"net/netip"
 	"runtime/debug"
+	"slices"
 
 	"github.com/floorlog/floorlog/engine/internal/virtual"
 	"github.com/floorlog/floorlog/events"
@@ -63,11 +64,16 @@ type world struct {
 	air, links faults // between a radio and its server, and between servers
 	stormy     bool
 
+	stirred  events.Time // when a floor message or an event last set anything going
+	surveyed events.Time
+
 	users      []mcpt.URI
 	priorities []mcpt.Priority // that users ask for
 	main       *server
 	servers    []*server // main, then its constituent groups
 	radios     []*radio  // those that have left too
+	named      int       // how many names have been given out
+	urgent     bool      // upgrades come thick and fast
 }
 
 func newWorld(seed Seed) *world {
@@ -78,12 +84,22 @@ func newWorld(seed Seed) *world {
 		history: &history{entries: make([]entry, 0, 512)},
 		air:     drawFaults(d), links: drawFaults(d), stormy: true, users: drawUsers(d), priorities: drawPriorities(d),
 	}
+	if d.Percent(25) {
+		w.air = faults{}
+		w.links = faults{}
+	}
+	w.urgent = d.Percent(30)
 	w.history.soundLinks = w.links == faults{}
+	w.history.soundNetwork = w.history.soundLinks && w.air == faults{}
+	w.history.longURIs = slices.ContainsFunc(w.users, func(user mcpt.URI) bool { return len(user) > mcpt.MaxValue/8 })
 	return w
 }
 
 func (w *world) play() {
 	w.setUp()
+	if w.history.soundLinks {
+		w.watch()
+	}
 	w.storm()
 	w.calm()
 	for _, s := range w.servers {

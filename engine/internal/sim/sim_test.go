@@ -12,6 +12,7 @@ var (
 	seeds     = flag.Int("seeds", 5000, "how many seeds to simulate")
 	lines     = flag.Int("lines", 40, "how many lines of a failed run to print")
 	failures  = flag.Int("failures", 3, "how many failed runs to print before stopping")
+	carryOn   = flag.Bool("carry-on", false, "go on after those, and count the failed runs by checker")
 )
 
 const (
@@ -35,15 +36,22 @@ func TestSeeds(t *testing.T) {
 		count = min(count, shortSeeds)
 	}
 	var tally Tally
-	failed := 0
+	failed := map[string]int{}
+	printed := 0
 	for i := range Seed(count) {
 		if failure := Run(Seed(*firstSeed)+i, &tally); failure != nil {
-			t.Error(report(failure))
-			failed++
-			if failed == *failures {
+			failed[failure.Checker]++
+			if printed < *failures {
+				t.Error(report(failure))
+				printed++
+			}
+			if printed == *failures && !*carryOn {
 				t.FailNow()
 			}
 		}
+	}
+	if len(failed) > 0 {
+		t.Errorf("failed runs, by the checker that objected first: %v", failed)
 	}
 	t.Log(&tally)
 	if rare := tally.Rare(count / rarest); count >= enoughSeeds && rare != nil {

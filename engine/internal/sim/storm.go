@@ -18,6 +18,9 @@ func (w *world) storm() {
 	for _, group := range w.servers[1:] {
 		w.during(d.Millis(0, 1500), func() { w.regroup(group) })
 	}
+	if d.Percent(30) {
+		w.during(d.Millis(0, 600), w.initialise)
+	}
 	length := d.Millis(2000, 5000)
 	upsets := w.drawUpsets()
 	for range d.IntN(9) {
@@ -43,15 +46,22 @@ func (w *world) drawUpsets() []func(*server) {
 	upsets := []func(*server){(*server).takeSnapshot}
 	for _, upset := range []func(*server){
 		w.join, w.onRadio(w.leave), w.onRadio(w.move), w.onRadio(w.upgrade), w.onRadio(w.upgrade), w.retype,
-		(*server).fail, (*server).fail,
+		w.onRadio(w.hold), (*server).fail, (*server).fail,
 	} {
 		if w.dice.Percent(60) {
 			upsets = append(upsets, upset)
 		}
 	}
+	if w.urgent {
+		upsets = append(upsets, slices.Repeat([]func(*server){w.onRadio(w.upgrade)}, len(upsets))...)
+	}
 	if groups := w.servers[1:]; len(groups) > 0 {
+		upgrade := func(*server) {
+			group := virtual.Pick(w.dice, groups...)
+			group.above.whenUp(func() { w.upgradeGroup(group, drawUpgrade(w.dice)) })
+		}
 		regroup := func(*server) { w.regroup(virtual.Pick(w.dice, groups...)) }
-		upsets = append(upsets, regroup, regroup)
+		upsets = append(upsets, regroup, regroup, upgrade, w.upgradeWaiting, w.upgradeWaiting)
 	}
 	return upsets
 }
@@ -91,14 +101,22 @@ func (w *world) onRadio(do func(*radio)) func(*server) {
 
 func (w *world) join(s *server) {
 	s.whenUp(func() {
-		if len(w.radios) == len(names) {
-			return
+		switch {
+		case w.named == len(names):
+		case w.dice.Percent(10):
+			w.invite(s, w.drawParticipant())
+		default:
+			w.enter(s, w.drawParticipant())
 		}
-		r := w.newRadio(s, w.drawParticipant())
-		w.radios = append(w.radios, r)
-		w.history.radios = append(w.history.radios, r.settings)
-		s.signal(events.Event{Joined: &events.Joined{Participant: r.settings}})
 	})
+}
+
+// enter makes a radio, and puts it in a call.
+func (w *world) enter(s *server, settings events.Participant) {
+	r := w.newRadio(s, settings)
+	w.radios = append(w.radios, r)
+	w.history.radios = append(w.history.radios, r.settings)
+	s.signal(events.Event{Joined: &events.Joined{Participant: r.settings}})
 }
 
 // leave takes a radio out in one step or two. It may go on sending in between.
@@ -119,38 +137,4 @@ func (w *world) leave(r *radio) {
 		return
 	}
 	w.clock.After(w.dice.Millis(0, 500), func() { r.server.whenUp(finish) })
-}
-
-func (w *world) move(r *radio) {
-	r.takeAddress()
-	r.server.signal(events.Event{Updated: &events.Updated{Participant: r.settings, Moved: true}})
-}
-
-// upgrade declares an emergency or a peril for one user, or takes it back.
-func (w *world) upgrade(r *radio) {
-	if r.server.config.Type == events.Ambient {
-		return
-	}
-	r.settings.Upgrade = virtual.Pick(w.dice, "", events.Emergency, events.Emergency, events.ImminentPeril)
-	implicit := r.settings.Upgrade != "" && w.dice.Percent(60)
-	r.upgraded()
-	r.server.signal(events.Event{Updated: &events.Updated{Participant: r.settings, ImplicitRequest: implicit}})
-}
-
-func (w *world) retype(s *server) {
-	base := s.config.Type
-	switch {
-	case base == events.Ambient:
-		return
-	case base.Urgent():
-		base = events.Normal
-	}
-	to := virtual.Pick(w.dice, base, base, events.Emergency, events.ImminentPeril)
-	for _, r := range w.radios {
-		// The radio is not told, and so may go on claiming what it no longer has.
-		if r.server == s && to != events.Emergency && r.settings.Upgrade != to {
-			r.settings.Upgrade = ""
-		}
-	}
-	s.signal(events.Event{Retyped: &events.Retyped{Type: to}})
 }

@@ -19,8 +19,7 @@ type Tally struct {
 type moment struct {
 	*logged
 	*setup
-	before, after *events.Floor
-	readings      []reading // of what it sent
+	readings []reading // of what it sent
 }
 
 // cites reports whether the step decided something under a clause.
@@ -40,7 +39,7 @@ func refusal(k kind, cause uint16) func(*moment) bool {
 }
 
 func grantIn(t events.CallType) func(*moment) bool {
-	return func(m *moment) bool { return m.config.Type == t && len(m.after.Talkers) > len(m.before.Talkers) }
+	return func(m *moment) bool { return m.config.Type == t && len(m.floor.Talkers) > len(m.before.Talkers) }
 }
 
 var situations = [...]struct {
@@ -48,9 +47,9 @@ var situations = [...]struct {
 	reached func(*moment) bool
 }{
 	{"grant from the queue", func(m *moment) bool {
-		return slices.ContainsFunc(m.before.Queue, func(r events.Request) bool { return m.controls && m.after.Talker(r.Party) != nil })
+		return slices.ContainsFunc(m.before.Queue, func(r events.Request) bool { return m.controls && m.floor.Talker(r.Party) != nil })
 	}},
-	{"three in the queue", func(m *moment) bool { return len(m.after.Queue) >= 3 }},
+	{"three in the queue", func(m *moment) bool { return len(m.floor.Queue) >= 3 }},
 	{"full queue", refusal(deny, 7)},
 	{"queue cancelled", sends(func(r reading) bool { return r.kind == queuedRequests && r.purpose == 2 })},
 	{"position asked", cites("6.3.5.4.7")},
@@ -63,9 +62,9 @@ var situations = [...]struct {
 		return slices.ContainsFunc(m.Decisions, func(d events.Decision) bool { return d.Notice != nil && d.Notice.Kind == events.RevokeIgnored })
 	}},
 	{"silent talker", cites("6.3.4.4.3")},
-	{"three talkers", func(m *moment) bool { return len(m.after.Talkers) >= 3 }},
+	{"three talkers", func(m *moment) bool { return len(m.floor.Talkers) >= 3 }},
 	{"talkers overflow their list", func(m *moment) bool {
-		return sends(func(r reading) bool { return r.has&fGrantedUsers != 0 && r.users < len(m.after.Talkers) })(m)
+		return sends(func(r reading) bool { return r.has&fGrantedUsers != 0 && r.users < len(m.floor.Talkers) })(m)
 	}},
 	{"override", cites("6.3.6.3.2")},
 	{"overrider promoted", cites("6.3.6.3.9")},
@@ -78,22 +77,60 @@ var situations = [...]struct {
 	{"talker leaves", cites("6.3.4.4.11")},
 	{"talker moves", func(m *moment) bool {
 		u := m.Event.Updated
-		return u != nil && u.Moved && m.after.Talker(events.Party{Participant: u.Participant.ID}) != nil
+		return u != nil && u.Moved && m.floor.Talker(events.Party{Participant: u.Participant.ID}) != nil
 	}},
-	{"restart with a talker", func(m *moment) bool { return m.Event.Resumed != nil && len(m.after.Talkers) > 0 }},
+	{"restart with a talker", func(m *moment) bool { return m.Event.Resumed != nil && len(m.floor.Talkers) > 0 }},
 	{"claim", func(m *moment) bool { return m.Event.Joined != nil && len(m.Event.Joined.Claims) > 0 }},
 	{"claim revoked", func(m *moment) bool { return m.Event.Initialised != nil && refusal(revoke, 4)(m) }},
-	{"override across a link", func(m *moment) bool { return m.controller() != nil && m.after.Overrider() != nil }},
+	{"override across a link", func(m *moment) bool { return m.controller() != nil && m.floor.Overrider() != nil }},
 	{"multi-talker across a link", func(m *moment) bool {
-		return m.controller() != nil && m.after.Overrider() == nil && len(m.after.Talkers) > 1
+		return m.controller() != nil && m.floor.Overrider() == nil && len(m.floor.Talkers) > 1
 	}},
-	{"split with a talker", func(m *moment) bool { return m.Event.Split != nil && len(m.after.Talkers) > 0 }},
+	{"split with a talker", func(m *moment) bool { return m.Event.Split != nil && len(m.floor.Talkers) > 0 }},
 	{"split with a queue", func(m *moment) bool { return m.Event.Split != nil && len(m.before.Queue) > 0 }},
+	{"late group with a talker", func(m *moment) bool {
+		return m.Event.Joined != nil && len(m.Event.Joined.Claims) > 0 && len(m.before.Talkers) > 0
+	}},
+	{"talker at the end of a chain", func(m *moment) bool {
+		return slices.ContainsFunc(m.floor.Talkers, func(t events.Talker) bool { return t.Track != nil && len(t.Track.References) > 1 })
+	}},
+	{"restart of a linked group", func(m *moment) bool { return m.Event.Resumed != nil && m.controller() != nil }},
+	{"emergency with no bit", func(m *moment) bool {
+		in := m.Event.Message
+		return in != nil && m.message().kind == request && m.message().indicator == 0 && m.member(in.From).Role == events.Radio && m.member(in.From).Upgrade != ""
+	}},
+	{"emergency across a link", func(m *moment) bool {
+		return m.controls && slices.ContainsFunc(m.floor.Talkers, func(t events.Talker) bool { return t.Track != nil && t.Rank.Level == events.InEmergency })
+	}},
+	{"pre-emption by a group's upgrade", func(m *moment) bool {
+		return m.Event.Updated != nil && m.Event.Updated.Participant.Role != events.Radio && refusal(revoke, 4)(m)
+	}},
+	{"upgrade during an override", func(m *moment) bool {
+		return m.Event.Updated != nil && m.Event.Updated.ImplicitRequest && m.before.Overrider() != nil
+	}},
+	{"half of a dual floor ends with a queue", func(m *moment) bool {
+		return m.before.Overrider() != nil && len(m.floor.Talkers) == 1 && len(m.floor.Queue) > 0
+	}},
+	{"voice under an SSRC of its own", func(m *moment) bool {
+		in := m.Event.Media
+		return in != nil && slices.ContainsFunc(m.before.Talkers, func(t events.Talker) bool {
+			return t.Party.Participant == in.From && t.AudioSSRC != in.SSRC
+		})
+	}},
+	{"talker on hold", func(m *moment) bool {
+		return slices.ContainsFunc(m.floor.Talkers, func(t events.Talker) bool {
+			p := m.member(t.Party.Participant)
+			return p != nil && !p.Direction().Sends()
+		})
+	}},
+	{"move behind NAT", func(m *moment) bool {
+		return m.Event.Updated != nil && m.Event.Updated.Moved && m.Event.Updated.Participant.NAT
+	}},
+	{"invitation unanswered", func(m *moment) bool { return m.Event.Expired != nil && m.Event.Expired.Name == events.AwaitAnswer }},
 }
 
 func (t *Tally) add(h *history) {
 	var reached [len(situations)]bool
-	floors := map[events.CallID]*events.Floor{}
 	var m moment
 	h.walk(func(e *entry, v *setup) error {
 		if e.relayed != nil {
@@ -104,14 +141,11 @@ func (t *Tally) add(h *history) {
 		}
 		t.Steps++
 		t.Messages += len(e.step.sent)
-		if e.step.Event.Created != nil {
-			floors[e.call] = &events.Floor{}
-		}
-		m = moment{logged: e.step, setup: v, before: floors[e.call], after: e.step.floor(floors[e.call]), readings: m.readings[:0]}
-		floors[e.call] = m.after
-		for _, d := range e.step.sent {
-			r, _ := read(d.packet)
-			m.readings = append(m.readings, r)
+		m = moment{logged: e.step, setup: v, readings: m.readings[:0]}
+		for i := range e.step.sent {
+			d := &e.step.sent[i]
+			r := d.reading()
+			m.readings = append(m.readings, *r)
 		}
 		for i := range situations {
 			reached[i] = reached[i] || situations[i].reached(&m)

@@ -17,6 +17,7 @@ type user struct {
 	urgency mcpt.Indicator
 	burst   int // counts grants, so that what was planned for one does not touch the next
 
+	setsNoBit       bool // its Requests never say that they are urgent
 	askedForSilence bool
 	shadowEnds      events.Time
 }
@@ -84,21 +85,21 @@ func (r *radio) whim() {
 
 func (r *radio) press() {
 	request := participant.Request{Priority: virtual.Pick(r.dice, r.priorities...), Type: r.urgency}
-	if r.dice.Percent(3) {
+	if r.setsNoBit {
+		request.Type = 0
+	} else if r.dice.Percent(3) {
 		request.Type = mcpt.EmergencyCall // which nobody has authorised
 	}
 	r.step(participant.Input{Kind: participant.Press, Request: request})
 }
 
-func (r *radio) upgraded() {
+// noteUpgrade tells the radio how urgent signalling has made it.
+func (r *radio) noteUpgrade() {
 	switch r.settings.Upgrade {
 	case events.Emergency:
 		r.urgency = mcpt.EmergencyCall
 	case events.ImminentPeril:
 		r.urgency = mcpt.ImminentPerilCall
-	}
-	if r.dice.Percent(70) {
-		r.press()
 	}
 }
 
@@ -124,6 +125,9 @@ func (r *radio) entered() {
 	case participant.HasPermission:
 		r.burst++
 		length := r.dice.Millis(300, 500)
+		if r.urgent {
+			length += 2 * longestGap // so that an upgrade finds it still talking
+		}
 		if r.stormy {
 			length = r.dice.Millis(0, virtual.Pick(r.dice, 600, 1500, 4000))
 		}

@@ -62,9 +62,10 @@ const (
 
 // Bits of the Floor Indicator (table 8.2.3.15-2).
 const (
-	bitEmergency = 0x1000
-	bitPeril     = 0x0800
-	bitDual      = 0x0200
+	bitEmergency   = 0x1000
+	bitPeril       = 0x0800
+	bitDual        = 0x0200
+	bitMultiTalker = 0x0080
 )
 
 // notQueued is a queue position (8.2.3.5).
@@ -80,7 +81,7 @@ type reading struct {
 	priority, position uint8
 	cause, indicator   uint16
 	purpose            uint16
-	resume             bool
+	resume, phrase     bool
 	ssrc, reference    uint32
 	users, ssrcs       int // the lengths of the lists
 	aliases, locations int
@@ -117,7 +118,7 @@ func read(p []byte) (r reading, err error) {
 		if r.has&field != 0 || !r.take(field, p[2:end]) {
 			return r, fmt.Errorf("field %d is repeated, unknown or malformed: % x", id, p[2:end])
 		}
-		r.has = r.has | field
+		r.has |= field
 		p = p[next:]
 	}
 	return r, nil
@@ -131,6 +132,7 @@ func (r *reading) take(field fields, v []byte) bool {
 	case fCause:
 		if len(v) >= 2 {
 			r.cause = be.Uint16(v)
+			r.phrase = len(v) > 2
 		}
 		return len(v) >= 2
 	case fSSRC:
