@@ -2,6 +2,7 @@ package journal
 
 import (
 	"context"
+	"fmt"
 	"slices"
 
 	"github.com/floorlog/floorlog/events"
@@ -26,6 +27,9 @@ func (j *Journal) Faults(ctx context.Context) ([]Fault, error) {
 		return nil, nil
 	}
 	if j.cluster() != nil {
+		if failure := j.Failure(); failure != nil && j.Damage() == nil {
+			return nil, fmt.Errorf("journal: this node's copy cannot be proved at the moment: %w", failure)
+		}
 		return j.prove(ctx)
 	}
 	unrecovered, err := j.unrecovered(ctx)

@@ -74,12 +74,9 @@ func opensDamaged(t *testing.T, cfg Config) {
 	t.Log(err)
 }
 
-func onlyFile(t *testing.T, dir, pattern string) string {
-	t.Helper()
-	paths, err := filepath.Glob(filepath.Join(dir, pattern))
-	testkit.Must(t, err)
-	equal(t, len(paths), 1)
-	return paths[0]
+func exists(dir, path string) bool {
+	_, err := os.Stat(filepath.Join(dir, path))
+	return err == nil
 }
 
 const (
@@ -163,7 +160,7 @@ func staysOut(t *testing.T, cfg Config, reason string) {
 	if !errors.Is(err, context.Canceled) {
 		t.Fatalf("got %v, want it to wait since %q", err, reason)
 	}
-	onlyFile(t, cfg.Dir, firstBlock)
+	equal(t, exists(cfg.Dir, firstBlock), true)
 }
 
 func (c *testCluster) mend(node int) {
@@ -192,7 +189,7 @@ func TestADamagedNodeStaysOutUntilTheOthersHoldAllThatItDid(t *testing.T) {
 	c.start(1, 2)
 	c.mend(0)
 	equal(t, ownCopy(t, c.logs[0]), records)
-	onlyFile(t, c.configs[0].Dir, "aside/floorlog/streams/"+testStream)
+	equal(t, exists(c.configs[0].Dir, "aside/floorlog/streams/"+testStream), true)
 
 	// A second copy that is set aside takes the place of the first.
 	c.awaitCopies(0)
@@ -201,7 +198,7 @@ func TestADamagedNodeStaysOutUntilTheOthersHoldAllThatItDid(t *testing.T) {
 	opensDamaged(t, c.configs[0])
 	c.mend(0)
 	equal(t, ownCopy(t, c.logs[0]), records)
-	if _, err := os.Stat(filepath.Join(c.configs[0].Dir, "aside/floorlog/streams", testStream)); err == nil {
+	if exists(c.configs[0].Dir, "aside/floorlog/streams/"+testStream) {
 		t.Error("the first copy is still kept")
 	}
 }
@@ -259,8 +256,7 @@ func TestPurgesAreNoDamage(t *testing.T) {
 	testkit.Must(t, err)
 	testkit.Must(t, c.logs[0].Purge(ctx, "long"))
 	testkit.Eventually(t, "a block to go", func() bool {
-		_, err := os.Stat(filepath.Join(c.configs[0].Dir, filepath.Dir(firstBlock), "2.blk"))
-		return err != nil
+		return !exists(c.configs[0].Dir, streamFolder+"/msgs/2.blk")
 	})
 	sound()
 

@@ -44,10 +44,7 @@ func (m *mender) Run(ctx context.Context) error {
 	if err == nil {
 		m.metrics.JournalMends.Inc()
 	}
-	if ctx.Err() != nil {
-		return nil
-	}
-	return err
+	return unlessStopping(ctx, err)
 }
 
 func (m *mender) Ready() error { return m.why.Load() }

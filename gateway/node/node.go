@@ -184,14 +184,19 @@ func (n *Node) runStints(ctx context.Context) error {
 		case <-soonest:
 		}
 		next, err := n.beginStint(ctx)
-		if err != nil && ctx.Err() != nil {
-			return nil
-		}
 		if err != nil {
-			return err
+			return unlessStopping(ctx, err)
 		}
 		n.stint.Store(next)
 	}
+}
+
+// unlessStopping returns err, or nil if ctx has ended, which is then taken to be the cause.
+func unlessStopping(ctx context.Context, err error) error {
+	if ctx.Err() == nil {
+		return err
+	}
+	return nil
 }
 
 // serve answers HTTP for as long as a stint runs, so that a draining node still answers.

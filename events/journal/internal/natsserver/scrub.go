@@ -66,7 +66,8 @@ func (s *Server) prove(ctx context.Context, pace natsstore.Pace) (*natsstore.Fau
 func (s *Server) proveOnce(ctx context.Context, pace natsstore.Pace) (*natsstore.Fault, error) {
 	current := s.current.Load()
 	// A server that has failed to write has less on the disk than it believes. It is proved as it restarts.
-	if s.config.Restoring || s.Failure() != nil {
+	storing := s.Failure() == nil
+	if s.config.Restoring || !storing {
 		return nil, nil
 	}
 	for group, committed := range current.commits() {

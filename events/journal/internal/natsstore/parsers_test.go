@@ -2,6 +2,7 @@ package natsstore
 
 import (
 	"encoding/binary"
+	"slices"
 	"testing"
 
 	"github.com/floorlog/floorlog/events"
@@ -11,7 +12,7 @@ import (
 func sealSnapshot(group string, data []byte) []byte {
 	checksum := newChecksum(group)
 	checksum.Write(data)
-	return checksum.Sum(data[:len(data):len(data)])
+	return checksum.Sum(slices.Clip(data))
 }
 
 func FuzzRaftFiles(f *testing.F) {

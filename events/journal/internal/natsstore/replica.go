@@ -94,7 +94,7 @@ func (s *Store) proveAgainstSnapshot(ctx context.Context, stream string, group r
 	if group.snapshot.index > 0 {
 		inventory, err := ParseInventory(group.snapshot.state)
 		if err != nil {
-			return nil, &Fault{File: filepath.Join(streamsDir, stream), Problem: err.Error()}, nil
+			return nil, &Fault{File: filepath.Join(streamsDir, stream), Problem: err.Error()}, nil //nolint:nilerr // it is the fault
 		}
 		proof.inventory = inventory
 	}
