@@ -26,7 +26,7 @@ var layers = []string{"events", "engine", "projections", "replay", "gateway", "c
 var pure = []string{
 	"events", "events/mcpt", "engine/call", "engine/fold", "engine/participant",
 	"engine/internal/step", "engine/internal/controlling", "engine/internal/noncontrolling",
-	"engine/handset", "engine/offnetwork", "engine/splitrole", "engine/internal/offnet",
+	"engine/handset", "engine/offnetwork", "engine/splitrole", "engine/internal/offnet", "engine/internal/adhoc",
 }
 
 // harmless are the other packages that they may import.

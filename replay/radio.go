@@ -31,7 +31,7 @@ func (f *follower) follow(logged *events.Step) (decided []events.Decision, agree
 	return f.handset.Follow(logged)
 }
 
-func (f *follower) rules() events.RulesVersion {
+func (f *follower) rules() events.RulesVersion { //nolint:unparam // the two versions are equal only by chance
 	if f.radio != nil {
 		return handset.Rules
 	}

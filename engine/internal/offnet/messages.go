@@ -81,7 +81,9 @@ func (r *Radio) SendTaken() {
 
 // SendDeny turns a Request down (7.2.3.5.4).
 func (r *Radio) SendDeny(request *mcpt.Message, cause mcpt.Cause) {
-	r.send(mcpt.Message{Type: mcpt.Deny, User: request.User, Cause: mcpt.Some(cause)})
+	deny := mcpt.Message{Type: mcpt.Deny, User: request.User, Cause: mcpt.Some(cause)}
+	deny.AddRejectPhrase()
+	r.send(deny)
 }
 
 // SendRelease sends a Release, with a Floor Indicator if there are bits for one.

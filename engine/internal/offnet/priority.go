@@ -4,32 +4,21 @@ import (
 	"cmp"
 	"maps"
 
+	"github.com/floorlog/floorlog/engine/internal/adhoc"
 	"github.com/floorlog/floorlog/engine/participant"
-	"github.com/floorlog/floorlog/events"
 	"github.com/floorlog/floorlog/events/mcpt"
 )
 
-// Group is the configuration that every radio of a call should have alike
-// (TS 24.483). The zero value has no queue, and caps nobody's priority.
-type Group struct {
-	// Queueing is QueueUsage. The queue holds QueueLimit requests, or fewer if no
-	// more fit in one Granted; zero means as many as fit.
-	Queueing   bool
-	QueueLimit events.Count
+// Group is the configuration that every radio of a call should have alike.
+type Group = adhoc.Group
 
-	// UserPriority caps the priority of each member that it lists, and
-	// NumLevelHierarchy everybody's (7.2.1.2).
-	UserPriority      map[mcpt.URI]mcpt.Priority
-	NumLevelHierarchy mcpt.Optional[mcpt.Priority]
-}
-
-func (g Group) clone() Group {
+func cloneGroup(g Group) Group {
 	g.UserPriority = maps.Clone(g.UserPriority)
 	return g
 }
 
-// priority is the floor priority of a request (7.2.1.2, first list).
-func (g *Group) priority(user mcpt.URI, asked mcpt.Priority) mcpt.Priority {
+// priorityIn is the floor priority of a request (7.2.1.2, first list).
+func priorityIn(g *Group, user mcpt.URI, asked mcpt.Priority) mcpt.Priority {
 	if limit, listed := g.UserPriority[user]; listed {
 		asked = min(asked, limit)
 	}
@@ -64,7 +53,7 @@ type Claim struct {
 func (r *Radio) ClaimIn(request *mcpt.Message) Claim {
 	return Claim{
 		User: request.User, SSRC: request.SSRC, Type: request.Indicator.Value & callTypes,
-		Priority: r.Group.priority(request.User, request.Priority.Value),
+		Priority: priorityIn(&r.Group, request.User, request.Priority.Value),
 	}
 }
 
@@ -72,7 +61,7 @@ func (r *Radio) ClaimIn(request *mcpt.Message) Claim {
 func (r *Radio) Own() Claim { return r.claimFor(r.request) }
 
 func (r *Radio) claimFor(request participant.Request) Claim {
-	priority := r.Group.priority(r.User, request.Priority)
+	priority := priorityIn(&r.Group, r.User, request.Priority)
 	if r.Call.MaxPriority.Present {
 		priority = min(priority, r.Call.MaxPriority.Value)
 	}

@@ -48,7 +48,7 @@ type Radio struct {
 
 // NewRadio returns a radio in 'Start-stop'.
 func NewRadio(user mcpt.URI, ssrc mcpt.SSRC, group Group, lengths Lengths) Radio {
-	return Radio{User: user, SSRC: ssrc, Group: group.clone(), State: participant.StartStop, lengths: lengths}
+	return Radio{User: user, SSRC: ssrc, Group: cloneGroup(group), State: participant.StartStop, lengths: lengths}
 }
 
 // Begin prepares for one input. It reports false if no state may act on it: a
