@@ -27,6 +27,7 @@ var stories = map[string]func(*server) (call, func()){
 		ann.expect(mcpt.Revoke)
 		return c, func() {
 			c.floorIs("pending_revoke [ann] [chief ben]")
+			chief.expect(mcpt.PositionInfo)
 			ann.expect(mcpt.Revoke)
 			ann.release()
 			chief.expect(mcpt.Granted)
@@ -43,6 +44,8 @@ var stories = map[string]func(*server) (call, func()){
 		cy.request(1, mcpt.PositionInfo)
 		return c, func() {
 			c.floorIs("taken [ann ben] [dee cy]")
+			dee.expect(mcpt.PositionInfo)
+			cy.expect(mcpt.PositionInfo)
 			ann.say("ann")
 			ben.hears("ann")
 			ann.release()
@@ -126,6 +129,7 @@ var stories = map[string]func(*server) (call, func()){
 		ann.expect(mcpt.PositionInfo)
 		return c, func() {
 			equal(s.tb, "cause", chief.expect(mcpt.Revoke).Cause.Value, mcpt.RevokePreempted)
+			ann.expect(mcpt.PositionInfo)
 			chief.release()
 			equal(s.tb, "indicator", ann.expect(mcpt.Granted).Indicator.Value, mcpt.EmergencyCall)
 			equal(s.tb, "type", c.get().Type, events.Emergency)
@@ -148,6 +152,7 @@ var stories = map[string]func(*server) (call, func()){
 		return c, func() {
 			taken := ben.expect(mcpt.Taken)
 			equal(s.tb, "identity", taken.GrantedParty+taken.Alias, "")
+			ben.expect(mcpt.PositionInfo)
 			spy.say("unheard by the desk")
 			ben.hears("unheard by the desk")
 			desk.send(mcpt.Message{Type: mcpt.MediaFlowControl, MediaFlow: mcpt.Some(mcpt.ResumeMedia)})
@@ -168,6 +173,8 @@ var stories = map[string]func(*server) (call, func()){
 		ann.request(1, mcpt.PositionInfo)
 		return c, func() {
 			c.floorIs("initialising [] [ann]")
+			ann.expect(mcpt.PositionInfo)
+			north.expect(mcpt.PositionInfo) // the prompt to repeat its requests
 			_, err := c.Initialise(c.ctx, c.id)
 			testkit.Must(s.tb, err)
 			equal(s.tb, "track", fmt.Sprint(north.expect(mcpt.Granted).Track.References), "[7]")
@@ -192,6 +199,7 @@ var stories = map[string]func(*server) (call, func()){
 			_, err := c.Split(c.ctx, c.id)
 			testkit.Must(s.tb, err)
 			c.floorIs("taken [ann] [ben]")
+			ben.expect(mcpt.PositionInfo)
 			ann.release()
 			ben.expect(mcpt.Granted)
 		}
