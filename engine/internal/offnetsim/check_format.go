@@ -66,6 +66,7 @@ func (h *history) wellFormed(packet []byte, sender identity) error {
 	case mcpt.Deny:
 		want.User = m.User
 		want.Cause = m.Cause
+		want.AddRejectPhrase()
 		complete = m.User != "" && slices.Contains([]mcpt.Cause{1, 5, 7}, m.Cause.Value)
 	case mcpt.Release:
 		want.Indicator = m.Indicator
