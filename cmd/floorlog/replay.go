@@ -42,7 +42,9 @@ func (c *replayCommand) verify(s *source) error {
 	if err != nil {
 		return err
 	}
-	return printResult(c.JSON, result, result.Identical || result.RulesDiffer, func() error { return c.Zone.Verdict(os.Stdout, &result) })
+	// An upgrade must not make a finding of an older call. A newer one is beyond this release to judge.
+	older := result.RulesDiffer && result.Divergence.LoggedRules < result.Divergence.ReplayedRules
+	return printResult(c.JSON, result, result.Identical || older, func() error { return c.Zone.Verdict(os.Stdout, &result) })
 }
 
 func (c *replayCommand) whatIf(s *source, changes *whatif.Changes) error {
