@@ -147,9 +147,12 @@ func (r *Radio) Withdraw(user mcpt.URI) {
 	}
 }
 
-// RankGrantee goes by a Request from the grantee, if that ranks higher than the one that was granted.
+// RankGrantee goes by a Request from the grantee. Soon after the grant, one that ranks
+// lower than what was granted may be a late copy of an earlier one, and changes nothing.
 func (r *Radio) RankGrantee(request *mcpt.Message) {
-	if claim := r.ClaimIn(request); claim.Outranks(r.Grant.To) && !r.Grant.crossed {
+	claim := r.ClaimIn(request)
+	fresh := r.now.Sub(r.Grant.since) >= Linger
+	if (fresh || claim.Outranks(r.Grant.To)) && !r.Grant.crossed {
 		r.Grant.To = claim
 	}
 }

@@ -71,6 +71,13 @@ func TestSeeds(t *testing.T) {
 	}
 }
 
+// This race is too rare for the first few thousand seeds.
+func TestAGranteeThatAsksAgainForLessIsRankedAnew(t *testing.T) {
+	if failure := Run(Standard, 107376, new(Tally)); failure != nil {
+		t.Error(report(failure))
+	}
+}
+
 func playSeed(design Design, seed Seed) *history {
 	d := newDice(seed)
 	return play(drawScenario(design, d), d)
