@@ -41,6 +41,9 @@ type Upstream struct {
 
 	// Ended is the talker elsewhere whom the latest announcement ended, if that was an Idle. Its Since is when.
 	Ended *events.Talker `cbor:"4,keyasint,omitempty"`
+
+	// Released is the last burst here whose Release was passed on. If that is lost, its Granted is repeated.
+	Released *events.Request `cbor:"5,keyasint,omitempty"`
 }
 
 // Config returns the settings that the call was created with.

@@ -51,6 +51,9 @@ func (m Machine) grantedTalker(in *step.Inbound, r events.Request) events.Talker
 	member := m.Roster.Find(r.Party.Participant)
 	if asked := m.ownRequest(r.Party); asked != nil {
 		r = *asked
+	} else if released := m.Upstream.Released; released != nil && released.Party == r.Party {
+		r.User = released.User
+		r.Alias = released.Alias
 	}
 	if member.Role == events.Radio && r.OwnSSRC == nil {
 		r.OwnSSRC = new(m.AudioSSRC(member)) // not its own, if that is another radio's too
@@ -206,11 +209,12 @@ func (m Machine) floorIdle(idle mcpt.Message) {
 // emptyPassiveQueue forgets the requests that an idle floor has not served (6.5.4.8
 // step 3), except the urgent ones, which are made again. One with no answer yet
 // may have crossed the Idle, so it is held for a while, for what its Taken needs.
+// Time ends the holding, and no further Idle does, since that may be a repeat.
 func (m Machine) emptyPassiveQueue() {
 	for _, r := range m.unanswered() {
 		switch {
 		case step.Asked(&r) != events.Ordinary:
-		case r.Unanswered:
+		case r.Unanswered, m.Floor.Place(r.Party) < 0:
 			r.Unanswered = false
 			m.keepUnqueued(r)
 			m.startRepeats()

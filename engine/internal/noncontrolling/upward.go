@@ -149,6 +149,7 @@ func (m Machine) radioReleases(in *step.Inbound) {
 	t := m.Floor.Talker(party)
 	local := t != nil && (t.Claimed || m.Controller() == nil)
 	if t != nil {
+		m.Upstream.Released = new(t.Request)
 		m.RemoveTalker("6.5.5.4.3", party)
 	}
 	switch {

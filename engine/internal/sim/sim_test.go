@@ -59,6 +59,18 @@ func TestSeeds(t *testing.T) {
 	}
 }
 
+// These seeds reach races that are too rare for the first few thousand.
+func TestRareRaces(t *testing.T) {
+	for name, seed := range map[string]Seed{
+		"a Release is lost in a crash, two links from its radio": 106697,
+		"a Request crosses an Idle and its repeat":               119737,
+	} {
+		if failure := Run(seed, new(Tally)); failure != nil {
+			t.Errorf("%s: %s", name, report(failure))
+		}
+	}
+}
+
 func play(seed Seed) *history {
 	w := newWorld(seed)
 	w.play()
