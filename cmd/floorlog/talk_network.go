@@ -65,7 +65,8 @@ func (f *talkNetwork) listen(config radio.Config, far netip.AddrPort) (*radio.Ra
 	floor, media := unmapped(netip.AddrPort(f.ListenFloor)), unmapped(netip.AddrPort(f.ListenMedia))
 	switch {
 	case f.multicast():
-		floor, media = besideGroup(floor, far), besideGroup(media, unmapped(netip.AddrPort(f.Media[0])))
+		floor = besideGroup(floor, far)
+		media = besideGroup(media, unmapped(netip.AddrPort(f.Media[0])))
 	case !floor.IsValid() && media.IsValid():
 		floor = netip.AddrPortFrom(media.Addr(), 0)
 	case !floor.IsValid():

@@ -98,17 +98,20 @@ func (n *Node) open(config *Config) (parts shard.Parts, err error) {
 	parts = shard.Parts{Metrics: metrics.New(), Logger: config.Logger, Seal: config.Seal}
 	parts.FloorDSCP = config.FloorDSCP.orDefault()
 	parts.MediaDSCP = config.MediaDSCP.orDefault()
-	if parts.Limits, err = config.Limits.withDefaults(); err != nil {
+	parts.Limits, err = config.Limits.withDefaults()
+	if err != nil {
 		return parts, err
 	}
-	if parts.Retention, err = config.Retention.policy(); err != nil {
+	parts.Retention, err = config.Retention.policy()
+	if err != nil {
 		return parts, err
 	}
 	address, err := controlAddress(config)
 	if err != nil {
 		return parts, err
 	}
-	if n.certificate, err = openCertificate(config); err != nil {
+	n.certificate, err = openCertificate(config)
+	if err != nil {
 		return parts, err
 	}
 	if n.certificate == nil && !address.IP.IsLoopback() {
@@ -122,7 +125,8 @@ func (n *Node) open(config *Config) (parts shard.Parts, err error) {
 	n.upkeep = startUpkeep(config)
 	n.parts = append(n.parts, n.upkeep)
 	n.upkeep.share(&parts)
-	if n.listener, err = net.ListenTCP("tcp", address); err != nil {
+	n.listener, err = net.ListenTCP("tcp", address)
+	if err != nil {
 		return parts, fmt.Errorf("--http: %w", err)
 	}
 	return parts, nil

@@ -39,7 +39,10 @@ func (m Machine) grant(clause events.Clause, r events.Request, how grantPath) *e
 	m.Under(clause)
 	m.Dequeue(r.Party)
 	m.Stop(clause, r.Party, events.RepeatRevoke)
-	m.Edit(r.Party.Participant, func(member *call.Member) { member.Released, member.Unruly = false, false })
+	m.Edit(r.Party.Participant, func(member *call.Member) {
+		member.Released = false
+		member.Unruly = false
+	})
 	r.Queueing = false
 	r.Watching = false
 	r.Declared = false

@@ -136,7 +136,8 @@ func likeliestCall(candidates []*Call, flow *traffic.Flow, r traffic.Run) (best 
 func (c *Call) portDistance(flow *traffic.Flow) int {
 	floor, voice := c.Multicast, flow.To
 	if p := c.bySSRC[flow.SSRC]; p != nil && !c.Multicast.IsValid() {
-		floor, voice = p.FloorAddr, flow.From
+		floor = p.FloorAddr
+		voice = flow.From
 	}
 	gap := int(voice.Port()) - int(floor.Port())
 	return max(gap, -gap)
