@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"slices"
 
+	"github.com/floorlog/floorlog/engine/internal/step"
 	"github.com/floorlog/floorlog/events"
 	"github.com/floorlog/floorlog/events/mcpt"
 )
@@ -65,6 +66,8 @@ func (m Machine) TakeControl() {
 			m.sendPosition("6.3.2.3", r, i)
 		}
 	}
+	// The split may have cut off news that was on its way to a function further down the chain.
+	m.Prompt("6.3.2.3", step.Everyone)
 }
 
 // inheritTalkers keeps the highest levels, where there is not room for all.

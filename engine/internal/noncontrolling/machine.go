@@ -123,6 +123,9 @@ func (m Machine) Update(member *call.Member, update *events.Updated) {
 // asked for is released upstream. With the controlling function goes every talker.
 func (m Machine) Leave(member *call.Member) {
 	if member.Role == events.Controlling {
+		if m.Floor.Overrider() != nil {
+			m.overrideEnded(m.Message(mcpt.Idle, mcpt.DualFloor)) // a plain Idle ends only the overridden talker
+		}
 		m.unlink("6.5.4.14")
 		m.keepTalkers("6.5.4.14", func(*events.Talker) bool { return false })
 		m.Announce("6.5.4.14", step.Everyone, nil)
