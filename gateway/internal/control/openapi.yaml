@@ -522,7 +522,7 @@ components:
       type: object
       required: [level, priority]
       properties:
-        level: {type: integer, minimum: 0, maximum: 3, description: "Ordinary, pre-emptive, imminent peril, emergency"}
+        level: &level {type: integer, minimum: 0, maximum: 3, description: "Ordinary, pre-emptive, imminent peril, emergency"}
         priority: *priority
     Burst:
       type: object
@@ -618,7 +618,7 @@ components:
       required: [clause]
       properties:
         clause: *clause
-        send: {type: object, properties: {packet: *packet, to: &ids {type: array, items: *id}, everyone: *flag, except: *ids}}
+        send: {type: object, properties: {packet: *packet, to: &ids {type: array, items: *id}, everyone: *flag, except: *ids, marked: *bytes}}
         start: *running
         stop: {type: object, properties: &timer {name: {type: string, examples: [T1]}, party: &party {$ref: "#/components/schemas/Party"}}}
         floor:
@@ -653,10 +653,13 @@ components:
         track: *track
         own_ssrc: *ssrc
         overriding: *flag
+        urgency: *level
+        declared: *flag
+        unanswered: *flag
     Talker:
       type: object
       required: [party, rank, audio_ssrc, since]
-      properties: {<<: *wish, audio_ssrc: *ssrc, since: *time, heard: *flag, revoked: *count}
+      properties: {<<: *wish, audio_ssrc: *ssrc, since: *time, heard: *flag, revoked: *count, claimed: *flag}
 
     Cluster:
       type: object
