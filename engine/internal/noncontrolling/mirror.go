@@ -206,20 +206,16 @@ func (m Machine) floorIdle(idle mcpt.Message) {
 	}
 }
 
-// emptyPassiveQueue forgets the requests that an idle floor has not served (6.5.4.8
-// step 3), except the urgent ones, which are made again. One with no answer yet
-// may have crossed the Idle, so it is held for a while, for what its Taken needs.
-// Time ends the holding, and no further Idle does, since that may be a repeat.
+// emptyPassiveQueue takes out the requests that an idle floor has not served (6.5.4.8
+// step 3), except the urgent ones, which are made again. A request may have crossed
+// the Idle, or the Idle may have ended only half of a dual floor. So each is held
+// for a while, in case its Granted or its position follows.
 func (m Machine) emptyPassiveQueue() {
 	for _, r := range m.unanswered() {
-		switch {
-		case step.Asked(&r) != events.Ordinary:
-		case r.Unanswered, m.Floor.Place(r.Party) < 0:
+		if step.Asked(&r) == events.Ordinary {
 			r.Unanswered = false
 			m.keepUnqueued(r)
 			m.startRepeats()
-		default:
-			m.Dequeue(r.Party)
 		}
 	}
 }
