@@ -175,7 +175,10 @@ func (m *machine) requestDuringHandOver(request *mcpt.Message) {
 }
 
 func (m *machine) requestByGrantee(request *mcpt.Message) {
-	m.RankGrantee(request)
+	if next, outranked := m.RankGrantee(request); outranked {
+		m.passFloor(next)
+		return
+	}
 	if !m.MayRepeatGrant() {
 		m.Discard("7.2.3.7.10")
 		return

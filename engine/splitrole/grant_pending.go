@@ -128,7 +128,10 @@ func (m *machine) requestDuringHandOver(request *mcpt.Message) {
 
 // requestByGrantee starts the wait afresh, or it could end before the grantee is heard.
 func (m *machine) requestByGrantee(request *mcpt.Message) {
-	m.RankGrantee(request)
+	if next, outranked := m.RankGrantee(request); outranked {
+		m.passFloor(next)
+		return
+	}
 	if waitsForRepeat := m.Runs(T23) && !m.HandedBack(); waitsForRepeat || !m.MayRepeatGrant() {
 		m.Discard("split 7.3.3.4.4")
 		return

@@ -147,14 +147,21 @@ func (r *Radio) Withdraw(user mcpt.URI) {
 	}
 }
 
-// RankGrantee goes by a Request from the grantee. Soon after the grant, one that ranks
-// lower than what was granted may be a late copy of an earlier one, and changes nothing.
-func (r *Radio) RankGrantee(request *mcpt.Message) {
+// RankGrantee goes by a Request from the grantee. Soon after the grant, one that ranks lower
+// than what was granted may be a late copy of an earlier one, and changes nothing. A later one
+// shows that the grant has lapsed, so a waiter who pre-empts the new request is returned to have it.
+func (r *Radio) RankGrantee(request *mcpt.Message) (next Grant, outranked bool) {
 	claim := r.ClaimIn(request)
-	fresh := r.now.Sub(r.Grant.since) >= Linger
-	if (fresh || claim.Outranks(r.Grant.To)) && !r.Grant.crossed {
-		r.Grant.To = claim
+	lapsed := r.now.Sub(r.Grant.since) >= Linger
+	if r.Grant.crossed || !lapsed && !claim.Outranks(r.Grant.To) {
+		return Grant{}, false
 	}
+	r.Grant.To = claim
+	if !lapsed || len(r.Queue) == 0 || !r.Queue[0].Preempts(claim) {
+		return Grant{}, false
+	}
+	r.Under("7.2.1.2")
+	return r.HeadGrant(), true
 }
 
 // GiveWay puts this radio, which has been granted the floor but has not begun to talk,

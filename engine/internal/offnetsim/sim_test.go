@@ -73,8 +73,10 @@ func TestSeeds(t *testing.T) {
 
 // This race is too rare for the first few thousand seeds.
 func TestAGranteeThatAsksAgainForLessIsRankedAnew(t *testing.T) {
-	if failure := Run(Standard, 107376, new(Tally)); failure != nil {
-		t.Error(report(failure))
+	for _, seed := range []Seed{107376, 215981} {
+		if failure := Run(Standard, seed, new(Tally)); failure != nil {
+			t.Error(report(failure))
+		}
 	}
 }
 
