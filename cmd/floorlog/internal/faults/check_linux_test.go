@@ -127,10 +127,16 @@ func (s *story) checkMessages(f findings, log *logged) {
 		if d.host == 0 || d.voice {
 			continue
 		}
-		i := slices.IndexFunc(log.sent[d.member.id][passed[d.member]:], func(p loggedPacket) bool { return bytes.Equal(p.packet, d.data) })
+		sent := log.sent[d.member.id]
+		same := func(p loggedPacket) bool { return bytes.Equal(p.packet, d.data) }
+		i := slices.IndexFunc(sent[passed[d.member]:], same)
 		passed[d.member] += i + 1
-		if i < 0 {
-			f.add(loggedFirst, "%v", &d)
+		switch {
+		case i >= 0:
+		case slices.ContainsFunc(sent, same):
+			f.add(loggedFirst, "%v is logged, but came twice or after %v", &d, events.Packet(sent[passed[d.member]-1].packet))
+		default:
+			f.add(loggedFirst, "%v is not logged", &d)
 		}
 	}
 }
@@ -144,11 +150,12 @@ func (s *story) checkOwners(f findings, log *logged) {
 	var sender byte
 	var current, past events.Epoch
 	var gone []byte // nodes that have been replaced, and have yet to show a later epoch
-	var unproven *sighting
+	var unproven, credited *sighting
 	creditNextEpoch := func() {
 		i := slices.IndexFunc(s.served[sender], func(e events.Epoch) bool { return past < e && e <= log.epoch })
 		if unproven != nil && i >= 0 {
 			current = s.served[sender][i]
+			credited = unproven
 			unproven = nil
 		}
 	}
@@ -174,10 +181,14 @@ func (s *story) checkOwners(f findings, log *logged) {
 			continue
 		}
 		current = log.sent[d.member.id][i].epoch
+		if current <= past && credited != nil {
+			f.add(deposedSilent, "%v came between another node's datagrams of epoch %d", credited, current)
+		}
 		if current <= past {
 			f.add(deposedSilent, "%v is of epoch %d, after another node spoke in epoch %d", &d, current, past)
 		}
 		unproven = nil
+		credited = nil
 	}
 	if unproven != nil {
 		f.add(deposedSilent, "%v follows another node's datagrams, with no new epoch", unproven)
