@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io/fs"
 	"os"
 	"path/filepath"
 	"strings"
@@ -107,6 +108,9 @@ func TestEachKindOfDamageKeepsANodeFromStarting(t *testing.T) {
 func TestAfterACrashRaftsLogMustBeWholeAndABlocksEndNeedNot(t *testing.T) {
 	t.Parallel()
 	c, _ := filledCluster(t)
+	// A node that joined late may have had the first records as a snapshot, which leaves none in Raft's log.
+	extend(t, c.logs[0], "flood", nil, 20)
+	c.awaitCopies(0, 1, 2)
 	// A copy of a running node's folder is what a crash leaves.
 	var group string
 	var committed uint64
@@ -129,7 +133,11 @@ func TestAfterACrashRaftsLogMustBeWholeAndABlocksEndNeedNot(t *testing.T) {
 	c.stop(0)
 	c.configs[0] = crashed
 
-	raftLog := filepath.Join("jetstream/system/_js_", group, "msgs/1.blk")
+	blocks, err := fs.Glob(os.DirFS(crashed.Dir), "jetstream/system/_js_/"+group+"/msgs/*.blk")
+	if err != nil || len(blocks) == 0 {
+		t.Fatalf("Raft's log has no blocks: %v", err)
+	}
+	raftLog := blocks[len(blocks)-1]
 	for name, harm := range map[string]func(string) error{
 		"flipped": func(path string) error { return spoil.Flip(path, 25) },
 		"cut":     func(path string) error { return os.Truncate(path, 1000) },
